@@ -1,0 +1,96 @@
+"""Conversion and checking of the arguments that users pass."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+
+def concrete(value: Any) -> NDArray[Any] | None:
+    """`value` as a NumPy array, or None while JAX is tracing it."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        return None
+    return np.asarray(value)
+
+
+def real(name: str, value: Any) -> Any:
+    """`value` as a Python float or an array; what is known stays known under `jit`."""
+    if isinstance(value, (int, float)):  # NumPy's float64 scalars are Python floats too
+        return float(value)
+    if isinstance(value, Array):
+        array: Any = value
+    else:
+        try:
+            known = concrete(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a number or a rectangular array: {error}") from None
+        array = jnp.asarray(value) if known is None else known
+    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool)):
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype} in {value!r:.60}")
+    return array
+
+
+def float_dtype(*values: Any) -> np.dtype[Any]:
+    """The common type of the floating-point values; integers and Python numbers follow it."""
+    floats = [value for value in values if jnp.issubdtype(jnp.result_type(value), jnp.floating)]
+    return jnp.result_type(*floats, float)
+
+
+def float_array(name: str, value: Any) -> Array:
+    """`value` as a floating-point JAX array."""
+    value = real(name, value)
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(value, float_dtype(value))
+
+
+def require(name: str, value: Any, holds: Callable[[NDArray[Any]], Any], allowed: str) -> None:
+    """Raise unless `holds` is true of every element. Traced values pass."""
+    known = concrete(value)
+    if known is not None and not np.all(good := holds(known)):
+        raise ValueError(f"{name} must be {allowed}, got {known[~good].flat[0]}")
+
+
+def require_positive(name: str, value: ArrayLike) -> None:
+    require(name, value, lambda v: (v > 0) & np.isfinite(v), "positive and finite")
+
+
+def positive_array(name: str, value: Any) -> Array:
+    array = float_array(name, value)
+    require_positive(name, array)
+    return array
+
+
+def require_finite(name: str, value: ArrayLike) -> None:
+    require(name, value, np.isfinite, "finite")
+
+
+def require_count(name: str, value: Any, least: int = 1) -> None:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def require_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+
+
+def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that the named shapes broadcast to."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"these shapes do not broadcast together: {listing}") from None
+
+
+def require_fits(name: str, value: Any, target: str, shape: tuple[int, ...]) -> None:
+    """Raise unless `value` broadcasts to `shape` without enlarging it."""
+    own = np.shape(value)
+    if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False)):
+        raise ValueError(f"{name} has shape {own}, which does not fit {target} of shape {shape}")

@@ -1,0 +1,1 @@
+"""Stable laws, their spline tables and the quadrature that builds them."""
