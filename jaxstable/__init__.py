@@ -1,5 +1,38 @@
-"""Bayesian inversion with alpha-stable priors, on JAX."""
+"""Bayesian inversion with alpha-stable priors, on JAX.
 
+The public interface is what `__all__` lists here and in the modules that it names.
+"""
+
+from . import problems
 from .distributions import spherical_stable, stable
+from .inference._deconvolve import Deconvolution, deconvolve
+from .inference._likelihood import GaussianLikelihood
+from .inference._map import ConvergenceWarning, MAPResult, find_map
+from .inference._posterior import Posterior
+from .operators import psf
+from .operators._convolution import Convolution
+from .operators._grid import Grid
+from .operators._point_sampler import PointSampler
+from .operators._scattered import ScatteredConvolution
+from .priors._difference import DifferencePrior
 
-__all__ = ["spherical_stable", "stable"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Convolution",
+    "Deconvolution",
+    "DifferencePrior",
+    "GaussianLikelihood",
+    "Grid",
+    "MAPResult",
+    "PointSampler",
+    "Posterior",
+    "ScatteredConvolution",
+    "deconvolve",
+    "find_map",
+    "problems",
+    "psf",
+    "spherical_stable",
+    "stable",
+]

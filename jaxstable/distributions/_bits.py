@@ -102,11 +102,10 @@ class Radius(NamedTuple):
     def log(self) -> Array:
         return log(self.reduced) + self.octaves() * (2 * LOG_2)
 
-    def log_gradient(self) -> tuple[tuple[Array, ...], Array]:
-        """The derivatives of log y in each coordinate of x, and in log width."""
-        weight = 2 * reciprocal(self.reduced)
-        in_x = tuple(weight * z * self.factor for z in self.coordinates)
-        return in_x, -weight * squared_norm(self.coordinates)
+    def chain(self, slope: Array) -> tuple[tuple[Array, ...], Array]:
+        """From a derivative in `reduced`, those in each coordinate of x and in log width."""
+        in_x = tuple(2 * slope * z * self.factor for z in self.coordinates)
+        return in_x, -2 * slope * squared_norm(self.coordinates)
 
 
 def squared_norm(x: Sequence[Array]) -> Array:

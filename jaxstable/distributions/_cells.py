@@ -102,6 +102,8 @@ class Points:
         return tabulated - (self.alpha + len(self.x)) * _bits.LOG_2 * self.radius.octaves()
 
     def partials(self) -> Partials:
-        tabulated = _general.radial_partials(self.radius, self._look_up(self.table.v_slope), self.scale)
+        # A true division: XLA stores its result, and not each gather, for the coordinates to share.
+        slope = self._look_up(self.table.v_slope) / self.radius.reduced
+        tabulated = _general.radial_partials(self.radius, slope, self.scale)
         gaussian = _general.gaussian_partials(self.x, self.scale)
         return jax.tree.map(functools.partial(jnp.where, self.alpha == 2), gaussian, tabulated)

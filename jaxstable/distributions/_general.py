@@ -53,11 +53,11 @@ def gaussian_partials(x: Vector, scale: Array) -> Partials:
     return Partials(tuple(-z * inverse / 2 for z in standard), in_scale)
 
 
-def radial_partials(radius: _bits.Radius, v_slope: Array, scale: Array) -> Partials:
-    """Of g(v) - d log(scale), given g'(v)."""
-    in_x, in_log_width = radius.log_gradient()
-    in_scale = (v_slope * in_log_width - len(in_x)) * (1 / scale)
-    return Partials(tuple(v_slope * slope for slope in in_x), in_scale)
+def radial_partials(radius: _bits.Radius, slope: Array, scale: Array) -> Partials:
+    """Of g(v) - d log(scale), given the derivative of g in `radius.reduced`."""
+    in_x, in_log_width = radius.chain(slope)
+    in_scale = (in_log_width - len(in_x)) * (1 / scale)
+    return Partials(in_x, in_scale)
 
 
 def only_where(condition: Array, x: Vector) -> Vector:
@@ -86,10 +86,13 @@ class Points:
     def unit_value(self) -> Array:
         return self.mixture.log_density()
 
+    def remainder_slope(self) -> Array:
+        return self.mixture.remainder.v_slope() * _bits.reciprocal(self.radius.reduced)
+
     def partials(self) -> Partials:
         mixture, is_gaussian = self.mixture, self.alpha == 2
         gaussian = gaussian_partials(only_where(self.near | is_gaussian, self.x), self.scale)
-        remainder = radial_partials(self.radius, mixture.remainder.v_slope(), self.scale)
+        remainder = radial_partials(self.radius, self.remainder_slope(), self.scale)
         # At alpha = 2 this is 1 with the right slope in alpha, even where the Gaussian underflows.
         gaussian_share = jnp.where(is_gaussian, 1 - mixture.remainder_share, mixture.gaussian_share)
 
@@ -101,8 +104,8 @@ class Points:
 
     def alpha_partial(self) -> Array:
         mixture, alpha = self.mixture, self.alpha
-        v_in_alpha = self.radius.log_gradient()[1] * _table.log_width_slope(alpha)
-        of_remainder = mixture.remainder.alpha_slope() + mixture.remainder.v_slope() * v_in_alpha
+        through_width = self.radius.chain(self.remainder_slope())[1] * _table.log_width_slope(alpha)
+        of_remainder = mixture.remainder.alpha_slope() + through_width
         of_gaussian = _table.log_gaussian_weight_slope(alpha)
         shares = mixture.remainder_share * of_remainder + mixture.gaussian_share * of_gaussian
         return shares - mixture.inverse_total

@@ -1,0 +1,45 @@
+"""Solve the paper's 2-D deconvolution problem and draw the result."""
+
+import argparse
+from pathlib import Path
+
+from .. import problems
+from ..inference._map import find_map
+from ..inference._posterior import Posterior
+from ..priors._difference import DifferencePrior
+from . import _output
+
+_ALPHA, _SCALE = 0.8, 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("jaxstable-demo"),
+        metavar="FOLDER",
+        help="default: %(default)s",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure  # slow to import, and other commands do without
+
+    from .. import plot
+
+    _output.make_folder(arguments.output)
+    path = arguments.output / "demo.png"
+    _output.require_writable(path)
+    if not arguments.quiet:
+        print("Restoring 256 x 256 nodes from 10,000 blurred, noisy readings.", flush=True)
+    problem = problems.deconvolution_2d()
+    posterior = Posterior(problem.likelihood, DifferencePrior(_ALPHA, _SCALE))
+    result = find_map(posterior, problem.init, tolerance=1e-6, progress=not arguments.quiet)
+
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    axes = plot.reconstruction(problem, result.value, axes=figure.subplots(1, 3))
+    axes[-1].set_title(f"Reconstruction (α = {_ALPHA}, scale {_SCALE})")
+    with _output.atomic(path) as file:
+        figure.savefig(file, format="png", dpi=110)
+    print(f"wrote {path} (relative error {problem.error(result.value):.3f}, {result.steps} steps)")

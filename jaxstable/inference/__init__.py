@@ -1,0 +1,1 @@
+"""Likelihoods, the posterior and its estimates."""

@@ -1,0 +1,142 @@
+"""The maximum a posteriori estimate."""
+
+import warnings
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from .. import _arguments
+from .._preparation import prepared
+from . import _progress, _stages
+from ._line_search import Bounds
+from ._minimise import Status
+from ._posterior import LogDensity, require_log_prob
+
+_REMEDIES = {
+    Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from result.value with start='init'",
+    Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here, or use float64",
+    Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the forward model",
+}
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solver stopped before it converged."""
+
+
+class MAPResult(eqx.Module):
+    """The estimate `value`, shaped like `init`, with its `log_prob` and the `steps` it took."""
+
+    value: Any
+    log_prob: Array
+    converged: Array
+    steps: Array
+
+
+def _is_list_of_numbers(node: Any) -> bool:
+    return isinstance(node, list) and all(np.isscalar(leaf) for leaf in jax.tree.leaves(node))
+
+
+def _checked_init(init: Any) -> Any:
+    init = jax.tree.map(lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_is_list_of_numbers)
+    leaves = jax.tree.leaves(init)
+    if not sum(leaf.size for leaf in leaves):
+        raise ValueError("init must not be empty")
+    for leaf in leaves:
+        _arguments.require_finite("init", leaf)
+    return init
+
+
+def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
+    def spread(limit: Any, branch: Any) -> list[Array]:
+        limit = _arguments.real(name, unbounded if limit is None else limit)
+        leaves = jax.tree.leaves(branch)
+        for leaf in leaves:
+            _arguments.require_fits(name, limit, "init", leaf.shape)
+        return [jnp.broadcast_to(jnp.asarray(limit, leaf.dtype), leaf.shape) for leaf in leaves]
+
+    return ravel_pytree(
+        jax.tree.map(spread, bound, init, is_leaf=lambda b: b is None or _is_list_of_numbers(b))
+    )[0]
+
+
+def _flat_bounds(bounds: Any, init: Any) -> Bounds | None:
+    if bounds is None:
+        return None
+    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
+        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+    with jax.ensure_compile_time_eval():
+        lower = _flat_bound("the lower bound", bounds[0], init, -np.inf)
+        upper = _flat_bound("the upper bound", bounds[1], init, np.inf)
+        _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
+    return lower, upper
+
+
+@eqx.filter_jit
+def _solve(
+    posterior: Any, init: Any, bounds: Bounds | None, settings: _stages.Settings, relax: bool
+) -> tuple[MAPResult, Array]:
+    x, unravel = ravel_pytree(init)
+    x = x if bounds is None else jnp.clip(x, *bounds)
+    found = (_stages.from_best_start if relax else _stages.from_init)(posterior, unravel, x, bounds, settings)
+    if settings.progress is not None:
+        _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
+    return MAPResult(
+        unravel(found.x), -found.value, found.status == int(Status.CONVERGED), found.steps
+    ), found.status
+
+
+def find_map(
+    posterior: LogDensity,
+    init: Any,
+    *,
+    bounds: tuple[Any, Any] | None = None,
+    start: str = "auto",
+    max_steps: int = 10_000,
+    tolerance: float | None = None,
+    history: int = 10,
+    progress: bool = False,
+) -> MAPResult:
+    """Maximise `posterior.log_prob` by jaxopt's L-BFGS, or its L-BFGS-B if there are bounds.
+
+    Args:
+        posterior: a `Posterior`, or any object with a scalar `log_prob`.
+        init: an array, or a pytree of arrays. The search runs in its dtype.
+        bounds: `(lower, upper)`; each is None, a number, an array or a pytree like `init`. No
+            point outside is evaluated: an `init` outside starts from the nearest point inside.
+        start: with "auto" and a stable prior, total-variation solutions compete with `init` as
+            the start, which finds far better modes. "init" is the paper's plain method.
+        max_steps: for all stages together.
+        tolerance: it has converged when ten steps together raise `log_prob` by less than this
+            for each unknown, or when rounding leaves no way up. The default is 1e-13 times the
+            number of unknowns, at most 1e-6: small problems can afford many digits.
+        history: the number of pairs that L-BFGS remembers.
+        progress: show a progress bar.
+
+    It runs under `jit` and `vmap`. Outside them, a failure warns with `ConvergenceWarning`.
+    """
+    require_log_prob("posterior", posterior)
+    _arguments.require_choice("start", start, ("auto", "init"))
+    _arguments.require_count("history", history)
+    if _arguments.concrete(max_steps) is not None:
+        _arguments.require_count("max_steps", max_steps)
+    init = _checked_init(init)
+    if tolerance is None:
+        tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
+    _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
+    posterior = prepared(posterior, init)
+    bar = _progress.new_number() if progress else None
+    settings = _stages.Settings(
+        jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar
+    )
+    relax = start == "auto" and _stages.can_relax(posterior)
+    result, status = _solve(posterior, init, _flat_bounds(bounds, init), settings, relax)
+    known = _arguments.concrete(status)
+    if known is not None and known != Status.CONVERGED:
+        message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result

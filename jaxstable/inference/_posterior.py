@@ -1,0 +1,34 @@
+"""The unnormalised posterior."""
+
+from typing import Any, Protocol
+
+import equinox as eqx
+from jax import Array
+
+from .._preparation import prepared
+
+
+class LogDensity(Protocol):
+    def log_prob(self, u: Any) -> Array: ...
+
+
+def require_log_prob(name: str, model: Any) -> None:
+    if not callable(getattr(model, "log_prob", None)):
+        raise ValueError(f"{name} must have a log_prob method, got {type(model).__name__}")
+
+
+class Posterior(eqx.Module):
+    """Likelihood times prior. Any object with a scalar `log_prob(u)` serves as either."""
+
+    likelihood: LogDensity
+    prior: LogDensity
+
+    def __check_init__(self) -> None:
+        require_log_prob("likelihood", self.likelihood)
+        require_log_prob("prior", self.prior)
+
+    def log_prob(self, u: Any) -> Array:
+        return self.likelihood.log_prob(u) + self.prior.log_prob(u)
+
+    def _prepared(self, u: Any) -> "Posterior":
+        return Posterior(prepared(self.likelihood, u), prepared(self.prior, u))

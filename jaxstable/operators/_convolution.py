@@ -1,0 +1,125 @@
+"""Convolution of an array with a point-spread function."""
+
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import scipy.fft
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from .. import _arguments
+
+# SciPy's boundary rules, and NumPy's names for them.
+PAD_MODES = {
+    "reflect": "symmetric",
+    "constant": "constant",
+    "nearest": "edge",
+    "mirror": "reflect",
+    "wrap": "wrap",
+}
+
+# An FFT costs as much for each value as products with matrices whose sides add up to this:
+# see scripts/benchmark_convolution.py.
+_FFT_COST = 330
+
+
+def rank_one_factors(array: NDArray[Any], tolerance: float) -> list[NDArray[np.float64]] | None:
+    """Vectors whose outer product is `array` within `tolerance` in the 1-norm, if there are any."""
+    array = array.astype(np.float64)
+    peak = np.unravel_index(np.abs(array).argmax(), array.shape)
+    lines = [array[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(array.ndim)]
+    factors = [lines[0], *(line / array[peak] for line in lines[1:])]
+    error = np.abs(functools.reduce(np.multiply.outer, factors) - array).sum()
+    return factors if error <= tolerance * np.abs(array).sum() else None
+
+
+def _margins(length: int) -> tuple[int, int]:
+    """What a filter of this length reaches before and after each node, with SciPy's centre."""
+    return (length - 1) // 2, length // 2
+
+
+def _extend(u: Array, psf_shape: tuple[int, ...], boundary: str) -> Array:
+    return jnp.pad(u, [_margins(length) for length in psf_shape], mode=PAD_MODES[boundary])
+
+
+class AxisMatrices(eqx.Module):
+    """A matrix product along each axis."""
+
+    matrices: tuple[Array, ...]
+
+    def __call__(self, u: Array) -> Array:
+        for matrix in self.matrices:  # each product moves its axis to the end
+            u = jnp.tensordot(u, matrix.astype(u.dtype), axes=(0, 1))
+        return u
+
+
+def _by_matrices(factors: list[NDArray[Any]], shape: tuple[int, ...], boundary: str) -> AxisMatrices:
+    def matrix(factor: NDArray[Any], size: int) -> Array:
+        mode: Any = PAD_MODES[boundary]
+        source = np.pad(np.arange(1, size + 1), _margins(len(factor)), mode)  # 0 is "outside"
+        entries, rows = np.zeros((size, size + 1)), np.arange(size)
+        for shift, weight in enumerate(factor[::-1]):
+            entries[rows, source[rows + shift]] += weight
+        return jnp.asarray(entries[:, 1:])
+
+    return AxisMatrices(tuple(map(matrix, factors, shape)))
+
+
+class _ByFFT(eqx.Module):
+    spectrum: Array
+    psf_shape: tuple[int, ...] = eqx.field(static=True)
+    fft_shape: tuple[int, ...] = eqx.field(static=True)
+    boundary: str = eqx.field(static=True)
+
+    def __init__(self, psf: Array, shape: tuple[int, ...], boundary: str) -> None:
+        self.psf_shape, self.boundary = psf.shape, boundary
+        extended = (size + length - 1 for size, length in zip(shape, psf.shape, strict=True))
+        self.fft_shape = tuple(scipy.fft.next_fast_len(size, real=True) for size in extended)
+        self.spectrum = jnp.fft.rfftn(psf, self.fft_shape)
+
+    def __call__(self, u: Array) -> Array:
+        extended = _extend(u, self.psf_shape, self.boundary).astype(self.spectrum.real.dtype)
+        cyclic = jnp.fft.irfftn(jnp.fft.rfftn(extended, self.fft_shape) * self.spectrum, self.fft_shape)
+        return cyclic[tuple(map(slice, np.subtract(self.psf_shape, 1), extended.shape))].astype(u.dtype)
+
+
+class Convolution(eqx.Module):
+    """`scipy.ndimage.convolve(u, psf, mode=boundary)` for arrays with one to three axes.
+
+    `boundary` is "reflect", "constant" (zeros), "nearest", "mirror" or "wrap". The point-spread
+    function `psf` has as many axes as `u` and any size; it is not normalised. A known `psf` that
+    is an outer product is applied axis by axis when that is faster than the FFT.
+    """
+
+    psf: Array
+    boundary: str = eqx.field(static=True)
+
+    def __init__(self, psf: ArrayLike, boundary: str = "reflect") -> None:
+        _arguments.require_choice("boundary", boundary, tuple(PAD_MODES))
+        self.psf, self.boundary = _arguments.float_array("psf", psf), boundary
+        if not 1 <= self.psf.ndim <= 3 or not self.psf.size:
+            raise ValueError(f"psf must have 1, 2 or 3 axes and not be empty, got shape {self.psf.shape}")
+        _arguments.require_finite("psf", self.psf)
+        if (known := _arguments.concrete(self.psf)) is not None and not known.any():
+            raise ValueError("psf must not be all zero")
+
+    def __call__(self, u: ArrayLike) -> Array:
+        u = _arguments.float_array("u", u)
+        return self._prepared(u)(u)
+
+    def _prepared(self, u: Array) -> AxisMatrices | _ByFFT:
+        if u.ndim != self.psf.ndim or not u.size:
+            raise ValueError(
+                f"psf of shape {self.psf.shape} needs a non-empty {self.psf.ndim}-D array, got shape {u.shape}"
+            )
+        dtype = np.promote_types(u.dtype, np.float32)
+        known = _arguments.concrete(self.psf)
+        if known is not None and u.size * sum(u.shape) <= _FFT_COST * np.prod(np.add(u.shape, known.shape)):
+            factors = rank_one_factors(known, 8 * float(np.finfo(dtype).eps))
+            if factors is not None:
+                return _by_matrices(factors, u.shape, self.boundary)
+        return _ByFFT(self.psf.astype(dtype), u.shape, self.boundary)

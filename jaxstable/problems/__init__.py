@@ -1,0 +1,6 @@
+"""The paper's experiments, ready to solve."""
+
+from ._deconvolution import deconvolution_1d, deconvolution_2d
+from ._problem import Problem
+
+__all__ = ["Problem", "deconvolution_1d", "deconvolution_2d"]

@@ -1,0 +1,97 @@
+"""The paper's two deconvolution experiments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from .. import _arguments
+from ..inference._likelihood import GaussianLikelihood
+from ..operators._grid import Grid
+from ..operators._scattered import ScatteredConvolution
+from ._problem import Floats, MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise
+
+
+def _gaussian_1d(offset: Any) -> Any:
+    return 25 * jnp.exp(-50 * offset**2)
+
+
+def _exponential_1d(offset: Any) -> Any:
+    return 25 * jnp.exp(-50 * jnp.abs(offset))
+
+
+def _gaussian_2d(offset: Any) -> Any:
+    return 150 / np.pi * jnp.exp(-150 * (offset**2).sum(axis=-1))
+
+
+def _blurred(
+    truth: Callable[[Grid], Floats],
+    kernel: Callable[[Any], Any],
+    fine: Grid,
+    grid: Grid,
+    points: Floats,
+    noise_std: float,
+    rng: np.random.Generator,
+) -> Problem:
+    data = with_noise(ScatteredConvolution(kernel, fine, points)(truth(fine)), noise_std, rng)
+    likelihood = GaussianLikelihood(ScatteredConvolution(kernel, grid, points), data, noise_std)
+    return Problem(likelihood, jnp.asarray(truth(grid)), jnp.zeros(grid.shape), grid, jnp.asarray(points))
+
+
+def deconvolution_1d(
+    *,
+    nodes: int = 120,
+    truth_nodes: int = 500,
+    readings: int = 60,
+    noise_std: float = 0.02,
+    kernel: str = "gaussian",
+    seed: int = 0,
+) -> Problem:
+    """A smooth piece, a rough piece and a box, blurred and read at equispaced points.
+
+    The data come from `truth_nodes` nodes; the unknown has `nodes`. `kernel="gaussian"` is the
+    paper's text: 25 exp(-50 p^2) on [-1, 1]. `kernel="exponential"` is its authors' program:
+    25 exp(-50 |p|) on [0, 1].
+    """
+    _arguments.require_choice("kernel", kernel, ("gaussian", "exponential"))
+    _arguments.require_count("readings", readings)
+    rng = generator(seed, nodes=nodes, truth_nodes=truth_nodes)
+    function, lower = (_gaussian_1d, -1.0) if kernel == "gaussian" else (_exponential_1d, 0.0)
+    smooth, rough = MaternField(rng, 1, 0.06, 3.5), MaternField(rng, 1, 0.06, 1.0)
+
+    def truth(grid: Grid) -> Floats:
+        x = Grid(grid.shape).points
+        pieces = [np.abs(x[:, 0] - centre) <= 0.1 for centre in (0.2, 0.5, 0.8)]
+        return np.select(pieces, [-0.2 + 0.08 * smooth(x), 0.35 + 0.1 * rough(x), 1.0])
+
+    points = np.linspace(lower, 1, readings)[:, None]
+    return _blurred(truth, function, Grid(truth_nodes, lower), Grid(nodes, lower), points, noise_std, rng)
+
+
+def deconvolution_2d(
+    *,
+    nodes: int = 256,
+    truth_nodes: int = 333,
+    readings: int = 100**2,
+    noise_std: float = 0.05,
+    seed: int = 0,
+) -> Problem:
+    """Discs and an ellipse on [-1, 1]^2, blurred by (150 / pi) exp(-150 |p|^2).
+
+    `nodes` and `truth_nodes` count the nodes along one side; `readings` counts all the
+    low-discrepancy points. The authors' program has `noise_std=0.05**0.5`.
+    """
+    rng = generator(seed, nodes=nodes, truth_nodes=truth_nodes)
+    field = MaternField(rng, 2, 0.3, 2.5)
+
+    def truth(grid: Grid) -> Floats:
+        x = grid.points
+        pair = in_ellipse(x, (-0.42, 0.4), 0.3) | in_ellipse(x, (-0.1, 0.52), 0.22)
+        shapes = [pair, in_ellipse(x, (0.55, 0.35), 0.2), in_ellipse(x, (-0.55, -0.5), 0.16)]
+        shapes.append(in_ellipse(x, (0.28, -0.42), (0.45, 0.22)))
+        texture = 0.25 * field(x)
+        return np.select(shapes, [level + texture for level in (1.0, -0.8, 1.2, 0.8)])
+
+    fine, grid = Grid((truth_nodes,) * 2, -1), Grid((nodes,) * 2, -1)
+    return _blurred(truth, _gaussian_2d, fine, grid, low_discrepancy_points(readings, grid), noise_std, rng)

@@ -1,0 +1,77 @@
+"""What every ready problem holds, and what they are made from."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from .. import _arguments
+from ..inference._likelihood import GaussianLikelihood
+from ..operators._grid import Grid
+
+Floats = NDArray[np.float64]
+
+_WAVES = 128
+
+
+class Problem(eqx.Module):
+    """Simulated data, with the truth behind them.
+
+    `truth` and the start `init` lie on `grid`; the readings were taken at `points`. `bounds`
+    is what to pass to `find_map`.
+    """
+
+    likelihood: GaussianLikelihood
+    truth: Array
+    init: Array
+    grid: Grid
+    points: Array
+    bounds: tuple[float, float] | None = None
+
+    def error(self, u: ArrayLike) -> Array:
+        """The distance of `u` from the truth, relative to the truth, in the 2-norm."""
+        return jnp.linalg.norm(u - self.truth) / jnp.linalg.norm(self.truth)
+
+
+class MaternField:
+    """A random function of unit variance, made of waves, so that every grid sees the same one."""
+
+    def __init__(self, rng: np.random.Generator, ndim: int, length: float, smoothness: float) -> None:
+        heavy_tail = np.sqrt(2 * smoothness / rng.chisquare(2 * smoothness, _WAVES))
+        self.frequencies = rng.normal(size=(_WAVES, ndim)) * heavy_tail[:, None] / length
+        self.phases = rng.uniform(0, 2 * np.pi, _WAVES)
+
+    def __call__(self, points: Floats) -> Floats:
+        total = np.zeros(points.shape[:-1])
+        for frequency, phase in zip(self.frequencies, self.phases, strict=True):
+            total += np.cos(points @ frequency + phase)
+        return total * np.sqrt(2 / _WAVES)
+
+
+def in_ellipse(points: Floats, centre: tuple[float, float], radii: Any) -> NDArray[np.bool_]:
+    return (((points - centre) / radii) ** 2).sum(axis=-1) <= 1
+
+
+def low_discrepancy_points(count: int, grid: Grid) -> Floats:
+    """The additive sequence of the plastic number, over a 2-D grid's domain."""
+    _arguments.require_count("readings", count)
+    plastic = 1.324717957244746
+    unit = (0.5 + np.arange(1, count + 1)[:, None] / [plastic, plastic**2]) % 1
+    return grid.lower + unit * np.subtract(grid.upper, grid.lower)
+
+
+def with_noise(clean: Array, noise_std: float, rng: np.random.Generator) -> Floats:
+    _arguments.require_positive("noise_std", noise_std)
+    return np.asarray(clean, np.float64) + noise_std * rng.normal(size=clean.shape)
+
+
+def generator(seed: int, **sizes: int) -> np.random.Generator:
+    """The problem's source of randomness, once its seed and grid sizes are checked."""
+    _arguments.require_count("seed", seed, least=0)
+    for name, size in sizes.items():
+        _arguments.require_count(name, size, least=3)
+    return np.random.default_rng(seed)

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import ndimage
+
+import jaxstable as js
+from jaxstable.cli import _output, main
+
+RNG = np.random.default_rng(0)
+SHARP = np.kron([[40, 200], [160, 80]], np.ones((8, 10)))
+BLURRED = ndimage.gaussian_filter(SHARP, 1.0) + RNG.normal(size=SHARP.shape)
+SIGNAL = np.repeat([1e5, 1.2e5], 20) + 500 * RNG.normal(size=40)
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(line):
+    return main(["deconvolve", "-q", *line.split()])
+
+
+def save(name, pixels):
+    if name.endswith(".tif"):
+        tifffile.imwrite(name, pixels, photometric="rgb" if pixels.ndim == 3 else None)
+    else:
+        Image.fromarray(pixels).save(name)
+
+
+def load(name):
+    return tifffile.imread(name) if name.endswith(".tif") else np.asarray(Image.open(name))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "dtype", "gain"),
+    [("png", np.uint8, 1), ("png", np.uint16, 200), ("tif", np.uint16, 200), ("tif", np.float32, 1e-3)],
+)
+def test_picture_is_sharpened_and_keeps_its_depth(suffix, dtype, gain):
+    save(f"in.{suffix}", (gain * BLURRED).astype(dtype))
+    assert run(f"in.{suffix} --psf gaussian:1 -o out.{suffix}") == 0
+    restored = load(f"out.{suffix}")
+    assert restored.dtype == dtype
+    assert np.abs(restored / gain - SHARP).mean() < np.abs(BLURRED - SHARP).mean() / 3
+
+
+@pytest.mark.parametrize(("suffix", "colours"), [("png", 1), ("png", 3), ("tif", 3)])
+def test_each_channel_is_restored_and_opacity_kept(suffix, colours):
+    opacity = RNG.integers(0, 255, SHARP.shape)
+    save(f"in.{suffix}", np.dstack([*[BLURRED, 255 - BLURRED, BLURRED][:colours], opacity]).astype(np.uint8))
+    assert run(f"in.{suffix} --psf gaussian:1 -o out.{suffix}") == 0
+    restored = load(f"out.{suffix}")
+    np.testing.assert_array_equal(restored[..., -1], opacity)
+    assert np.abs(restored[..., :-1] - np.dstack([SHARP, 255 - SHARP, SHARP][:colours])).mean() < 2
+
+
+def test_is_a_thin_layer_with_a_psf_from_a_file():
+    np.save("in.npy", BLURRED)
+    np.save("psf.npy", js.psf.gaussian(1))
+    assert run("in.npy --psf psf.npy -o out.npy --alpha 1.3 --scale 0.7 --noise-std 2") == 0
+    expected = js.deconvolve(BLURRED, js.psf.gaussian(1), alpha=1.3, scale=0.7, noise_std=2)
+    np.testing.assert_array_equal(np.load("out.npy"), expected.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "newline", "encoding"),
+    [
+        ("", "\n", "ascii"),
+        ("", "\r\n", "utf-8-sig"),
+        ("# log\ntiefe µ\n\n", "\r\n", "utf-16"),
+        ("tiefe µ\n", "\r", "cp1252"),
+    ],
+)
+def test_one_column_of_text(tmp_path, header, newline, encoding):
+    (tmp_path / "in.txt").write_text(header + "\n".join(map(str, SIGNAL)) + "\n\n", encoding, newline=newline)
+    assert run("in.txt --psf none -o out.txt") == 0
+    np.testing.assert_array_equal(np.loadtxt("out.txt"), js.deconvolve(SIGNAL).value)
+
+
+def test_says_when_it_did_not_converge(capsys):
+    np.save("in.npy", SIGNAL)
+    assert run("in.npy --psf none -o out.npy --max-steps 2") == 0
+    assert "raise --max-steps" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("missing.png --psf none -o out.png", "missing.png: no such file"),
+        ("broken.png --psf none -o out.png", "cannot read broken.png"),
+        ("empty.txt --psf none -o out.txt", "is empty"),
+        ("commas.txt --psf none -o out.txt", "line 1 must be one number"),
+        ("pickled.npy --psf none -o out.npy", "cannot read pickled.npy"),
+        ("in.png --psf none -o in.png", "would replace the input"),
+        ("in.png --psf none -o out.bmp", "must end in one of"),
+        ("in.png --psf none -o out.txt", "text holds one column"),
+        ("in.png --psf none -o nowhere/out.png", "does not exist"),
+        ("zero.npy --psf none -o out.png", "PNG holds 8-bit"),
+        ("in.png --psf blur:3 -o out.png", "--psf must be gaussian:SIGMA"),
+        ("in.png --psf gaussian:1,2 -o out.png", "--psf must be gaussian:SIGMA"),
+        ("in.png --psf disk:-1 -o out.png", "radius must be positive"),
+        ("in.png --psf zero.npy -o out.png", "all zero"),
+        ("in.png --psf none --alpha 2.5 -o out.png", "alpha must be between"),
+        ("in.png --psf none --scale 0 -o out.png", "scale must be positive"),
+    ],
+)
+def test_bad_input_names_the_cause_and_writes_nothing(tmp_path, capsys, line, message):
+    save("in.png", BLURRED.astype(np.uint8))
+    (tmp_path / "broken.png").write_bytes((tmp_path / "in.png").read_bytes()[:80])
+    (tmp_path / "empty.txt").touch()
+    (tmp_path / "commas.txt").write_text("1,5\n2,5\n")
+    np.save("pickled.npy", np.array([{}]))
+    np.save("zero.npy", np.zeros((3, 3)))
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert run(line) == 1
+    assert message in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    def fail_halfway():
+        with _output.atomic(tmp_path / "out") as file:
+            file.write(b"new")
+            raise OSError("disk full")
+
+    (tmp_path / "out").write_bytes(b"old")
+    with pytest.raises(OSError, match="disk full"):
+        fail_halfway()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
