@@ -67,7 +67,12 @@ def reconstruction(problem: Problem, u: ArrayLike, *, axes: Sequence[Axes] | Non
         # Data in other units than the unknown get a colour scale of their own.
         alike = problem.bounds is None
         dots = axes[1].scatter(
-            *points, c=data, s=9e4 / len(data) if alike else 30, linewidths=0, **(limits if alike else {})
+            points[0],
+            points[1],
+            c=data,
+            s=9e4 / len(data) if alike else 30,
+            linewidths=0,
+            **(limits if alike else {}),
         )
         axes[1].set(aspect="equal", xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim())
         if not alike:

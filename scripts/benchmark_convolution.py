@@ -44,9 +44,7 @@ def main() -> None:
             {name: functools.partial(there_and_back, m, u) for name, m in methods.items()}, 3, 3
         )
         listing = "  ".join(f"{name} {1e3 * time:7.2f}" for name, time in seconds.items())
-        print(
-            f"{shape!s:13} {taps:3} taps  {listing}  {seconds['chosen'] / min(seconds.values()):.1f}x the best"
-        )
+        print(f"{shape!s:13} {taps:3} taps  {listing}  {seconds['chosen'] / min(seconds.values()):.1f}x best")
 
 
 if __name__ == "__main__":

@@ -51,11 +51,9 @@ def main() -> None:
     ours = jax.jit(jax.value_and_grad(lambda u: posterior.log_prob(u)))
     seconds = median_seconds({"csr": by_csr, "ours": lambda: ours(result.value)})
     ratio = seconds["csr"] / seconds["ours"]
+    print(f"likelihood by CSR ({matrix.nnz / 1e6:.0f} million entries): {seconds['csr'] * 1e3:.1f} ms")
     print(
-        f"likelihood and gradient by CSR ({matrix.nnz / 1e6:.0f} million entries): {seconds['csr'] * 1e3:.1f} ms"
-    )
-    print(
-        f"posterior and gradient: {seconds['ours'] * 1e3:.1f} ms, {ratio:.0f}x faster, target 20x {verdict(ratio >= 20)}"
+        f"posterior: {seconds['ours'] * 1e3:.1f} ms, {ratio:.0f}x faster, target 20x {verdict(ratio >= 20)}"
     )
 
 

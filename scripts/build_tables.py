@@ -50,7 +50,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=shipped)
     output = parser.parse_args().output
     tables = {f"dim{dim}": fit(dim) for dim in range(1, _table.MAX_DIM + 3)}
-    np.savez(output, version=_table.FORMAT_VERSION, **tables)
+    np.savez(output, allow_pickle=False, version=_table.FORMAT_VERSION, **tables)
     print(f"wrote {output} ({output.stat().st_size / 1e6:.1f} MB)")
 
 

@@ -91,6 +91,5 @@ def run(arguments: argparse.Namespace) -> None:
             f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",
             file=sys.stderr,
         )
-    print(
-        f"wrote {arguments.output} with --alpha {result.alpha:g} --scale {result.scale:g} --noise-std {result.noise_std:g}"
-    )
+    chosen = f"--alpha {result.alpha:g} --scale {result.scale:g} --noise-std {result.noise_std:g}"
+    print(f"wrote {arguments.output} with {chosen}")

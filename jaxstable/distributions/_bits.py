@@ -51,7 +51,7 @@ def _log_coefficients(degree: int) -> list[float]:
     """Of log(1 + t) / t for 1 + t between sqrt(1/2) and sqrt(2): its series, economised."""
     series = np.polynomial.Polynomial((-1.0) ** np.arange(50) / np.arange(1, 51))
     chebyshev = series.convert([math.sqrt(0.5) - 1, math.sqrt(2) - 1], np.polynomial.Chebyshev)
-    return chebyshev.truncate(degree + 1).convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return list(map(float, chebyshev.truncate(degree + 1).convert(kind=np.polynomial.Polynomial).coef))
 
 
 @jax.custom_jvp

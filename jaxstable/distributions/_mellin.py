@@ -60,7 +60,7 @@ def origin_series(count: int, alpha: float, dim: int) -> tuple[Floats, Floats, F
     return dim + 2 * k, log_sizes, (-1.0) ** k
 
 
-def _log_kernel(s: NDArray[np.complex128], alpha: float, dim: int) -> NDArray[np.complex128]:
+def _log_kernel(s: NDArray[np.inexact], alpha: float, dim: int) -> NDArray[np.complex128]:
     gammas = special.loggamma(s / alpha) + special.loggamma((dim - s) / 2) - special.loggamma(s / 2)
     return gammas - np.log(alpha) - dim / 2 * np.log(np.pi)
 

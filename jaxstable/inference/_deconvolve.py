@@ -19,7 +19,7 @@ from ._noise import estimate_noise_std
 from ._posterior import Posterior
 
 _ALPHA = 1.0
-_SCALE_IN_NOISE_STDS = {1: 0.1, 2: 1.0, 3: 1.0}
+_SCALE_IN_NOISE_STDS = {1: 0.05, 2: 3.0, 3: 3.0}
 _TOLERANCE = 1e-6
 
 
@@ -125,8 +125,8 @@ def deconvolve(
             )
         )
         restored.append(level + noise_std * np.asarray(results[-1].value, np.float64))
-    value = restored[0] if channel_axis is None else np.stack(restored, channel_axis)
+    stacked = restored[0] if channel_axis is None else np.stack(restored, channel_axis)
     converged, steps = all(r.converged for r in results), sum(int(r.steps) for r in results)
     return Deconvolution(
-        jnp.asarray(value, data.dtype), alpha, float(scale), float(noise_std), converged, steps
+        jnp.asarray(stacked, data.dtype), alpha, float(scale), float(noise_std), converged, steps
     )

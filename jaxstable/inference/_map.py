@@ -18,9 +18,9 @@ from ._minimise import Status
 from ._posterior import LogDensity, require_log_prob
 
 _REMEDIES = {
-    Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from result.value with start='init'",
-    Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here, or use float64",
-    Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the forward model",
+    Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from .value with start='init'",
+    Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here",
+    Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the model",
 }
 
 

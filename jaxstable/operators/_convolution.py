@@ -113,9 +113,7 @@ class Convolution(eqx.Module):
 
     def _prepared(self, u: Array) -> AxisMatrices | _ByFFT:
         if u.ndim != self.psf.ndim or not u.size:
-            raise ValueError(
-                f"psf of shape {self.psf.shape} needs a non-empty {self.psf.ndim}-D array, got shape {u.shape}"
-            )
+            raise ValueError(f"this psf needs a non-empty {self.psf.ndim}-D array, got shape {u.shape}")
         dtype = np.promote_types(u.dtype, np.float32)
         known = _arguments.concrete(self.psf)
         if known is not None and u.size * sum(u.shape) <= _FFT_COST * np.prod(np.add(u.shape, known.shape)):

@@ -35,7 +35,8 @@ def _evaluate(kernel: Kernel, offsets: Any) -> Any:
     values = _arguments.real("kernel's values", kernel(offsets))
     if np.shape(values) not in ((len(offsets),), (len(offsets), 1)):
         raise ValueError(
-            f"kernel must map offsets of shape (..., {offsets.shape[1]}) to values of shape (...), but {offsets.shape} gave {np.shape(values)}"
+            f"kernel must map offsets of shape (..., {offsets.shape[1]}) to values of shape (...), "
+            f"but {offsets.shape} gave {np.shape(values)}"
         )
     _arguments.require_finite("kernel's values", values)
     known = _arguments.concrete(values)
