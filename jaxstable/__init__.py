@@ -5,16 +5,19 @@ The public interface is what `__all__` lists here and in the modules that it nam
 
 from . import problems
 from .distributions import spherical_stable, stable
+from .distributions._hybrid import HybridDensity
 from .inference._deconvolve import Deconvolution, deconvolve
 from .inference._likelihood import GaussianLikelihood
 from .inference._map import ConvergenceWarning, MAPResult, find_map
 from .inference._posterior import Posterior
 from .operators import psf
 from .operators._convolution import Convolution
+from .operators._elliptic import solve_elliptic
 from .operators._grid import Grid
 from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
 from .priors._difference import DifferencePrior
+from .priors._hierarchical import HierarchicalPrior, ParameterProcess
 
 __version__ = "0.1.0"
 
@@ -25,7 +28,10 @@ __all__ = [
     "DifferencePrior",
     "GaussianLikelihood",
     "Grid",
+    "HierarchicalPrior",
+    "HybridDensity",
     "MAPResult",
+    "ParameterProcess",
     "PointSampler",
     "Posterior",
     "ScatteredConvolution",
@@ -33,6 +39,7 @@ __all__ = [
     "find_map",
     "problems",
     "psf",
+    "solve_elliptic",
     "spherical_stable",
     "stable",
 ]

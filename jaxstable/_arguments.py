@@ -42,6 +42,11 @@ def float_dtype(*values: Any) -> np.dtype[Any]:
     return jnp.result_type(*floats, float)
 
 
+def working_dtype(dtype: Any) -> np.dtype[Any]:
+    """Half precision is computed in single precision."""
+    return np.dtype(dtype if np.dtype(dtype).itemsize >= 4 else np.float32)
+
+
 def float_array(name: str, value: Any) -> Array:
     """`value` as a floating-point JAX array."""
     value = real(name, value)
@@ -56,7 +61,7 @@ def require(name: str, value: Any, holds: Callable[[NDArray[Any]], Any], allowed
         raise ValueError(f"{name} must be {allowed}, got {known[~good].flat[0]}")
 
 
-def require_positive(name: str, value: ArrayLike) -> None:
+def require_positive(name: str, value: Any) -> None:
     require(name, value, lambda v: (v > 0) & np.isfinite(v), "positive and finite")
 
 

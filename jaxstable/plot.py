@@ -1,6 +1,6 @@
 """Pictures of problems and their reconstructions, on matplotlib axes that you may supply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ from matplotlib.image import AxesImage
 from .operators._grid import Grid, on_grid
 from .problems import Problem
 
-__all__ = ["field", "reconstruction", "signal"]
+__all__ = ["field", "parameters", "readings", "reconstruction", "signal"]
 
 
 def _new_axes(count: int) -> list[Axes]:
     import matplotlib.pyplot as plt  # it picks a display, which supplied axes do not need
 
     return list(
-        plt.subplots(1, count, figsize=(max(6, 3.7 * count), 3.6), layout="constrained", squeeze=False)[1][0]
+        plt.subplots(1, count, figsize=(max(6, 4.2 * count), 3.4), layout="constrained", squeeze=False)[1][0]
     )
 
 
@@ -51,33 +51,57 @@ def field(u: ArrayLike, grid: Grid | None = None, *, ax: Axes | None = None, **s
     return ax.imshow(values.T, origin="lower", extent=(left, right, bottom, top), **style)
 
 
-def reconstruction(problem: Problem, u: ArrayLike, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """Truth, data and the estimate `u`: on two axes in 1-D, on three in 2-D."""
+def parameters(
+    grid: Grid | None = None,
+    *,
+    alpha: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> dict[str, Axes]:
+    """A stability process in blue and a scale process in green, each on a twin of `ax`, by name."""
+    ax, twins = ax or _new_axes(1)[0], dict[str, Axes]()
+    for name, process, colour in (("alpha", alpha, "tab:blue"), ("scale", scale, "tab:green")):
+        if process is not None:
+            values, nodes = _values(process, grid, 1)
+            twin = ax.twinx()
+            twin.spines.right.set_position(("outward", 40 * len(twins)))
+            twin.plot(nodes.axes[0], values, color=colour, linewidth=1)
+            twin.set_ylabel(name, color=colour)
+            twins[name] = twin
+    return twins
+
+
+def readings(problem: Problem, *, ax: Axes | None = None) -> Axes:
+    """A problem's data, at the points where they were taken."""
+    ax = ax or _new_axes(1)[0]
+    points, data, grid = np.asarray(problem.points).T, np.asarray(problem.likelihood.data), problem.grid
+    if grid.ndim == 1:
+        ax.plot(points[0], data, ".", color="tab:blue")
+    else:
+        dots = ax.scatter(points[0], points[1], c=data, s=min(1.5e5 / len(data), 40), linewidths=0)
+        ax.set(aspect="equal", xlim=(grid.lower[0], grid.upper[0]), ylim=(grid.lower[1], grid.upper[1]))
+        ax.figure.colorbar(dots, ax=ax)
+    return ax
+
+
+def reconstruction(
+    problem: Problem, u: ArrayLike | Mapping[str, ArrayLike], *, axes: Sequence[Axes] | None = None
+) -> list[Axes]:
+    """Truth, data and the `value` that `find_map` found: on two axes in 1-D, on three in 2-D."""
     count = problem.grid.ndim + 1
     axes = _new_axes(count) if axes is None else list(axes)
     if len(axes) != count:
         raise ValueError(f"a {problem.grid.ndim}-D problem needs {count} axes, got {len(axes)}")
-    points, data = np.asarray(problem.points).T, np.asarray(problem.likelihood.data)
+    named = u if isinstance(u, Mapping) else {"u": u}
+    readings(problem, ax=axes[-2])
     if problem.grid.ndim == 1:
-        axes[0].plot(*points, data, ".", color="tab:blue")
-        signal(u, problem.grid, truth=problem.truth, ax=axes[1]).legend(frameon=False)
+        signal(named["u"], problem.grid, truth=problem.truth, ax=axes[1]).legend(frameon=False)
+        varying = {name: named[name] for name in ("alpha", "scale") if f"{name}_latent" in named}
+        parameters(problem.grid, ax=axes[1], **varying)
     else:
-        limits: dict[str, Any] = {"vmin": problem.truth.min(), "vmax": problem.truth.max()}
-        field(problem.truth, problem.grid, ax=axes[0], **limits)
-        # Data in other units than the unknown get a colour scale of their own.
-        alike = problem.bounds is None
-        dots = axes[1].scatter(
-            points[0],
-            points[1],
-            c=data,
-            s=9e4 / len(data) if alike else 30,
-            linewidths=0,
-            **(limits if alike else {}),
-        )
-        axes[1].set(aspect="equal", xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim())
-        if not alike:
-            axes[1].figure.colorbar(dots, ax=axes[1])
-        axes[2].figure.colorbar(field(u, problem.grid, ax=axes[2], **limits), ax=axes[2])
+        for ax, values in ((axes[0], problem.truth), (axes[2], named["u"])):
+            image = field(values, problem.grid, ax=ax, vmin=problem.truth.min(), vmax=problem.truth.max())
+            ax.figure.colorbar(image, ax=ax)
     for ax, title in zip(axes, ["Truth", "Data", "Reconstruction"][-count:], strict=True):
         ax.set_title(title)
     return axes

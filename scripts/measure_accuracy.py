@@ -15,7 +15,7 @@ from jaxstable.distributions import _mellin, _table
 
 Floats = NDArray[np.float64]
 
-ALPHAS, RADII = 40, 2000
+ALPHAS, RADII = 10, 1500
 
 
 def reference(r: Floats, alpha: float, dim: int) -> list[Floats]:

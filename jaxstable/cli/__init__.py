@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import jax
 
 from .. import __version__
-from . import _deconvolve, _demo
+from . import _deconvolve, _demo, _reproduce
 
 __all__ = ["main"]
 
@@ -19,7 +19,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"jaxstable {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (_demo, _deconvolve):
+    for command in (_demo, _deconvolve, _reproduce):
         name = command.__name__.rpartition("_")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)

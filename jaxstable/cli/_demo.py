@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     posterior = Posterior(problem.likelihood, DifferencePrior(_ALPHA, _SCALE))
     result = find_map(posterior, problem.init, tolerance=1e-6, progress=not arguments.quiet)
 
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = Figure(figsize=(12.6, 3.4), layout="constrained")
     axes = plot.reconstruction(problem, result.value, axes=figure.subplots(1, 3))
     axes[-1].set_title(f"Reconstruction (α = {_ALPHA}, scale {_SCALE})")
     with _output.atomic(path) as file:

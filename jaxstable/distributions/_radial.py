@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from .._arguments import concrete, float_dtype, require, require_finite, require_positive
+from .._arguments import concrete, float_dtype, require, require_finite, require_positive, working_dtype
 from . import _bits, _cells, _general
 from ._cells import CellTable
 from ._general import Partials, Vector
@@ -33,11 +33,6 @@ def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
     require_positive("scale", scale)
     dtype = float_dtype(x, alpha, loc, scale)
     return jnp.asarray(x, dtype) - jnp.asarray(loc, dtype)
-
-
-def working_dtype(dtype: Any) -> np.dtype[Any]:
-    """Half precision is computed in single precision."""
-    return np.dtype(dtype if np.dtype(dtype).itemsize >= 4 else np.float32)
 
 
 def cell_table(alpha: Any, dim: int, dtype: Any, *, if_traced: bool = False) -> CellTable | None:
@@ -71,7 +66,7 @@ def _points(
     return _general.Points(x, alpha, scale) if table is None else _cells.Points(x, alpha, scale, table)
 
 
-def _nan_unless_valid(alpha: Array, scale: Array) -> Array:
+def nan_unless_valid(alpha: Array, scale: Array) -> Array:
     return jnp.where(_alpha_is_valid(alpha) & (scale > 0) & (scale < jnp.inf), jnp.zeros_like(scale), jnp.nan)
 
 
@@ -80,13 +75,13 @@ def _value(x: Vector, alpha: Array, scale: Array, table: CellTable | None) -> Ar
     unit = _points(x, alpha, scale, table).unit_value()
     unit = jnp.where(alpha == 2, _general.gaussian_value(x, scale), unit)
     largest = _bits.largest(x)
-    offset = _nan_unless_valid(alpha, scale) - len(x) * _bits.log(scale)
+    offset = nan_unless_valid(alpha, scale) - len(x) * _bits.log(scale)
     return jnp.where(largest < jnp.inf, unit + offset, offset - largest)
 
 
 def _guard(partial: Array, x: Vector, alpha: Array, scale: Array) -> Array:
     """Zero at infinity, and NaN where the density is NaN."""
-    return jnp.where(_bits.largest(x) == jnp.inf, 0, partial + _nan_unless_valid(alpha, scale))
+    return jnp.where(_bits.largest(x) == jnp.inf, 0, partial + nan_unless_valid(alpha, scale))
 
 
 def _plain_partials(x: Vector, alpha: Array, scale: Array, table: CellTable | None = None) -> Partials:

@@ -1,5 +1,7 @@
-"""Uniform quintic B-splines on the unit square, for NumPy and JAX arrays alike."""
+"""Uniform B-splines on the unit square, for NumPy and JAX arrays alike."""
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,24 +9,21 @@ from jax import Array, lax
 
 from ._bits import polynomial
 
-DEGREE = 5
+DEGREE = 5  # of the shipped tables
 
-# Row k holds the weight of a cell's k-th coefficient, as a polynomial of the place in the cell.
-_BASIS = (
-    np.array(
-        [
-            [1, -5, 10, -10, 5, -1],
-            [26, -50, 20, 20, -20, 5],
-            [66, 0, -60, 0, 30, -10],
-            [26, 50, 20, -20, -20, 10],
-            [1, 5, 10, 10, 5, -5],
-            [0, 0, 0, 0, 0, 1],
-        ]
-    )
-    / 120
-)
-# The derivative is a quartic spline of the differences of neighbouring coefficients.
-_SLOPE_BASIS = -np.cumsum(_BASIS[:-1, 1:] * np.arange(1, DEGREE + 1), axis=0)
+
+@functools.cache
+def _basis(degree: int) -> list[list[float]]:
+    """Row k is the weight of a cell's k-th coefficient, as a polynomial of the place in the cell."""
+
+    def entry(k: int, power: int) -> float:
+        terms = (
+            (-1) ** (j - k) * math.comb(degree + 1, j - k) * (degree - j) ** (degree - power)
+            for j in range(k, degree + 1)
+        )
+        return math.comb(degree, power) * sum(terms) / math.factorial(degree)
+
+    return [[entry(k, power) for power in range(degree + 1)] for k in range(degree + 1)]
 
 
 class Place(NamedTuple):
@@ -32,16 +31,17 @@ class Place(NamedTuple):
 
     cell: Any
     fraction: Any
+    degree: int
 
     def weights(self, *, of_slope: bool = False) -> list[Any]:
-        basis = _SLOPE_BASIS if of_slope else _BASIS
-        return [polynomial(row, self.fraction) for row in basis.tolist()]
+        # The derivative is a spline of one degree less, of the coefficients' differences.
+        return [polynomial(row, self.fraction) for row in _basis(self.degree - of_slope)]
 
 
-def locate(coordinate: Any, cells: int) -> Place:
+def locate(coordinate: Any, cells: int, degree: int = DEGREE) -> Place:
     position = coordinate * cells
     cell = position.astype(np.int32).clip(0, cells - 1)
-    return Place(cell, position - cell.astype(position.dtype))
+    return Place(cell, position - cell.astype(position.dtype), degree)
 
 
 def neighbours(flat: Any, start: Any, offsets: list[int]) -> list[Any]:
@@ -65,7 +65,7 @@ def _weighted_sum(weights: list[Any], values: list[Any]) -> Any:
 def evaluate(coefficients: Any, row: Place, column: Place, *, row_slope: bool = False) -> Any:
     """The spline's value; with `row_slope`, its slope from coefficients differenced by row."""
     row_weights, column_weights = row.weights(of_slope=row_slope), column.weights()
-    rows, columns, stride = range(len(row_weights)), range(DEGREE + 1), coefficients.shape[1]
+    rows, columns, stride = range(len(row_weights)), range(len(column_weights)), coefficients.shape[1]
     if np.ndim(row.cell) == 0 and np.size(column.cell) > stride:
         # A matrix product, since XLA would redo a plain sum for each point.
         xp = coefficients.__array_namespace__()

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from scipy import ndimage
 
 from .. import _arguments
-from ..distributions._radial import require_alpha, working_dtype
+from ..distributions._radial import require_alpha
 from ..operators._convolution import Convolution
 from ..priors._difference import DifferencePrior
 from ._likelihood import GaussianLikelihood, readings
@@ -117,7 +117,7 @@ def deconvolve(
     prior, results, restored = DifferencePrior(alpha, scale / noise_std, boundary_scale=None), [], []
     for channel in channels:
         level = np.nanmedian(channel)
-        standard = ((channel - level) / noise_std).astype(working_dtype(data.dtype))
+        standard = ((channel - level) / noise_std).astype(_arguments.working_dtype(data.dtype))
         posterior = Posterior(GaussianLikelihood(blur, standard, 1.0), prior)
         results.append(
             find_map(

@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 
 from .. import _arguments
 from .._preparation import prepared
+from ..priors._hierarchical import HierarchicalPrior
 from . import _progress, _stages
 from ._line_search import Bounds
 from ._minimise import Status
@@ -64,11 +65,13 @@ def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
     )[0]
 
 
-def _flat_bounds(bounds: Any, init: Any) -> Bounds | None:
+def _flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
     if bounds is None:
         return None
     if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
         raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+    if only_on_u:
+        bounds = [dict.fromkeys(init) | (b if isinstance(b, dict) else {"u": b}) for b in bounds]
     with jax.ensure_compile_time_eval():
         lower = _flat_bound("the lower bound", bounds[0], init, -np.inf)
         upper = _flat_bound("the upper bound", bounds[1], init, np.inf)
@@ -105,7 +108,8 @@ def find_map(
 
     Args:
         posterior: a `Posterior`, or any object with a scalar `log_prob`.
-        init: an array, or a pytree of arrays. The search runs in its dtype.
+        init: an array, or a pytree of arrays. The search runs in its dtype. With a
+            `HierarchicalPrior`, a plain array or bound is that of u.
         bounds: `(lower, upper)`; each is None, a number, an array or a pytree like `init`. No
             point outside is evaluated: an `init` outside starts from the nearest point inside.
         start: with "auto" and a stable prior, total-variation solutions compete with `init` as
@@ -124,17 +128,22 @@ def find_map(
     _arguments.require_count("history", history)
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps)
-    init = _checked_init(init)
+    prior = getattr(posterior, "prior", posterior)
+    hierarchy = prior if isinstance(prior, HierarchicalPrior) else None
+    init = _checked_init(init if hierarchy is None else hierarchy.unknowns(init))
     if tolerance is None:
         tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
+    flat_bounds = _flat_bounds(bounds, init, only_on_u=hierarchy is not None)
     posterior = prepared(posterior, init)
     bar = _progress.new_number() if progress else None
     settings = _stages.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar
     )
     relax = start == "auto" and _stages.can_relax(posterior)
-    result, status = _solve(posterior, init, _flat_bounds(bounds, init), settings, relax)
+    result, status = _solve(posterior, init, flat_bounds, settings, relax)
+    if hierarchy is not None:
+        result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
     known = _arguments.concrete(status)
     if known is not None and known != Status.CONVERGED:
         message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."

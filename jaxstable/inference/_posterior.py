@@ -6,6 +6,7 @@ import equinox as eqx
 from jax import Array
 
 from .._preparation import prepared
+from ..priors._hierarchical import HierarchicalPrior
 
 
 class LogDensity(Protocol):
@@ -28,7 +29,14 @@ class Posterior(eqx.Module):
         require_log_prob("prior", self.prior)
 
     def log_prob(self, u: Any) -> Array:
-        return self.likelihood.log_prob(u) + self.prior.log_prob(u)
+        return self._log_likelihood(u) + self.prior.log_prob(u)
+
+    def _field(self, u: Any) -> Any:
+        """The part of the unknowns that the likelihood sees."""
+        return self.prior.unknowns(u)["u"] if isinstance(self.prior, HierarchicalPrior) else u
+
+    def _log_likelihood(self, u: Any) -> Array:
+        return self.likelihood.log_prob(self._field(u))
 
     def _prepared(self, u: Any) -> "Posterior":
-        return Posterior(prepared(self.likelihood, u), prepared(self.prior, u))
+        return Posterior(prepared(self.likelihood, self._field(u)), prepared(self.prior, u))

@@ -19,6 +19,7 @@ from ..distributions._bits import squared_norm
 from . import _progress
 from ._line_search import Bounds
 from ._minimise import Minimum, minimise
+from ._posterior import Posterior
 
 # Shares of the weight at which TV has the prior's slope at the mean difference.
 _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
@@ -49,7 +50,7 @@ class _Search(NamedTuple):
 
 
 def can_relax(posterior: Any) -> bool:
-    return hasattr(getattr(posterior, "prior", None), "slopes")
+    return isinstance(posterior, Posterior) and hasattr(posterior.prior, "_slopes")
 
 
 def _minimise(
@@ -93,7 +94,7 @@ def from_best_start(
     readings = np.size(getattr(posterior.likelihood, "data", x))
 
     def lengths(u: Any, smoothing: Array | float) -> Array:
-        return jnp.sqrt(squared_norm(prior.slopes(u)) + smoothing**2)
+        return jnp.sqrt(squared_norm(prior._slopes(u)) + smoothing**2)
 
     def stage(search: _Search, plan: tuple[Array, Array, Array]) -> tuple[_Search, None]:
         kind, share, limit = plan
@@ -101,14 +102,15 @@ def from_best_start(
         current = unravel(search.smoothed)
         sizes = lengths(current, 0.0)
         mean = sizes.sum() / max(sizes.size, 1) + tiny
-        weight = share * prior.tail_power(current) / mean
+        weight = share * prior._tail_power(current) / mean
+
+        def variation(u: Any) -> Array:
+            return weight * lengths(u, _SMOOTHING * mean).sum()
 
         def loss(x: Array) -> Array:
             u = unravel(x)
-            penalty = lax.cond(
-                smooths, lambda: weight * lengths(u, _SMOOTHING * mean).sum(), lambda: -prior.log_prob(u)
-            )
-            return penalty - posterior.likelihood.log_prob(u).astype(x.dtype)
+            penalty = lax.cond(smooths, variation, lambda u: -prior.log_prob(u), u)
+            return penalty - posterior._log_likelihood(u).astype(x.dtype)
 
         limit = jnp.where(search.given_up, 0, jnp.minimum(limit, settings.max_steps // (2 * len(kinds))))
         limit = jnp.where(finishes, settings.max_steps - search.steps, limit)
@@ -117,7 +119,7 @@ def from_best_start(
 
         keep = finishes | (~smooths & ~search.given_up & (found.value < search.best.value))
         on_ladder = smooths & (share > 0)
-        fit = posterior.likelihood.log_prob(unravel(found.x)).astype(x.dtype)
+        fit = variation(unravel(found.x)) - found.value
         least_fit = jnp.maximum(search.least_fit, fit - _DEVIATIONS * (readings / 2) ** 0.5)
         return _Search(
             smoothed=jnp.where(smooths, found.x, search.smoothed),

@@ -114,7 +114,7 @@ class Convolution(eqx.Module):
     def _prepared(self, u: Array) -> AxisMatrices | _ByFFT:
         if u.ndim != self.psf.ndim or not u.size:
             raise ValueError(f"this psf needs a non-empty {self.psf.ndim}-D array, got shape {u.shape}")
-        dtype = np.promote_types(u.dtype, np.float32)
+        dtype = _arguments.working_dtype(u.dtype)
         known = _arguments.concrete(self.psf)
         if known is not None and u.size * sum(u.shape) <= _FFT_COST * np.prod(np.add(u.shape, known.shape)):
             factors = rank_one_factors(known, 8 * float(np.finfo(dtype).eps))

@@ -1,0 +1,45 @@
+"""The arrays of a sweep on disk, so that an interrupted one can go on."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _output
+
+FORMAT_VERSION = 1
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def load(path: Path, settings: dict[str, Any]) -> Arrays:
+    """What an earlier run with these settings saved; nothing if there was none."""
+    if not path.exists():
+        return {}
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        version, earlier = arrays.pop("format_version"), json.loads(arrays.pop("settings").item())
+    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+        raise ValueError(
+            f"{path} is damaged, or is not from this command: move it or choose another folder"
+        ) from None
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {version}, from a newer jaxstable: upgrade or choose another folder"
+        )
+    if changed := [
+        f"{name}={earlier.get(name)}" for name, value in settings.items() if earlier.get(name) != value
+    ]:
+        raise ValueError(f"{path} was made with {', '.join(changed)}: move it or choose another folder")
+    return arrays
+
+
+def save(path: Path, settings: dict[str, Any], arrays: Arrays) -> None:
+    with _output.atomic(path) as file:
+        np.savez(
+            file, allow_pickle=False, format_version=FORMAT_VERSION, settings=json.dumps(settings), **arrays
+        )

@@ -1,0 +1,102 @@
+"""A direct solver for positive definite five-point systems, in batched dense algebra."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ._dissection import ABSENT, Indices, Level, plan, runs
+
+
+def _take(flat: Array, index: Any) -> Array:
+    return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _from_each(batch: Array, index: Array) -> Array:
+    """`batch[:, index]`, by flat indices: XLA would transpose the batch first."""
+    starts = jnp.arange(len(batch), dtype=jnp.int32) * batch.shape[1]
+    return _take(batch.reshape(-1), starts.reshape(-1, *[1] * index.ndim) + index)
+
+
+def _pick(vectors: Array, places: Indices) -> Array:
+    return jnp.where(places == ABSENT, 0, _from_each(vectors, jnp.asarray(places.clip(0))))
+
+
+def _add_children(target: Array, updates: Array, level: Level, *, for_ring: bool) -> Array:
+    """Add what eliminating each box's two halves left: to the fronts' own columns, or their rings.
+
+    Block by block and in place, which is many times faster than a gather of each entry.
+    """
+    boxes, count = level.nodes.shape
+    first = count if for_ring else 0
+    pairs = updates.reshape(boxes, 2, *updates.shape[1:])
+    for child, places in enumerate(level.to_children):
+        for row, column in itertools.product(runs(places, count), repeat=2):
+            if row.target >= first and (column.target >= count) == for_ring:
+                block = pairs[:, child, row.source, column.source]
+                block = lax.rev(block, [axis for axis, run in ((1, row), (2, column)) if run.backwards])
+                # The barrier keeps XLA from turning the update into padding.
+                corner = lax.optimization_barrier(
+                    tuple(np.int32([0, row.target - first, column.target - first]))
+                )
+                old = lax.dynamic_slice(target, corner, block.shape, allow_negative_indices=False)
+                target = lax.dynamic_update_slice(target, old + block, corner, allow_negative_indices=False)
+    return target
+
+
+class Cholesky:
+    """The factors of the matrix whose rows are `stencil`: an array for each of `NEIGHBOURS`."""
+
+    def __init__(self, stencil: Sequence[Array]) -> None:
+        self.shape = stencil[0].shape
+        self.plan = plan(*self.shape)
+        entries = [self._padded(part, fill=int(k == 0)) for k, part in enumerate(stencil)]
+        self.factors: list[tuple[Array, Array]] = []
+        updates = None
+        for level in self.plan.levels:
+            boxes, count = level.nodes.shape
+            rows = jnp.arange(level.front_size, dtype=jnp.int32)[:, None]
+            columns = jnp.zeros((), stencil[0].dtype)
+            for entry, places in zip(entries, level.neighbours, strict=True):
+                columns += jnp.where(rows == places, _take(entry, level.nodes)[:, None], 0)
+            if updates is not None:
+                columns = _add_children(columns, updates, level, for_ring=False)
+            lower = lax.linalg.cholesky(columns[:, :count], symmetrize_input=False)
+            identity = jnp.broadcast_to(jnp.eye(count, dtype=lower.dtype), (boxes, count, count))
+            inverse = lax.linalg.triangular_solve(lower, identity, left_side=True, lower=True)
+            coupling = jnp.einsum("bik,bjk->bij", columns[:, count:], inverse)
+            self.factors.append((inverse, coupling))
+            own = jnp.einsum("bik,bjk->bij", -coupling, coupling)
+            updates = own if updates is None else _add_children(own, updates, level, for_ring=True)
+
+    def _padded(self, array: Array, fill: int = 0) -> Array:
+        padding = [(0, extra) for extra in np.subtract(self.plan.shape, self.shape)]
+        return jnp.pad(array, padding, constant_values=fill).reshape(-1)
+
+    def solve(self, right: Array) -> Array:
+        right, halfway, updates = self._padded(right), [], None
+        for level, (inverse, coupling) in zip(self.plan.levels, self.factors, strict=True):
+            boxes, count = level.nodes.shape
+            front = jnp.zeros((boxes, level.front_size), right.dtype)
+            if updates is not None:
+                front = _pick(updates[0::2], level.from_children[0]) + _pick(
+                    updates[1::2], level.from_children[1]
+                )
+            halfway.append(jnp.einsum("bij,bj->bi", inverse, front[:, :count] + _take(right, level.nodes)))
+            updates = front[:, count:] - jnp.einsum("bik,bk->bi", coupling, halfway[-1])
+
+        ring, solved = jnp.zeros((1, 0), right.dtype), []
+        for level, (inverse, coupling), half in zip(
+            self.plan.levels[::-1], self.factors[::-1], halfway[::-1], strict=True
+        ):
+            own = jnp.einsum("bji,bj->bi", inverse, half - jnp.einsum("bik,bi->bk", coupling, ring))
+            solved.append(own.reshape(-1))
+            front = jnp.concatenate([own, ring], axis=1)
+            ring = _pick(front, level.to_children.reshape(-1)).reshape(
+                2 * len(own), level.to_children.shape[1]
+            )
+        solution = _take(jnp.concatenate(solved), self.plan.order).reshape(self.plan.shape)
+        return solution[: self.shape[0], : self.shape[1]]

@@ -1,0 +1,95 @@
+"""The elliptic equation -div(k grad u) = source on a rectangle."""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from .. import _arguments
+from ._banded import BlockTridiagonal
+from ._cholesky import Cholesky
+
+Linear = Callable[[Array], Array]
+
+_NARROW = 80  # nodes across
+_MAX_PASSES = 12
+_TOLERANCE = {4: 1e-4, 8: 1e-9}  # by bytes a float: the last correction, relative to the solution
+
+
+def _harmonic_mean(a: Array, b: Array) -> Array:
+    return 2 / (1 / a + 1 / b)
+
+
+def _refined(apply: Linear, solve: Linear, right: Array) -> Array:
+    """Iterative refinement. It wins back the digits that high contrast costs, or gives NaN."""
+    tolerance = _TOLERANCE[right.dtype.itemsize]
+
+    def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        u, _, passes = state
+        correction = solve(right - apply(u))
+        u += correction
+        return u, (jnp.abs(correction) <= tolerance * jnp.abs(u).max()).all(), passes + 1
+
+    start = (jnp.zeros_like(right), jnp.bool(False), jnp.int32(0))
+    u, settled, _ = lax.while_loop(lambda state: ~state[1] & (state[2] < _MAX_PASSES), improve, start)
+    return jnp.where(settled, u, jnp.nan)
+
+
+@jax.jit
+def _solve(k: Array, source: Array, spacing: Array) -> Array:
+    valid = ((k > 0) & (k < jnp.inf)).all() & (spacing > 0).all()
+    down = _harmonic_mean(k[:-1, 1:-1], k[1:, 1:-1]) / spacing[0] ** 2
+    across = _harmonic_mean(k[1:-1, :-1], k[1:-1, 1:]) / spacing[1] ** 2
+
+    def apply(inner: Array) -> Array:
+        # As differences of fluxes, which stay accurate where k is large and u nearly constant.
+        u = jnp.pad(inner, 1)
+        return -jnp.diff(down * jnp.diff(u[:, 1:-1], axis=0), axis=0) - jnp.diff(
+            across * jnp.diff(u[1:-1], axis=1), axis=1
+        )
+
+    links = lax.stop_gradient([down[:-1], down[1:], across[:, :-1], across[:, 1:]])
+    outermost = [np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]]
+    inner_links = [-link.at[edge].set(0) for link, edge in zip(links, outermost, strict=True)]
+    factors = (BlockTridiagonal if min(k.shape) <= _NARROW else Cholesky)(
+        [sum(links[1:], start=links[0]), *inner_links]
+    )
+    inner = lax.custom_linear_solve(
+        apply, source[1:-1, 1:-1], lambda apply, right: _refined(apply, factors.solve, right), symmetric=True
+    )
+    return jnp.pad(inner, 1) * jnp.where(valid, jnp.ones((), k.dtype), jnp.nan)
+
+
+def solve_elliptic(k: ArrayLike, source: ArrayLike, spacing: ArrayLike | Sequence[float]) -> Array:
+    """Solve -div(k grad u) = source on a rectangular grid, with u = 0 on its outer nodes.
+
+    `k` and the result hold the values at all nodes; `source` broadcasts to them. `spacing` is one
+    number, or one for each axis. The scheme has five points, with harmonic means of `k`.
+
+    It is a direct solver: the time does not depend on the contrast in `k`. Derivatives of any
+    order come from the discrete adjoint, with the same factors.
+
+    A `k` that is not positive, or a solve that fails, raises `ValueError`; if traced, it gives NaN.
+    """
+    k, source = _arguments.real("k", k), _arguments.real("source", source)
+    spacing, shape = _arguments.real("spacing", spacing), np.shape(k)
+    if len(shape) != 2 or min(shape) < 3:
+        raise ValueError(f"k must be 2-D with at least 3 nodes on each axis, got shape {shape}")
+    _arguments.require_fits("source", source, "k", shape)
+    _arguments.require_fits("spacing", spacing, "the axes", (2,))
+    _arguments.require_positive("k", k)
+    _arguments.require_positive("spacing", spacing)
+    _arguments.require_finite("source", source)
+    dtype = _arguments.float_dtype(k, source)
+    working = _arguments.working_dtype(dtype)
+    k, source, spacing = (jnp.asarray(value, working) for value in (k, source, spacing))
+    u = _solve(k, jnp.broadcast_to(source, shape), jnp.broadcast_to(spacing, 2))
+    if (known := _arguments.concrete(u)) is not None and not np.isfinite(known).all():
+        remedy = "Use float64 (jax_enable_x64), or" if working.itemsize == 4 else "Rescale, or"
+        raise ValueError(
+            f"the solve failed for k from {k.min():.3g} to {k.max():.3g}. {remedy} lower the contrast"
+        )
+    return u.astype(dtype)
