@@ -46,7 +46,7 @@ def main() -> None:
 
     def by_csr() -> tuple[float, np.ndarray]:
         residual = (matrix @ u - data) / noise
-        return residual @ residual / 2, matrix.T @ residual / noise
+        return (residual**2).sum() / 2, matrix.T @ residual / noise
 
     ours = jax.jit(jax.value_and_grad(lambda u: posterior.log_prob(u)))
     seconds = median_seconds({"csr": by_csr, "ours": lambda: ours(result.value)})

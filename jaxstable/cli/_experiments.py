@@ -20,10 +20,11 @@ class Experiment:
     alphas: tuple[float, ...]
     scales: tuple[float, ...]
     quick_sizes: dict[str, int]
-    max_steps: int = 20_000
-    quick_steps: int = 2000
+    max_steps: int = 10_000
+    quick_steps: int = 1000
     history: int = 10
-    tolerance: float | None = None
+    coordinates: str = "plain"
+    tolerance: float = 1e-7
 
 
 def _stability(alpha: float, scale: float, density: Any) -> HierarchicalPrior:
@@ -77,6 +78,7 @@ EXPERIMENTS = {
         max_steps=2000,
         quick_steps=250,
         history=17,
+        coordinates="log",  # the steps of L-BFGS-B while no bound is reached, in half the time
         tolerance=1e-6,
     ),
 }

@@ -46,7 +46,7 @@ def _solve_panel(
         result = find_map(
             Posterior(problem.likelihood, experiment.prior(alpha, scale, density=density)),
             problem.init,
-            bounds=problem.bounds,
+            coordinates=experiment.coordinates,
             start=settings["start"],
             max_steps=experiment.quick_steps if settings["quick"] else experiment.max_steps,
             tolerance=experiment.tolerance,

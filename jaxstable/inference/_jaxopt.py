@@ -25,12 +25,16 @@ class _LineSearch(jaxopt.BacktrackingLineSearch):
     def run(
         self, _: Array, x: Array, *, value: Array, grad: Array, descent_direction: Array, **__: Any
     ) -> tuple[Array, Any]:
-        found = _line_search.search(self.objective, x, value, grad, descent_direction, self.bounds)
+        found, turned = _line_search.search(self.objective, x, value, grad, descent_direction, self.bounds)
         uncounted = {"iter_num": 0, "num_fun_eval": 0, "num_grad_eval": 0, "aux": None}
         failed = found.length == 0
-        return found.length, SimpleNamespace(
+        return turned, SimpleNamespace(
             params=found.x, value=found.value, grad=found.grad, failed=failed, **uncounted
         )
+
+
+def _unknown(x: Array) -> tuple[Array, Array]:
+    return jnp.asarray(jnp.inf, x.dtype), jnp.zeros_like(x)
 
 
 class Stepper:
@@ -42,7 +46,7 @@ class Stepper:
         method = jaxopt.LBFGS if bounds is None else jaxopt.LBFGSB
         search = _LineSearch(objective, bounds)
         self.solver = method(
-            objective,
+            _unknown,
             value_and_grad=True,
             linesearch=search,
             history_size=history,
@@ -51,15 +55,10 @@ class Stepper:
         )
 
     def start(self, x: Array) -> Any:
+        """A state whose first step only evaluates `x`, so that the objective is compiled once."""
+        state = self.solver.init_state(x, *self.bound_arguments)
         # The casts take away weak types, which would change in the loop.
-        state = jax.tree.map(
-            lambda leaf: jnp.asarray(leaf, leaf.dtype), self.solver.init_state(x, *self.bound_arguments)
-        )
-        # A first step that promises to gain 1 makes the path independent of the units of x.
-        curvature = jnp.clip(
-            jnp.vdot(state.grad, state.grad), jnp.finfo(x.dtype).tiny, jnp.finfo(x.dtype).max / 4
-        )
-        return state._replace(gamma=1 / curvature) if self.bounds is None else state._replace(theta=curvature)
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, leaf.dtype), state)
 
     def inverse_curvature(self, state: Any) -> Array:
         return state.gamma if self.bounds is None else 1 / state.theta
@@ -73,13 +72,18 @@ class Stepper:
         # jaxopt's scalars are of the default types, whatever the type of x.
         with jax.numpy_dtype_promotion("standard"):
             x, new = self.solver.update(x, state, *self.bound_arguments)
+        # A first move that promises to gain 1 makes the path independent of the units of x.
+        limits, is_first = jnp.finfo(x.dtype), state.value == jnp.inf
+        curvature = jnp.clip(jnp.vdot(new.grad, new.grad), limits.tiny, limits.max / 4)
+        # A failed search still shows how near the bottom is; it reports that as its step size.
+        shrink = jnp.where(new.failed_linesearch, new.stepsize, 1)
         if self.bounds is not None:
-            return x, lax.cond(new.num_updates > self.history, self._oldest_first, lambda same: same, new)
+            new = lax.cond(new.num_updates > self.history, self._oldest_first, lambda same: same, new)
+            return x, new._replace(theta=jnp.where(is_first, curvature, new.theta / shrink))
         # A step without positive curvature (only after a search that ran out) is not remembered.
-        useful = (new.gamma > 0) & ~new.failed_linesearch
-        return x, new._replace(
-            rho_history=jnp.maximum(new.rho_history, 0), gamma=jnp.where(useful, new.gamma, state.gamma)
-        )
+        gamma = jnp.where((new.gamma > 0) & ~new.failed_linesearch, new.gamma, state.gamma)
+        gamma = jnp.where(is_first, 1 / curvature, gamma * shrink)
+        return x, new._replace(rho_history=jnp.maximum(new.rho_history, 0), gamma=gamma)
 
     def _oldest_first(self, state: Any) -> Any:
         """jaxopt's L-BFGS-B writes its history as a ring, but reads it as if it were in order."""

@@ -29,6 +29,7 @@ class Point(NamedTuple):
 class _Search(NamedTuple):
     best: Point
     too_long: Array
+    turned: Array
     trial: Array
     trials: Array
     done: Array
@@ -48,8 +49,15 @@ def _longest(x: Array, direction: Array, bounds: Bounds | None) -> Array:
 
 def search(
     objective: ValueAndGrad, x: Array, value: Array, grad: Array, direction: Array, bounds: Bounds | None
-) -> Point:
-    """A lower point along `direction`; the start, with length 0, if there is none."""
+) -> tuple[Point, Array]:
+    """A lower point along `direction`; the start, with length 0, if there is none.
+
+    Also the shortest length tried, up to 1, at which the slope had turned upwards.
+
+    An infinite `value` stands for "not yet known": then `x` itself is evaluated and returned.
+    """
+    unknown = value == jnp.inf
+    direction = jnp.where(unknown, 0, direction)
     start = Point(jnp.zeros_like(value), x, value, grad, jnp.vdot(grad, direction))
     longest = _longest(x, direction, bounds)
 
@@ -64,7 +72,7 @@ def search(
         lower = new.value <= value + _DECREASE * new.length * start.slope
         unresolved = ~flat & (jnp.abs(new.value - value) <= rounding(value))
         finite = jnp.isfinite(new.value) & jnp.isfinite(new.slope)
-        accepted = ((lower & (new.value < value)) | vouched) & finite
+        accepted = ((lower & (new.value < value)) | vouched) & finite | unknown
         best = lax.cond(accepted, lambda: new, lambda: state.best)
         too_short = finite & (accepted | (unresolved & jnp.isinf(state.too_long)))
         too_long = jnp.where(too_short, state.too_long, new.length)
@@ -75,9 +83,12 @@ def search(
         trial = jnp.where(
             jnp.isinf(too_long), jnp.minimum(_GROWTH * new.length, longest), best.length + share * gap
         )
-        done = (accepted & flat) | (too_short & (new.length >= longest))
-        return _Search(best, too_long, trial, state.trials + 1, done)
+        done = unknown | (accepted & flat) | (too_short & (new.length >= longest))
+        turned = jnp.where(new.slope >= 0, jnp.minimum(state.turned, new.length), state.turned)
+        return _Search(best, too_long, turned, trial, state.trials + 1, done)
 
     descends = (start.slope < 0) & jnp.isfinite(start.slope)
-    first = _Search(start, jnp.full_like(value, jnp.inf), jnp.ones_like(value), jnp.int32(0), ~descends)
-    return lax.while_loop(lambda state: ~state.done & (state.trials < _MAX_TRIALS), attempt, first).best
+    one = jnp.ones_like(value)
+    first = _Search(start, one * jnp.inf, one, one, jnp.int32(0), ~descends & ~unknown)
+    last = lax.while_loop(lambda state: ~state.done & (state.trials < _MAX_TRIALS), attempt, first)
+    return last.best, last.turned

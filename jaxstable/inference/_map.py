@@ -6,14 +6,12 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.flatten_util import ravel_pytree
 
 from .. import _arguments
 from .._preparation import prepared
 from ..priors._hierarchical import HierarchicalPrior
-from . import _progress, _stages
+from . import _coordinates, _progress, _stages
 from ._line_search import Bounds
 from ._minimise import Status
 from ._posterior import LogDensity, require_log_prob
@@ -38,12 +36,10 @@ class MAPResult(eqx.Module):
     steps: Array
 
 
-def _is_list_of_numbers(node: Any) -> bool:
-    return isinstance(node, list) and all(np.isscalar(leaf) for leaf in jax.tree.leaves(node))
-
-
 def _checked_init(init: Any) -> Any:
-    init = jax.tree.map(lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_is_list_of_numbers)
+    init = jax.tree.map(
+        lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_coordinates.is_list_of_numbers
+    )
     leaves = jax.tree.leaves(init)
     if not sum(leaf.size for leaf in leaves):
         raise ValueError("init must not be empty")
@@ -52,44 +48,21 @@ def _checked_init(init: Any) -> Any:
     return init
 
 
-def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
-    def spread(limit: Any, branch: Any) -> list[Array]:
-        limit = _arguments.real(name, unbounded if limit is None else limit)
-        leaves = jax.tree.leaves(branch)
-        for leaf in leaves:
-            _arguments.require_fits(name, limit, "init", leaf.shape)
-        return [jnp.broadcast_to(jnp.asarray(limit, leaf.dtype), leaf.shape) for leaf in leaves]
-
-    return ravel_pytree(
-        jax.tree.map(spread, bound, init, is_leaf=lambda b: b is None or _is_list_of_numbers(b))
-    )[0]
-
-
-def _flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
-    if bounds is None:
-        return None
-    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
-        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
-    if only_on_u:
-        bounds = [dict.fromkeys(init) | (b if isinstance(b, dict) else {"u": b}) for b in bounds]
-    with jax.ensure_compile_time_eval():
-        lower = _flat_bound("the lower bound", bounds[0], init, -np.inf)
-        upper = _flat_bound("the upper bound", bounds[1], init, np.inf)
-        _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
-    return lower, upper
-
-
 @eqx.filter_jit
 def _solve(
-    posterior: Any, init: Any, bounds: Bounds | None, settings: _stages.Settings, relax: bool
+    posterior: Any,
+    init: Any,
+    bounds: Bounds | None,
+    settings: _stages.Settings,
+    relax: bool,
+    coordinates: str,
 ) -> tuple[MAPResult, Array]:
-    x, unravel = ravel_pytree(init)
-    x = x if bounds is None else jnp.clip(x, *bounds)
-    found = (_stages.from_best_start if relax else _stages.from_init)(posterior, unravel, x, bounds, settings)
+    vector = _coordinates.Coordinates(init, bounds, coordinates)
+    found = (_stages.from_best_start if relax else _stages.from_init)(posterior, vector, settings)
     if settings.progress is not None:
         _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
     return MAPResult(
-        unravel(found.x), -found.value, found.status == int(Status.CONVERGED), found.steps
+        vector.unknowns(found.x), -found.value, found.status == int(Status.CONVERGED), found.steps
     ), found.status
 
 
@@ -99,6 +72,7 @@ def find_map(
     *,
     bounds: tuple[Any, Any] | None = None,
     start: str = "auto",
+    coordinates: str = "auto",
     max_steps: int = 10_000,
     tolerance: float | None = None,
     history: int = 10,
@@ -114,6 +88,9 @@ def find_map(
             point outside is evaluated: an `init` outside starts from the nearest point inside.
         start: with "auto" and a stable prior, total-variation solutions compete with `init` as
             the start, which finds far better modes. "init" is the paper's plain method.
+        coordinates: "log" steps in the logarithms of positive unknowns; "plain" does not. "auto"
+            takes the logarithm of an unknown whose bounds are positive and finite, and that starts
+            two decades or more above the lower. The posterior, and so its modes, stay the same.
         max_steps: for all stages together.
         tolerance: it has converged when ten steps together raise `log_prob` by less than this
             for each unknown, or when rounding leaves no way up. The default is 1e-13 times the
@@ -125,23 +102,27 @@ def find_map(
     """
     require_log_prob("posterior", posterior)
     _arguments.require_choice("start", start, ("auto", "init"))
+    _arguments.require_choice("coordinates", coordinates, _coordinates.CHOICES)
     _arguments.require_count("history", history)
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps)
     prior = getattr(posterior, "prior", posterior)
     hierarchy = prior if isinstance(prior, HierarchicalPrior) else None
     init = _checked_init(init if hierarchy is None else hierarchy.unknowns(init))
+    if coordinates == "log":
+        for leaf in jax.tree.leaves(init):
+            _arguments.require_positive("with coordinates='log', init", leaf)
     if tolerance is None:
         tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
-    flat_bounds = _flat_bounds(bounds, init, only_on_u=hierarchy is not None)
+    flat_bounds = _coordinates.flat_bounds(bounds, init, only_on_u=hierarchy is not None)
     posterior = prepared(posterior, init)
     bar = _progress.new_number() if progress else None
     settings = _stages.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar
     )
     relax = start == "auto" and _stages.can_relax(posterior)
-    result, status = _solve(posterior, init, flat_bounds, settings, relax)
+    result, status = _solve(posterior, init, flat_bounds, settings, relax, coordinates)
     if hierarchy is not None:
         result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
     known = _arguments.concrete(status)

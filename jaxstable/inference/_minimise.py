@@ -11,6 +11,7 @@ from ._jaxopt import Stepper
 from ._line_search import Bounds, ValueAndGrad, rounding
 
 _WINDOW = 10  # steps whose gains are added up
+_JAM = 1e3  # times the least gain
 _FINEST = 1e-3  # of the objective's rounding error; the slopes resolve no finer gain
 
 
@@ -33,6 +34,7 @@ class _Loop(NamedTuple):
     x: Array
     state: Any
     gains: Array
+    mean_reach: Array
     steps: Array
     status: Array
 
@@ -63,28 +65,37 @@ def minimise(
         # By the slopes, since differences of the objective drown in rounding long before they do.
         by_slopes = jnp.abs(jnp.vdot(old.grad + new.grad, x - loop.x)) / 2
         gain = jnp.maximum(by_slopes, old.value - new.value - rounding(old.value))
-        gains = loop.gains.at[loop.steps % _WINDOW].set(gain)
         steps = loop.steps + 1
+        gains = loop.gains.at[steps % _WINDOW].set(gain)
         if on_step is not None:
             on_step(steps, new.value)
 
+        def promised_gain(reach: Array) -> Array:
+            """Of a gradient step, if the curvature is 1 / reach."""
+            return -jnp.vdot(
+                new.grad, -reach * new.grad if bounds is None else jnp.clip(x - reach * new.grad, *bounds) - x
+            )
+
+        reach = stepper.inverse_curvature(new)
+        mean_reach = loop.mean_reach + (reach - loop.mean_reach) / jnp.maximum(steps, 1).astype(x.dtype)
+        # Small gains can also mean that one stiff unknown has jammed the steps. The gradient then
+        # still promises much at the curvature that the run has had on average.
+        jammed = promised_gain(mean_reach) > jnp.maximum(_JAM * least_gain, 1)
+        at_rest = ~jammed & (promised_gain(reach) <= jnp.maximum(least_gain, rounding(new.value)))
+        slight = gains.sum() <= jnp.maximum(least_gain, _FINEST * rounding(new.value))
         # After one failed search the history is dropped; a second means that no step helps.
         no_way_down = new.failed_linesearch & old.failed_linesearch
-        reach = stepper.inverse_curvature(new)
-        downhill = -reach * new.grad if bounds is None else jnp.clip(x - reach * new.grad, *bounds) - x
-        at_rest = -jnp.vdot(new.grad, downhill) <= jnp.maximum(least_gain, rounding(new.value))
-        slight = gains.sum() <= jnp.maximum(least_gain, _FINEST * rounding(new.value))
         status = _first_that_holds(
-            (no_way_down & at_rest, Status.CONVERGED),
+            (~jnp.isfinite(new.value) | ~jnp.isfinite(new.grad).all(), Status.NOT_FINITE),
+            ((slight | no_way_down) & at_rest, Status.CONVERGED),
             (no_way_down, Status.STUCK),
-            (slight & at_rest, Status.CONVERGED),
             (steps >= max_steps, Status.OUT_OF_STEPS),
         )
-        return _Loop(x, stepper.forget(new, new.failed_linesearch), gains, steps, status)
+        return _Loop(x, stepper.forget(new, new.failed_linesearch), gains, mean_reach, steps, status)
 
-    state = stepper.start(x)
-    finite = jnp.isfinite(state.value) & jnp.isfinite(state.grad).all()
-    status = _first_that_holds((~finite, Status.NOT_FINITE), (max_steps <= 0, Status.OUT_OF_STEPS))
-    first = _Loop(x, state, jnp.full(_WINDOW, jnp.inf, x.dtype), jnp.int32(0), status)
+    gains, before_evaluating = jnp.full(_WINDOW, jnp.inf, x.dtype), jnp.int32(-1)
+    first = _Loop(
+        x, stepper.start(x), gains, jnp.zeros((), x.dtype), before_evaluating, jnp.int32(Status.RUNNING)
+    )
     last = lax.while_loop(lambda loop: loop.status == int(Status.RUNNING), advance, first)
     return Minimum(last.x, last.state.value, last.steps, last.status)

@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from ..distributions._bits import squared_norm
 from . import _progress
+from ._coordinates import Coordinates
 from ._line_search import Bounds
 from ._minimise import Minimum, minimise
 from ._posterior import Posterior
@@ -72,9 +73,8 @@ def _minimise(
     )
 
 
-def from_init(
-    posterior: Any, unravel: Callable[[Array], Any], x: Array, bounds: Bounds | None, settings: Settings
-) -> Minimum:
+def from_init(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
+    unravel, x, bounds = vector.unknowns, vector.start, vector.bounds
     return _minimise(
         lambda x: -posterior.log_prob(unravel(x)),
         x,
@@ -86,9 +86,8 @@ def from_init(
     )
 
 
-def from_best_start(
-    posterior: Any, unravel: Callable[[Array], Any], x: Array, bounds: Bounds | None, settings: Settings
-) -> Minimum:
+def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
+    unravel, x, bounds = vector.unknowns, vector.start, vector.bounds
     prior, tiny = posterior.prior, jnp.finfo(x.dtype).tiny ** 0.25
 
     readings = np.size(getattr(posterior.likelihood, "data", x))

@@ -184,3 +184,12 @@ def test_default_start_finds_a_better_mode_and_keeps_a_good_one(alpha, scale):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         js.find_map(gaussian_posterior(), **{"init": np.zeros(20)} | arguments)
+
+
+@pytest.mark.parametrize("options", [{"bounds": (1e-5, 100.0)}, {"coordinates": "log"}])
+def test_logarithms_keep_the_modes_and_the_bounds(options):
+    peaks = jnp.array([1e-7, 1e-3, 30.0, 1e3])
+    result = js.find_map(Density(lambda x: -(jnp.log(x / peaks) ** 2).sum()), np.ones(4), **options)
+    assert result.steps < 20
+    np.testing.assert_allclose(result.value, np.clip(peaks, *options.get("bounds", (0, np.inf))), rtol=1e-6)
+    assert "bounds" not in options or 1e-5 <= result.value.min() < result.value.max() <= 100

@@ -1,0 +1,76 @@
+"""The vector that the optimiser sees, and its bounds."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from .. import _arguments
+from ._line_search import Bounds
+
+CHOICES = ("auto", "plain", "log")
+
+_DECADES_BELOW = 2  # how far the start must be above a positive lower bound for "auto" to take logarithms
+
+
+def is_list_of_numbers(node: Any) -> bool:
+    return isinstance(node, list) and all(np.isscalar(leaf) for leaf in jax.tree.leaves(node))
+
+
+def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
+    def spread(limit: Any, branch: Any) -> list[Array]:
+        limit = _arguments.real(name, unbounded if limit is None else limit)
+        leaves = jax.tree.leaves(branch)
+        for leaf in leaves:
+            _arguments.require_fits(name, limit, "init", leaf.shape)
+        return [jnp.broadcast_to(jnp.asarray(limit, leaf.dtype), leaf.shape) for leaf in leaves]
+
+    return ravel_pytree(
+        jax.tree.map(spread, bound, init, is_leaf=lambda b: b is None or is_list_of_numbers(b))
+    )[0]
+
+
+def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
+    if bounds is None:
+        return None
+    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
+        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+    if only_on_u:
+        bounds = [dict.fromkeys(init) | (b if isinstance(b, dict) else {"u": b}) for b in bounds]
+    with jax.ensure_compile_time_eval():
+        lower = _flat_bound("the lower bound", bounds[0], init, -np.inf)
+        upper = _flat_bound("the upper bound", bounds[1], init, np.inf)
+        _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
+    return lower, upper
+
+
+class Coordinates:
+    """The unknowns as one vector, with logarithms in place of those that range over decades."""
+
+    def __init__(self, init: Any, bounds: Bounds | None, choice: str) -> None:
+        x, self._unravel = ravel_pytree(init)
+        self._limits, self._logged = bounds, None
+        x = self._inside(x)
+        if choice == "log":
+            self._logged = jnp.ones(x.shape, bool)
+        elif choice == "auto" and bounds is not None:
+            self._logged = (bounds[0] > 0) & (x >= 10**_DECADES_BELOW * bounds[0]) & jnp.isfinite(bounds[1])
+        self.start = self._forward(x)
+        self.bounds = None if bounds is None else (self._forward(bounds[0]), self._forward(bounds[1]))
+
+    def _inside(self, x: Array) -> Array:
+        return x if self._limits is None else jnp.clip(x, *self._limits)
+
+    def _forward(self, x: Array) -> Array:
+        return x if self._logged is None else jnp.where(self._logged, jnp.log(jnp.maximum(x, 0)), x)
+
+    def unknowns(self, z: Array) -> Any:
+        if self._logged is None:
+            return self._unravel(z)
+        x = jnp.where(self._logged, jnp.exp(jnp.where(self._logged, z, 0)), z)
+        # exp(log(bound)) can round to just outside; the gradient must not notice the correction.
+        held = jax.lax.stop_gradient(x)
+        return self._unravel(self._inside(held) + (x - held))

@@ -1,0 +1,33 @@
+import inspect
+
+import jax
+import numpy as np
+import pytest
+from scipy import optimize
+
+import jaxstable as js
+
+
+def test_defaults_are_the_papers():
+    defaults = {name: p.default for name, p in inspect.signature(js.problems.conductivity).parameters.items()}
+    assert defaults == {
+        "nodes": 128,
+        "truth_nodes": 223,
+        "readings": 625,
+        "noise_std": 0.001,
+        "bounds": (1e-5, 1e2),
+        "seed": 0,
+    }
+
+
+@pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
+def test_finds_the_inclusion_and_does_as_well_as_scipy():
+    problem = js.problems.conductivity(nodes=32, truth_nodes=55, readings=300, noise_std=0.003)
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.1))
+    result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init", max_steps=1000)
+    assert np.mean((result.value > 1.6) == (problem.truth > 1)) > 0.95
+
+    loss = jax.jit(jax.value_and_grad(lambda k: -posterior.log_prob(k.reshape(32, 32))))
+    options = {"method": "L-BFGS-B", "bounds": [problem.bounds] * 32**2, "options": {"maxiter": 1000}}
+    scipy = optimize.minimize(lambda k: jax.device_get(loss(k)), np.ones(32**2), jac=True, **options)
+    assert -result.log_prob <= scipy.fun
