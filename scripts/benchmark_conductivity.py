@@ -30,7 +30,8 @@ def main() -> None:
     def report(name: str, k: Any, log_prob: float, taken: int, began: float) -> None:
         each = 1e3 * (time.perf_counter() - began) / taken
         print(
-            f"{name:28} {taken:5} steps, {each:3.0f} ms each, log_prob {log_prob:8.0f}, error {problem.error(k):.3f}",
+            f"{name:28} {taken:5} steps, {each:3.0f} ms each, "
+            f"log_prob {log_prob:8.0f}, error {problem.error(k):.3f}",
             flush=True,
         )
 

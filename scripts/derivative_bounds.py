@@ -2,7 +2,7 @@
 
 With t = tau exp(i pi / 8), the Fourier and Hankel integrals no longer oscillate:
 
-    d^i/dr^i d^j/dalpha^j f = Re int mean_x[(i t x)^i exp(i r t x)] d^j/dalpha^j exp(-t^alpha) t^d dlog(t) / (d pi),
+    f = Re int mean_x[exp(i r t x)] exp(-t^alpha) t^d dlog(t) / (d pi),
 
 where x = 1 in 1-D and x = cos(theta) in 2-D. On each cell a derivative is its Taylor polynomial
 from the centre, plus a remainder bounded by the triangle inequality under this integral.

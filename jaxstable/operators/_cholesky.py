@@ -40,7 +40,7 @@ def _add_children(target: Array, updates: Array, level: Level, *, for_ring: bool
                 block = lax.rev(block, [axis for axis, run in ((1, row), (2, column)) if run.backwards])
                 # The barrier keeps XLA from turning the update into padding.
                 corner = lax.optimization_barrier(
-                    tuple(np.int32([0, row.target - first, column.target - first]))
+                    tuple(map(np.int32, (0, row.target - first, column.target - first)))
                 )
                 old = lax.dynamic_slice(target, corner, block.shape, allow_negative_indices=False)
                 target = lax.dynamic_update_slice(target, old + block, corner, allow_negative_indices=False)

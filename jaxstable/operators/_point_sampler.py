@@ -1,7 +1,6 @@
 """Values between the nodes of a grid."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -21,6 +20,13 @@ def _lagrange_weights(position: Any, count: int) -> Any:
     return position.__array_namespace__().stack(weights, axis=-1)
 
 
+def blocks_at(u: Array, corners: Array, shape: tuple[int, ...]) -> Array:
+    """The blocks of `u` that start at `corners`, of shape (count, ndim), and lie inside it."""
+    axes = tuple(range(u.ndim))
+    layout = lax.GatherDimensionNumbers(tuple(axis + 1 for axis in axes), (), start_index_map=axes)
+    return lax.gather(u, corners, layout, shape, mode="promise_in_bounds")
+
+
 class BlockSums(eqx.Module):
     """For each point, a weighted sum over a block of neighbouring nodes."""
 
@@ -28,30 +34,21 @@ class BlockSums(eqx.Module):
     weights: Array  # (points, *block)
 
     def __call__(self, u: Array) -> Array:
-        axes = tuple(range(u.ndim))
-        block_axes = tuple(axis + 1 for axis in axes)
-        layout = lax.GatherDimensionNumbers(block_axes, collapsed_slice_dims=(), start_index_map=axes)
-        blocks = lax.gather(u, self.corners, layout, self.weights.shape[1:], mode="promise_in_bounds")
-        return (blocks * self.weights.astype(u.dtype)).sum(axis=block_axes)
-
-
-def tensor_product(firsts: Sequence[Any], weights: Sequence[Any]) -> BlockSums:
-    """From each axis' first nodes, of shape (points,), and weights, of shape (points, count)."""
-    product = weights[0]
-    for along in weights[1:]:
-        product = product[..., None] * along.reshape(len(along), *[1] * (product.ndim - 1), -1)
-    return BlockSums(jnp.stack(firsts, axis=1, dtype=jnp.int32), jnp.asarray(product))
+        products = blocks_at(u, self.corners, self.weights.shape[1:]) * self.weights.astype(u.dtype)
+        return products.sum(axis=range(1, products.ndim))
 
 
 def interpolation(grid: Grid, points: Any, order: int) -> BlockSums:
     """Polynomials through the nearest order + 1 nodes on each axis."""
-    xp, firsts, weights = points.__array_namespace__(), [], []
+    xp = points.__array_namespace__()
+    firsts, weights = [], xp.ones(len(points), dtype=points.dtype)
     for axis, size in enumerate(grid.shape):
         count = min(order + 1, size)
         position = (points[:, axis] - grid.lower[axis]) / grid.spacing[axis]
         firsts.append(xp.clip(xp.floor(position).astype(np.int32) - (count - 2) // 2, 0, size - count))
-        weights.append(_lagrange_weights(position - firsts[-1].astype(points.dtype), count))
-    return tensor_product(firsts, weights)
+        along = _lagrange_weights(position - firsts[-1].astype(points.dtype), count)
+        weights = weights[..., None] * along.reshape(len(points), *[1] * axis, count)
+    return BlockSums(jnp.stack(firsts, axis=1), jnp.asarray(weights))
 
 
 def _is_inside(grid: Grid, points: Any) -> Any:

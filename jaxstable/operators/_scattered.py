@@ -18,7 +18,8 @@ from .. import _arguments
 from .._preparation import as_pytree
 from ._convolution import AxisMatrices, Convolution, rank_one_factors
 from ._grid import Grid, as_points, mesh, on_grid
-from ._point_sampler import BlockSums, interpolation, tensor_product
+from ._point_sampler import BlockSums, interpolation
+from ._tiles import TiledSums
 
 Floats = NDArray[np.float64]
 Kernel = Callable[[Any], Any]
@@ -77,7 +78,7 @@ class _Separable(eqx.Module):
     """Matrix products to the coefficients of a spline that just resolves the kernel."""
 
     blur: AxisMatrices
-    interpolate: BlockSums
+    interpolate: TiledSums
 
     def __call__(self, u: Array) -> Array:
         return self.interpolate(self.blur(u))
@@ -124,7 +125,7 @@ def _separable(
         matrices.append(jnp.asarray(spline.c[first.min() : first.max() + _ORDER + 1]))
         firsts.append(first - first.min())
         weights.append(basis.data.reshape(-1, _ORDER + 1))
-    return _Separable(AxisMatrices(tuple(matrices)), tensor_product(firsts, weights))
+    return _Separable(AxisMatrices(tuple(matrices)), TiledSums(firsts, weights))
 
 
 class _Corrected(eqx.Module):
