@@ -84,7 +84,7 @@ def search(
             jnp.isinf(too_long), jnp.minimum(_GROWTH * new.length, longest), best.length + share * gap
         )
         done = unknown | (accepted & flat) | (too_short & (new.length >= longest))
-        turned = jnp.where(new.slope >= 0, jnp.minimum(state.turned, new.length), state.turned)
+        turned = jnp.where(finite & (new.slope >= 0), jnp.minimum(state.turned, new.length), state.turned)
         return _Search(best, too_long, turned, trial, state.trials + 1, done)
 
     descends = (start.slope < 0) & jnp.isfinite(start.slope)
