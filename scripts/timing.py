@@ -6,16 +6,23 @@ from collections.abc import Callable, Mapping
 import jax
 import numpy as np
 
+_TURN_SECONDS = 0.2
+
 
 def median_seconds(
     jobs: Mapping[str, Callable[[], object]], rounds: int = 15, repeats: int = 5
 ) -> dict[str, float]:
-    """Median time of each job, compilation left out. Jobs take turns, so drift hits all alike."""
+    """Median time of each job, compilation left out.
+
+    Jobs take turns, so drift hits all alike. A turn has a least length as well as a least count, so
+    that a short job runs as it does in a solver's loop, and not on the caches that a long one left.
+    """
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
             jax.block_until_ready(job())
-            for _ in range(repeats):
+            count, began = len(times[name]), time.perf_counter()
+            while len(times[name]) < count + repeats or time.perf_counter() < began + _TURN_SECONDS:
                 start = time.perf_counter()
                 jax.block_until_ready(job())
                 times[name].append(time.perf_counter() - start)
