@@ -3,6 +3,9 @@
 The public interface is what `__all__` lists here and in the modules that it names.
 """
 
+import importlib
+from types import ModuleType
+
 from . import problems
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
@@ -43,3 +46,9 @@ __all__ = [
     "spherical_stable",
     "stable",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plot":  # on demand, because matplotlib is slow to import
+        return importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

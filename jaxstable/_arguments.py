@@ -75,6 +75,17 @@ def require_finite(name: str, value: ArrayLike) -> None:
     require(name, value, np.isfinite, "finite")
 
 
+def require_known(name: str, value: Any) -> None:
+    if concrete(value) is None:
+        raise ValueError(f"{name} cannot be traced: give it outside jit, vmap and grad")
+
+
+def require_known_number(name: str, value: Any) -> None:
+    require_known(name, value := real(name, value))
+    if np.ndim(value):
+        raise ValueError(f"{name} must be one number, got shape {np.shape(value)}")
+
+
 def require_count(name: str, value: Any, least: int = 1) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")

@@ -1,13 +1,34 @@
 """Work that a model can do once, before a solver calls it thousands of times."""
 
+import functools
+import numbers
+import types
 from typing import Any
 
 import jax
+import numpy as np
+
+_LIBRARIES = ("builtins", "equinox", "jax", "jaxlib", "numpy")
 
 
 def prepared(model: Any, u: Any) -> Any:
-    """An equivalent of `model` for arguments shaped like `u`. Users' own models stay as they are."""
-    return model._prepared(u) if hasattr(model, "_prepared") else model
+    """An equivalent of `model` for arguments shaped like `u`.
+
+    Users' own models stay as they are, and so do their subclasses of ours, which may override anything.
+    """
+    return model._prepared(u) if "_prepared" in vars(type(model)) else model
+
+
+def may_change(model: Any) -> bool:
+    """Whether `model` holds an ordinary object, whose attributes compiled code would freeze."""
+    if isinstance(model, functools.partial):
+        return any(map(may_change, (model.func, model.args, model.keywords)))
+    if isinstance(model, types.MethodType):
+        return may_change(model.__self__)
+    if not jax.tree_util.all_leaves([model]):
+        return any(map(may_change, jax.tree.leaves(model, is_leaf=lambda node: node is not model)))
+    is_data = isinstance(model, (jax.Array, np.ndarray, numbers.Number))
+    return not is_data and type(model).__module__.partition(".")[0] not in _LIBRARIES
 
 
 def as_pytree(name: str, function: Any) -> Any:

@@ -17,7 +17,7 @@ def test_import_is_silent_and_leaves_jax_alone():
     script = (
         "import jax; before = dict(jax.config.values); import jaxstable;"
         "assert all(jax.config.values[name] == value for name, value in before.items());"
-        "assert not jax.live_arrays()"
+        "assert not jax.live_arrays(); jaxstable.plot.signal"
     )
     done = python("-W", "error", "-c", script)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

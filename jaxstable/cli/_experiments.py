@@ -50,13 +50,14 @@ _one_dimensional = functools.partial(
     quick_sizes={"nodes": 60, "truth_nodes": 250, "readings": 30},
 )
 
+# A stability process makes the posterior very stiff wherever it is low.
+_stiff = functools.partial(_one_dimensional, history=50, max_steps=20_000)
+
 EXPERIMENTS = {
     "plain": _one_dimensional("Difference prior with stability α and scale σ", prior=DifferencePrior),
-    "stability": _one_dimensional("Stability as a process; α and σ are its latent's", prior=_stability),
+    "stability": _stiff("Stability as a process; α and σ are its latent's", prior=_stability),
     "scale": _one_dimensional("Scale as a process; α and σ are its latent's", prior=_scale),
-    "both": _one_dimensional(
-        "Both as processes; α is the stability latent's, σ the scale latent's", prior=_both
-    ),
+    "both": _stiff("Both as processes; α is the stability latent's, σ the scale latent's", prior=_both),
     "deconvolution-2d": Experiment(
         "Deconvolution in 2-D",
         problems.deconvolution_2d,

@@ -20,6 +20,10 @@ def is_list_of_numbers(node: Any) -> bool:
     return isinstance(node, list) and all(np.isscalar(leaf) for leaf in jax.tree.leaves(node))
 
 
+def _is_one_limit(node: Any) -> bool:
+    return node is None or is_list_of_numbers(node)
+
+
 def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
     def spread(limit: Any, branch: Any) -> list[Array]:
         limit = _arguments.real(name, unbounded if limit is None else limit)
@@ -28,9 +32,15 @@ def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
             _arguments.require_fits(name, limit, "init", leaf.shape)
         return [jnp.broadcast_to(jnp.asarray(limit, leaf.dtype), leaf.shape) for leaf in leaves]
 
-    return ravel_pytree(
-        jax.tree.map(spread, bound, init, is_leaf=lambda b: b is None or is_list_of_numbers(b))
-    )[0]
+    try:
+        limits, layout = jax.tree.flatten(bound, is_leaf=_is_one_limit)
+        branches = layout.flatten_up_to(init)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be None, a number, an array or a pytree like init, but it is {bound!r:.60} "
+            f"and init is {jax.tree.structure(init)}"
+        ) from None
+    return ravel_pytree(list(map(spread, limits, branches)))[0]
 
 
 def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
@@ -54,6 +64,8 @@ class Coordinates:
         x, self._unravel = ravel_pytree(init)
         self._limits, self._logged = bounds, None
         x = self._inside(x)
+        if bounds is not None:  # traced bounds were not checked
+            x = jnp.where(bounds[0] <= bounds[1], x, jnp.nan)
         if choice == "log":
             self._logged = jnp.ones(x.shape, bool)
         elif choice == "auto" and bounds is not None:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .. import _arguments
-from .._preparation import prepared
+from .._preparation import may_change, prepared
 from ..priors._hierarchical import HierarchicalPrior
 from . import _coordinates, _progress, _stages
 from ._line_search import Bounds
@@ -19,6 +19,7 @@ from ._posterior import LogDensity, require_log_prob
 _REMEDIES = {
     Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from .value with start='init'",
     Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here",
+    Status.TOO_COARSE: "the mode is narrower than the floats resolve. Use float64, or a wider prior",
     Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the model",
 }
 
@@ -48,7 +49,6 @@ def _checked_init(init: Any) -> Any:
     return init
 
 
-@eqx.filter_jit
 def _solve(
     posterior: Any,
     init: Any,
@@ -64,6 +64,9 @@ def _solve(
     return MAPResult(
         vector.unknowns(found.x), -found.value, found.status == int(Status.CONVERGED), found.steps
     ), found.status
+
+
+_solve_compiled_once = eqx.filter_jit(_solve)
 
 
 def find_map(
@@ -106,6 +109,7 @@ def find_map(
     _arguments.require_count("history", history)
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps)
+        max_steps = min(max_steps, 2**31 - 1)
     prior = getattr(posterior, "prior", posterior)
     hierarchy = prior if isinstance(prior, HierarchicalPrior) else None
     init = _checked_init(init if hierarchy is None else hierarchy.unknowns(init))
@@ -122,11 +126,17 @@ def find_map(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar
     )
     relax = start == "auto" and _stages.can_relax(posterior)
-    result, status = _solve(posterior, init, flat_bounds, settings, relax, coordinates)
+    arguments = (init, flat_bounds, settings, relax, coordinates)
+    if may_change(posterior):
+        result, status = eqx.filter_jit(lambda *rest: _solve(posterior, *rest))(*arguments)
+    else:
+        result, status = _solve_compiled_once(posterior, *arguments)
     if hierarchy is not None:
         result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
     known = _arguments.concrete(status)
     if known is not None and known != Status.CONVERGED:
         message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."
+        if result.log_prob.dtype.itemsize < 8:
+            message += " This ran in float32: float64, by jax_enable_x64, resolves sharper modes."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result

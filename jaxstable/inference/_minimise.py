@@ -12,6 +12,7 @@ from ._line_search import Bounds, ValueAndGrad, rounding
 
 _WINDOW = 10  # steps whose gains are added up
 _JAM = 1e3  # times the least gain
+_GRAIN, _LEAST_GRAIN = 1e-6, 1e-4  # of the objective, for each unknown and in all
 _FINEST = 1e-3  # of the objective's rounding error; the slopes resolve no finer gain
 
 
@@ -21,6 +22,7 @@ class Status(enum.IntEnum):
     OUT_OF_STEPS = 2
     STUCK = 3
     NOT_FINITE = 4
+    TOO_COARSE = 5
 
 
 class Minimum(NamedTuple):
@@ -85,8 +87,11 @@ def minimise(
         slight = gains.sum() <= jnp.maximum(least_gain, _FINEST * rounding(new.value))
         # After one failed search the history is dropped; a second means that no step helps.
         no_way_down = new.failed_linesearch & old.failed_linesearch
+        # What rounding x alone can cost, at the curvature of the last step.
+        grainy = jnp.vdot(x, x) * jnp.finfo(x.dtype).eps ** 2 / reach > max(_GRAIN * x.size, _LEAST_GRAIN)
         status = _first_that_holds(
             (~jnp.isfinite(new.value) | ~jnp.isfinite(new.grad).all(), Status.NOT_FINITE),
+            ((slight | no_way_down) & at_rest & grainy, Status.TOO_COARSE),
             ((slight | no_way_down) & at_rest, Status.CONVERGED),
             (no_way_down, Status.STUCK),
             (steps >= max_steps, Status.OUT_OF_STEPS),

@@ -51,7 +51,7 @@ class _Search(NamedTuple):
 
 
 def can_relax(posterior: Any) -> bool:
-    return isinstance(posterior, Posterior) and hasattr(posterior.prior, "_slopes")
+    return type(posterior) is Posterior and hasattr(posterior.prior, "_slopes")
 
 
 def _minimise(

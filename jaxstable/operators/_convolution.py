@@ -112,6 +112,8 @@ class Convolution(eqx.Module):
         return self._prepared(u)(u)
 
     def _prepared(self, u: Array) -> AxisMatrices | _ByFFT:
+        if not isinstance(u, Array):
+            raise ValueError(f"Convolution takes one array, got a {type(u).__name__}")
         if u.ndim != self.psf.ndim or not u.size:
             raise ValueError(f"this psf needs a non-empty {self.psf.ndim}-D array, got shape {u.shape}")
         dtype = _arguments.working_dtype(u.dtype)
@@ -120,4 +122,5 @@ class Convolution(eqx.Module):
             factors = rank_one_factors(known, 8 * float(np.finfo(dtype).eps))
             if factors is not None:
                 return _by_matrices(factors, u.shape, self.boundary)
-        return _ByFFT(self.psf.astype(dtype), u.shape, self.boundary)
+        psf = jnp.where(jnp.any(self.psf != 0), self.psf, jnp.nan)  # a traced one was not checked
+        return _ByFFT(psf.astype(dtype), u.shape, self.boundary)

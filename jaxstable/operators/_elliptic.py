@@ -40,7 +40,7 @@ def _refined(apply: Linear, solve: Linear, right: Array) -> Array:
 
 @jax.jit
 def _solve(k: Array, source: Array, spacing: Array) -> Array:
-    valid = ((k > 0) & (k < jnp.inf)).all() & (spacing > 0).all()
+    valid = ((k > 0) & (k < jnp.inf)).all() & ((spacing > 0) & (spacing < jnp.inf)).all()
     down = _harmonic_mean(k[:-1, 1:-1], k[1:, 1:-1]) / spacing[0] ** 2
     across = _harmonic_mean(k[1:-1, :-1], k[1:-1, 1:]) / spacing[1] ** 2
 

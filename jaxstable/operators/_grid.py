@@ -40,6 +40,7 @@ class Grid(eqx.Module):
 
     def _per_axis(self, name: str, value: Any) -> tuple[float, ...]:
         value = _arguments.real(name, value)
+        _arguments.require_known(name, value)
         _arguments.require_finite(name, value)
         _arguments.require_fits(name, value, "the axes", (self.ndim,))
         return tuple(map(float, np.broadcast_to(value, self.ndim)))

@@ -53,6 +53,11 @@ def _weights(kernel: Kernel, grid: Grid, offsets: Floats) -> Floats:
     return np.concatenate(batches)[: len(flat)].reshape(offsets.shape[:-1]) * grid.cell_volume
 
 
+def _spread(count: int, ndim: int) -> Floats:
+    """Places in the unit cube, its centre first, that no regular raster can line up with."""
+    return (0.5 + np.arange(count)[:, None] * np.sqrt([2, 3, 5][:ndim])) % 1
+
+
 def _batch(offsets: Floats) -> Floats:
     return np.pad(offsets, [(0, _BATCH - len(offsets)), (0, 0)], "edge")
 
@@ -87,7 +92,7 @@ class _Separable(eqx.Module):
 def _coarsest_spline(profile: Callable[[Floats], Floats], nodes: Floats, targets: Floats) -> BSpline | None:
     """A spline in the target for `profile(target - nodes)`, if a cheap one is accurate."""
     low, high = min(targets.min(), nodes[0]), max(targets.max(), nodes[-1])
-    probes = np.quantile(targets, np.linspace(0, 1, 101))
+    probes = targets.min() + np.ptp(targets) * _spread(101, 1)[:, 0]
     exact = profile(probes[:, None] - nodes)
     cells = 8
     while cells <= 2 * len(nodes) + 64 and cells * len(nodes) <= _MAX_ENTRIES // 8:
@@ -171,7 +176,7 @@ def _corrected(kernel: Kernel, grid: Grid, points: Floats, table: Floats) -> _Co
 
     cell, fractions = np.divmod((points - grid.lower) / spacing, 1)
     probed = np.minimum(support + _ORDER, reach)
-    errors = np.abs(_interpolation_errors(kernel, grid, fractions[:: max(1, len(points) // 16)], probed))
+    errors = np.abs(_interpolation_errors(kernel, grid, _spread(16, grid.ndim), probed))
     distances = np.ceil(np.abs(mesh([np.arange(1 - r, r + 1) for r in probed]) - 0.5)).max(axis=-1)
     radii = np.minimum(_radius_beyond_which(errors.max(axis=0), distances.astype(int), negligible), reach)
     if len(points) * np.prod(2 * radii) > _MAX_ENTRIES:

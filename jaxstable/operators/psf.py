@@ -15,11 +15,13 @@ _SUBSAMPLES = 16
 
 
 def _offsets(
-    name: str, size: float, reach: float, ndim: int, ndims: tuple[int, ...] = (1, 2, 3)
+    name: str, size: float, reaches: float, ndim: int, ndims: tuple[int, ...] = (1, 2, 3)
 ) -> NDArray[np.int64]:
-    """The pixels, along one axis, that a function of this `reach` touches."""
+    """The pixels, along one axis, that a function touches which `reaches` this many times its size."""
+    _arguments.require_known_number(name, size)
     _arguments.require_positive(name, size)
     _arguments.require_choice("the number of axes", ndim, ndims)
+    reach = reaches * size
     if 2 * reach + 1 > _MAX_ENTRIES ** (1 / ndim):
         raise ValueError(
             f"{name} {size:g} is too large: the point-spread function may have {_MAX_ENTRIES} entries"
@@ -30,13 +32,13 @@ def _offsets(
 
 def gaussian(sigma: float, ndim: int = 2) -> NDArray[np.float64]:
     """A Gaussian with standard deviation `sigma`, cut at 4 sigma as in `scipy.ndimage`."""
-    line = np.exp(-0.5 * (_offsets("sigma", sigma, 4 * sigma, ndim) / sigma) ** 2)
+    line = np.exp(-0.5 * (_offsets("sigma", sigma, 4, ndim) / sigma) ** 2)
     return functools.reduce(np.multiply.outer, [line / line.sum()] * ndim)
 
 
 def disk(radius: float, ndim: int = 2) -> NDArray[np.float64]:
     """A defocused lens: each pixel's share of a disk (an interval in 1-D, a ball in 3-D)."""
-    offsets = _offsets("radius", radius, radius, ndim)
+    offsets = _offsets("radius", radius, 1, ndim)
     if len(offsets) == 1:
         return np.ones((1,) * ndim)
     # Exact along the last axis, and sampled along the others.
@@ -51,8 +53,9 @@ def disk(radius: float, ndim: int = 2) -> NDArray[np.float64]:
 
 def motion(length: float, angle: float = 0.0, ndim: int = 2) -> NDArray[np.float64]:
     """A straight streak, `angle` degrees anticlockwise from the horizontal as a picture is shown."""
+    _arguments.require_known_number("angle", angle)
     _arguments.require_finite("angle", angle)
-    offsets = _offsets("length", length, length / 2, ndim, (1, 2))
+    offsets = _offsets("length", length, 0.5, ndim, (1, 2))
     if ndim == 1 and angle % 180:
         raise ValueError(f"a 1-D streak has no angle, got {angle:g}")
     direction = np.array([-math.sin(math.radians(angle)), math.cos(math.radians(angle))])[-ndim:]

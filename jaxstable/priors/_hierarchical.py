@@ -58,7 +58,8 @@ class ParameterProcess(eqx.Module):
     def __call__(self, latent: ArrayLike) -> Array:
         latent = _arguments.float_array("latent", latent)
         lower, upper = self.lower.astype(latent.dtype), self.upper.astype(latent.dtype)
-        return jnp.minimum(lower + (upper - lower) * jax.nn.sigmoid(latent), upper)
+        span = jnp.where(upper > lower, upper - lower, jnp.nan)
+        return jnp.minimum(lower + span * jax.nn.sigmoid(latent), upper)
 
     def _prepared(self, latent: Array) -> "ParameterProcess":
         return eqx.tree_at(lambda process: process.prior, self, prepared(self.prior, latent))
@@ -118,6 +119,9 @@ class HierarchicalPrior(eqx.Module):
             _arguments.require_choice("each key", name, ("u", *self._processes(), "alpha", "scale"))
         if "u" not in given:
             raise ValueError(f"the unknowns must have the key 'u', got {list(given)}")
+        for name in ("alpha", "scale"):
+            if name in given and f"{name}_latent" in self._processes() and f"{name}_latent" not in given:
+                raise ValueError(f"the key {name!r} only reports a result: set '{name}_latent' instead")
         signal = _arguments.float_array("u", given["u"])
         _require_signal(signal)
         unknowns = {"u": signal}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _arguments
 from ..inference._likelihood import GaussianLikelihood
-from ..operators._grid import Grid
+from ..operators._grid import Grid, on_grid
 
 Floats = NDArray[np.float64]
 
@@ -34,6 +34,7 @@ class Problem(eqx.Module):
 
     def error(self, u: ArrayLike) -> Array:
         """The distance of `u` from the truth, relative to the truth, in the 2-norm."""
+        u = on_grid(self.grid, u).astype(self.truth.dtype)
         return jnp.linalg.norm(u - self.truth) / jnp.linalg.norm(self.truth)
 
 

@@ -176,6 +176,7 @@ def test_default_start_finds_a_better_mode_and_keeps_a_good_one(alpha, scale):
         ({"init": np.zeros(0)}, "init must not be empty"),
         ({"bounds": (1, 0)}, "upper bound - lower bound must be at least 0"),
         ({"bounds": (np.zeros(3), 1)}, "lower bound has shape"),
+        ({"bounds": ({"a": 0}, None)}, "a pytree like init"),
         ({"bounds": 0}, "bounds must be a pair"),
         ({"start": "zero"}, "start must be one of"),
         ({"max_steps": 0}, "max_steps must be a whole number"),
@@ -193,3 +194,54 @@ def test_logarithms_keep_the_modes_and_the_bounds(options):
     assert result.steps < 20
     np.testing.assert_allclose(result.value, np.clip(peaks, *options.get("bounds", (0, np.inf))), rtol=1e-6)
     assert "bounds" not in options or 1e-5 <= result.value.min() < result.value.max() <= 100
+
+
+def test_sees_changes_to_an_ordinary_object():
+    @dataclasses.dataclass
+    class Gain:
+        factor: float
+
+        def __call__(self, u):
+            return self.factor * u
+
+        def log_prob(self, u):
+            return -((u - self.factor) ** 2).sum()
+
+    gain = Gain(2.0)
+    likelihood = js.GaussianLikelihood(gain, np.ones(2), 1.0)
+    for gain.factor in (2.0, 4.0):
+        np.testing.assert_allclose(js.find_map(gain, np.zeros(2)).value, gain.factor, atol=1e-5)
+        np.testing.assert_allclose(js.find_map(likelihood, np.zeros(2)).value, 1 / gain.factor, atol=1e-5)
+
+
+def test_subclasses_keep_what_they_override():
+    class Doubled(js.Convolution):
+        def __call__(self, u):
+            return 2 * super().__call__(u)
+
+    class Pulled(js.DifferencePrior):
+        def log_prob(self, u):
+            return super().log_prob(u) - (u**2).sum()
+
+    class Tempered(js.Posterior):
+        def log_prob(self, u):
+            return super().log_prob(u) / 2
+
+    likelihood = js.GaussianLikelihood(Doubled([0.2, 0.8]), DATA, 0.5)
+    for kind in (js.Posterior, Tempered):
+        posterior = kind(likelihood, Pulled(1.5, 1.0))
+        result = js.find_map(posterior, np.zeros(12))
+        assert result.log_prob == pytest.approx(float(posterior.log_prob(result.value)))
+
+
+def test_traced_bounds_in_the_wrong_order_give_nan():
+    result = jax.jit(lambda lower: js.find_map(Density(lambda x: -x @ x), np.ones(2), bounds=(lower, 1)))(2.0)
+    assert not result.converged
+    assert np.isnan(result.value).all()
+
+
+def test_float32_does_not_claim_a_mode_that_it_cannot_resolve():
+    problem = js.problems.deconvolution_1d()
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(0.3, 0.01))
+    with pytest.warns(js.ConvergenceWarning, match="jax_enable_x64"):
+        assert not js.find_map(posterior, problem.init.astype(np.float32)).converged

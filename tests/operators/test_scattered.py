@@ -85,3 +85,13 @@ def test_differentiable_in_the_kernel_and_the_points():
 def test_bad_kernel(kernel, message):
     with pytest.raises(ValueError, match=message):
         js.ScatteredConvolution(kernel, js.Grid((5, 5)), [[0.3, 0.3]])
+
+
+@pytest.mark.parametrize("name", ["narrow", "cusp", "disk"])
+def test_points_on_a_raster(name):
+    grid = js.Grid((33, 33), -1, 1)
+    points = js.Grid((16, 21), -1, (0.875, 1)).points.reshape(-1, 2)  # each row starts on a node
+    u = np.random.default_rng(0).normal(size=grid.shape)
+    exact = direct_matrix(KERNELS[name], grid, points) @ u.ravel()
+    found = js.ScatteredConvolution(KERNELS[name], grid, points)(u)
+    np.testing.assert_allclose(found, exact, rtol=0, atol=1e-4 * np.abs(exact).max())

@@ -37,14 +37,18 @@ def test_number_of_unknowns(alpha, scale, count):
 
 
 @pytest.mark.parametrize(
-    ("alpha", "bounds"), [(1.9, (-0.1, None)), (js.ParameterProcess.for_alpha(1.9, 0.01), None)]
+    ("alpha", "options"),
+    [
+        (1.9, {"bounds": (-0.1, None)}),
+        (js.ParameterProcess.for_alpha(1.9, 0.01), {"history": 50, "max_steps": 100_000}),
+    ],
 )
-def test_find_map_gives_each_part_by_name(alpha, bounds):
+def test_find_map_gives_each_part_by_name(alpha, options):
     problem = js.problems.deconvolution_1d(nodes=60, kernel="exponential")
     posterior = js.Posterior(
         problem.likelihood, js.HierarchicalPrior(alpha, js.ParameterProcess.for_scale(1.9, 0.05))
     )
-    result = js.find_map(posterior, problem.init, bounds=bounds)
+    result = js.find_map(posterior, problem.init, **options)
     assert result.converged
     assert result.log_prob == pytest.approx(float(posterior.log_prob(result.value)))
     assert problem.error(result.value["u"]) < 0.25
@@ -53,7 +57,7 @@ def test_find_map_gives_each_part_by_name(alpha, bounds):
         result.value["scale"], 0.001 + 0.05 * special.expit(np.asarray(result.value["scale_latent"]))
     )
     assert result.value["scale_latent"].min() < -0.2
-    assert (result.value["u"].min() == -0.1) == (bounds is not None)
+    assert (result.value["u"].min() == -0.1) == ("bounds" in options)
 
 
 @pytest.mark.parametrize("alpha", [0.6, 1.0, 1.7, 2.0])
@@ -96,6 +100,10 @@ def test_hierarchical_draws_follow_their_own_parameters():
         (
             lambda: js.HierarchicalPrior(1.5, SCALE).log_prob({"u": np.ones(3), "scale_latent": np.ones(2)}),
             "has shape",
+        ),
+        (
+            lambda: js.HierarchicalPrior(1.5, SCALE).log_prob({"u": np.ones(3), "scale": np.ones(3)}),
+            "set 'scale_latent' instead",
         ),
         (lambda: js.HierarchicalPrior(SCALE, 1), "alpha must be between"),
         (lambda: js.HierarchicalPrior(1, js.ParameterProcess(SCALE.prior, -1, 1)), "scale must be positive"),

@@ -20,13 +20,21 @@ def test_defaults_are_the_papers():
     }
 
 
-@pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
-def test_finds_the_inclusion_and_does_as_well_as_scipy():
-    problem = js.problems.conductivity(nodes=32, truth_nodes=55, readings=300, noise_std=0.003)
+@pytest.fixture(scope="module")
+def problem():
+    return js.problems.conductivity(nodes=32, truth_nodes=55, readings=300, noise_std=0.003)
+
+
+def test_finds_the_inclusion(problem):
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.1))
-    result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init", max_steps=1000)
+    result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init")
     assert np.mean((result.value > 1.6) == (problem.truth > 1)) > 0.95
 
+
+def test_does_as_well_as_scipy(problem):
+    # A Gaussian prior, since with a heavy-tailed one it is chance which mode either path ends in.
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(2.0, 0.1))
+    result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init")
     loss = jax.jit(jax.value_and_grad(lambda k: -posterior.log_prob(k.reshape(32, 32))))
     options = {"method": "L-BFGS-B", "bounds": [problem.bounds] * 32**2, "options": {"maxiter": 1000}}
     scipy = optimize.minimize(lambda k: jax.device_get(loss(k)), np.ones(32**2), jac=True, **options)
