@@ -17,6 +17,7 @@ from ._likelihood import GaussianLikelihood, readings
 from ._map import find_map
 from ._noise import estimate_noise_std
 from ._posterior import Posterior
+from ._size import require_size
 
 _ALPHA = 1.0
 _SCALE_IN_NOISE_STDS = {1: 0.05, 2: 3.0, 3: 3.0}
@@ -70,6 +71,7 @@ def _channels(data: Array, channel_axis: int | None) -> np.ndarray:
     channels = known[None] if channel_axis is None else np.moveaxis(known, channel_axis, 0)
     if not 2 <= channels.ndim <= 4:
         raise ValueError(f"data must have 1, 2 or 3 axes besides any channel_axis, got shape {known.shape}")
+    require_size(channels.shape[1:], len(channels))
     if any(np.isnan(channel).all() for channel in channels):
         raise ValueError("data must hold readings, but all are missing")
     return channels.astype(np.float64)
