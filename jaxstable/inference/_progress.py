@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 _EVERY = 10  # steps
 
