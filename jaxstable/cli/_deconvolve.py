@@ -3,31 +3,20 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..inference._deconvolve import deconvolve
 from ..inference._map import ConvergenceWarning
-from ..operators import psf
-from . import _files
-
-_SPECS = "gaussian:SIGMA, disk:RADIUS, motion:LENGTH[,ANGLE], none, or a file"
-_MAKERS: dict[str, tuple[Callable[..., NDArray[Any]], int]] = {
-    "gaussian": (psf.gaussian, 1),
-    "disk": (psf.disk, 1),
-    "motion": (psf.motion, 2),
-}
+from . import _file_arguments, _psf_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _file_arguments.add_arguments(parser)
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="PNG, TIFF, .npy, or one column of text")
-    add("--psf", required=True, metavar="SPEC", help=f"the blur, in pixels and degrees: {_SPECS}")
-    add("-o", "--output", required=True, type=Path, help="the result; its suffix picks the format")
+    add(
+        "--psf", required=True, metavar="SPEC", help=f"the blur, in pixels and degrees: {_psf_argument.SPECS}"
+    )
     add(
         "--alpha",
         type=float,
@@ -44,34 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the optimiser (default %(default)s)")
 
 
-def _psf(spec: str, ndim: int) -> NDArray[Any] | None:
-    name, _, rest = spec.partition(":")
-    if spec.lower() == "none":
-        return None
-    if name.lower() in _MAKERS:
-        make, most = _MAKERS[name.lower()]
-        try:
-            numbers = [float(part) for part in rest.split(",")]
-        except ValueError:
-            numbers = []
-        if 1 <= len(numbers) <= most:
-            try:
-                return make(*numbers, ndim=ndim)
-            except ValueError as error:
-                raise ValueError(f"--psf {spec}: {error}") from None
-    elif Path(spec).exists() or Path(spec).suffix.lower() in _files.SUFFIXES:
-        contents = _files.read(Path(spec))
-        return contents.values.mean(axis=-1) if contents.has_colours else contents.values
-    raise ValueError(f"--psf must be {_SPECS}, got {spec!r}")
-
-
 def run(arguments: argparse.Namespace) -> None:
-    contents = _files.read(arguments.input)
-    _files.require_can_hold(arguments.output, contents)
-    for source in (arguments.input, Path(arguments.psf)):
-        if arguments.output.exists() and source.exists() and arguments.output.samefile(source):
-            raise ValueError(f"the output would replace the input {source}: choose another name")
-    blur = _psf(arguments.psf, contents.ndim)
+    contents = _file_arguments.read_input(arguments)
+    blur = _psf_argument.weights(arguments.psf, contents.ndim)
     values = contents.values
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # said below, in the command line's terms
@@ -81,11 +45,11 @@ def run(arguments: argparse.Namespace) -> None:
             alpha=arguments.alpha,
             scale=arguments.scale,
             noise_std=arguments.noise_std,
-            channel_axis=-1 if contents.has_colours else None,
+            channel_axis=contents.channel_axis,
             max_steps=arguments.max_steps,
             progress=not arguments.quiet,
         )
-    _files.write(arguments.output, np.asarray(result.value), contents)
+    _file_arguments.write_outputs(arguments, np.asarray(result.value), contents)
     if not result.converged:
         print(
             f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",

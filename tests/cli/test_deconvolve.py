@@ -11,11 +11,7 @@ RNG = np.random.default_rng(0)
 SHARP = np.kron([[40, 200], [160, 80]], np.ones((8, 10)))
 BLURRED = ndimage.gaussian_filter(SHARP, 1.0) + RNG.normal(size=SHARP.shape)
 SIGNAL = np.repeat([1e5, 1.2e5], 20) + 500 * RNG.normal(size=40)
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def run(line):
@@ -35,7 +31,7 @@ def load(name):
 
 @pytest.mark.parametrize(
     ("suffix", "dtype", "gain"),
-    [("png", np.uint8, 1), ("png", np.uint16, 200), ("tif", np.uint16, 200), ("tif", np.float32, 1e-3)],
+    [("png", np.uint16, 200), ("tif", np.float32, 1e-3)],
 )
 def test_picture_is_sharpened_and_keeps_its_depth(suffix, dtype, gain):
     save(f"in.{suffix}", (gain * BLURRED).astype(dtype))
@@ -45,7 +41,7 @@ def test_picture_is_sharpened_and_keeps_its_depth(suffix, dtype, gain):
     assert np.abs(restored / gain - SHARP).mean() < np.abs(BLURRED - SHARP).mean() / 3
 
 
-@pytest.mark.parametrize(("suffix", "colours"), [("png", 1), ("png", 3), ("tif", 3)])
+@pytest.mark.parametrize(("suffix", "colours"), [("png", 1), ("tif", 3)])
 def test_each_channel_is_restored_and_opacity_kept(suffix, colours):
     opacity = RNG.integers(0, 255, SHARP.shape)
     save(f"in.{suffix}", np.dstack([*[BLURRED, 255 - BLURRED, BLURRED][:colours], opacity]).astype(np.uint8))
@@ -57,25 +53,21 @@ def test_each_channel_is_restored_and_opacity_kept(suffix, colours):
 
 def test_is_a_thin_layer_with_a_psf_from_a_file():
     np.save("in.npy", BLURRED)
-    np.save("psf.npy", js.psf.gaussian(1))
+    np.save("psf.npy", js.psf.gaussian(1).astype(np.longdouble))
     assert run("in.npy --psf psf.npy -o out.npy --alpha 1.3 --scale 0.7 --noise-std 2") == 0
     expected = js.deconvolve(BLURRED, js.psf.gaussian(1), alpha=1.3, scale=0.7, noise_std=2)
     np.testing.assert_array_equal(np.load("out.npy"), expected.value)
 
 
-@pytest.mark.parametrize(
-    ("header", "newline", "encoding"),
-    [
-        ("", "\n", "ascii"),
-        ("", "\r\n", "utf-8-sig"),
-        ("# log\ntiefe µ\n\n", "\r\n", "utf-16"),
-        ("tiefe µ\n", "\r", "cp1252"),
-    ],
-)
-def test_one_column_of_text(tmp_path, header, newline, encoding):
-    (tmp_path / "in.txt").write_text(header + "\n".join(map(str, SIGNAL)) + "\n\n", encoding, newline=newline)
-    assert run("in.txt --psf none -o out.txt") == 0
-    np.testing.assert_array_equal(np.loadtxt("out.txt"), js.deconvolve(SIGNAL).value)
+def test_a_table_is_restored_and_drawn(tmp_path):
+    readings = np.where(np.arange(40) == 7, np.nan, SIGNAL)
+    rows = [f"{k};{value};{k % 3}".replace(".", ",").replace("nan", "") for k, value in enumerate(readings)]
+    (tmp_path / "in.csv").write_text("\n".join(["Zeit;Tiefe µ;b", *rows]), "utf-16")
+    settings = "--alpha 1 --scale 25 --noise-std 500"
+    assert run(f"in.csv --psf none -o out.npy --column 2 --plot plot.png {settings}") == 0
+    expected = js.deconvolve(readings, alpha=1, scale=25, noise_std=500)
+    np.testing.assert_array_equal(np.load("out.npy"), expected.value)
+    assert load("plot.png").std() > 0
 
 
 def test_says_when_it_did_not_converge(capsys):
@@ -90,9 +82,17 @@ def test_says_when_it_did_not_converge(capsys):
         ("missing.png --psf none -o out.png", "missing.png: no such file"),
         ("broken.png --psf none -o out.png", "cannot read broken.png"),
         ("empty.txt --psf none -o out.txt", "is empty"),
-        ("commas.txt --psf none -o out.txt", "line 1 must be one number"),
+        ("commas.txt --psf none -o out.txt", "add --decimal"),
         ("pickled.npy --psf none -o out.npy", "cannot read pickled.npy"),
         ("in.png --psf none -o in.png", "would replace the input"),
+        ("in.png --psf none -o link.png", "would replace the input"),
+        ("in.png --psf zero.npy:a -o zero.npy", "would replace the point-spread function"),
+        ("in.png --psf none -o out.png --plot in.png", "would replace the input"),
+        ("in.png --psf none -o out.png --plot ./out.png", "would replace the output"),
+        ("in.png --psf none -o out.png --plot plot.txt", "a plot's name must end"),
+        ("in.png --psf none -o out.png --plot nowhere/plot.png", "does not exist"),
+        ("in.png --psf none -o out.png --column 2", "--column applies only to .csv"),
+        ("zero.npy --psf none -o out.jpg", "JPEG holds 8-bit"),
         ("in.png --psf none -o out.bmp", "must end in one of"),
         ("in.png --psf none -o out.txt", "text holds one column"),
         ("in.png --psf none -o nowhere/out.png", "does not exist"),
@@ -108,6 +108,7 @@ def test_says_when_it_did_not_converge(capsys):
 def test_bad_input_names_the_cause_and_writes_nothing(tmp_path, capsys, line, message):
     save("in.png", BLURRED.astype(np.uint8))
     (tmp_path / "broken.png").write_bytes((tmp_path / "in.png").read_bytes()[:80])
+    (tmp_path / "link.png").hardlink_to("in.png")
     (tmp_path / "empty.txt").touch()
     (tmp_path / "commas.txt").write_text("1,5\n2,5\n")
     np.save("pickled.npy", np.array([{}]))

@@ -1,0 +1,100 @@
+"""The figure of --plot: the data before and after."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _output
+from ._files import Contents
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+_MOST_CHANNELS = 6
+_MOST_PIXELS_A_SIDE = 2000
+_PANEL_INCHES = 5.0
+
+
+def require_can_draw(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"cannot write {path}: a plot's name must end in one of {', '.join(SUFFIXES)}")
+    _output.require_writable(path)
+
+
+def _by_channel(pair: NDArray[Any], contents: Contents) -> dict[str, NDArray[Any]]:
+    """Keyed by what to add to a title."""
+    if not contents.colours:
+        return {"": pair}
+    count = pair.shape[-1]
+    return {f", channel {k + 1} of {count}": pair[..., k] for k in range(min(count, _MOST_CHANNELS))}
+
+
+def _draw_signals(figure: "Figure", pair: NDArray[Any], contents: Contents) -> None:
+    channels = _by_channel(pair, contents)
+    figure.set_size_inches(10, 1.5 + 2.5 * len(channels))
+    axes = figure.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
+    name = (contents.name or "value").encode(errors="replace").decode()[:40]
+    for ax, (channel, (before, after)) in zip(axes, channels.items(), strict=True):
+        # Dots as well, since a line does not show a reading between two missing ones.
+        style = ".-" if len(before) <= 1000 else "-"
+        ax.plot(before, style, color="tab:blue", alpha=0.45, linewidth=0.7, markersize=3, label="Before")
+        ax.plot(after, color="black", linewidth=1.3, label="After")
+        ax.set_ylabel(name + channel, parse_math=False)
+    axes[-1].set_xlabel("reading")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+
+
+def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
+    dtype = contents.values.dtype
+    # Only 8 bits are sure to use their range: 12-bit cameras save 16.
+    low, high = (0, 255) if dtype == np.uint8 else (min(np.nanmin(pair), 0), np.nanmax(pair))
+    if contents.colours == "cmyk" and dtype.kind == "u":
+        low, high = 0, np.iinfo(dtype).max
+    shares = np.nan_to_num((pair - low) / (high - low or 1)).clip(0, 1)
+    return (1 - shares[..., :3]) * (1 - shares[..., 3:]) if contents.colours == "cmyk" else shares
+
+
+def _draw_pictures(figure: "Figure", pair: NDArray[Any], contents: Contents, where: str) -> None:
+    height, width = pair.shape[1:3]
+    step = -(-max(height, width) // _MOST_PIXELS_A_SIDE)
+    pair = pair[:, ::step, ::step]
+    in_colour = contents.colours in ("rgb", "cmyk")
+    rows = {"": _as_rgb(pair, contents)} if in_colour else _by_channel(pair, contents)
+    shape = float(np.clip(height / width, 0.25, 1.5))
+    figure.set_size_inches(2 * _PANEL_INCHES + 1.5, len(rows) * (_PANEL_INCHES * shape + 0.7))
+    grid = figure.subplots(len(rows), 2, sharex=True, sharey=True, squeeze=False)
+    for axes, (channel, pictures) in zip(grid, rows.items(), strict=True):
+        style: dict[str, Any] = {"extent": (-0.5, width - 0.5, height - 0.5, -0.5)}
+        style["aspect"] = "equal" if 0.1 < height / width < 10 else "auto"
+        if not in_colour:  # one scale for both, or they could not be compared
+            style |= {"cmap": "gray", "vmin": np.nanmin(pictures), "vmax": np.nanmax(pictures)}
+        for ax, picture, title in zip(axes, pictures, ("Before", "After"), strict=True):
+            ax.set(title=title + where + channel, facecolor="tab:red")  # shows through missing readings
+            image = ax.imshow(picture, **style)
+        if not in_colour:
+            figure.colorbar(image, ax=axes)
+
+
+def draw(contents: Contents, restored: NDArray[Any]) -> "Figure":
+    from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
+
+    figure, before, where = Figure(layout="compressed"), contents.values, ""
+    if contents.ndim == 3:
+        middle = len(before) // 2
+        before, restored, where = before[middle], restored[middle], f", slice {middle + 1} of {len(before)}"
+    pair = np.stack([before, restored], dtype=np.float64)
+    if contents.ndim == 1:
+        _draw_signals(figure, pair, contents)
+    else:
+        _draw_pictures(figure, pair, contents, where)
+    return figure
+
+
+def save(path: Path, contents: Contents, restored: NDArray[Any]) -> None:
+    with warnings.catch_warnings(), _output.atomic(path) as file:
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a column's name in a script the font lacks
+        draw(contents, restored).savefig(file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")

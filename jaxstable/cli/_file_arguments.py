@@ -1,0 +1,45 @@
+"""The arguments of `deconvolve` that name its input and outputs."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from . import _comparison_figure, _files, _output, _psf_argument
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help=f"a picture, array or table: {' '.join(_files.SUFFIXES)}")
+    add("-o", "--output", required=True, type=Path, help="the result; its suffix picks the format")
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help=f"draw before and after: {' '.join(_comparison_figure.SUFFIXES)}",
+    )
+    add = parser.add_argument_group("where the input is ambiguous").add_argument
+    add("--column", metavar="NAME", help="a table's column of values, by name or by number from 1")
+    add("--decimal", choices=("point", "comma"), help="a table's decimal mark")
+    add("--array", metavar="NAME", help="an array of a .npz or .mat, or a series of a TIFF by number from 1")
+    add("--channel-axis", type=int, metavar="K", help="an array's axis of colours; -1 is the last")
+
+
+def read_input(arguments: argparse.Namespace) -> _files.Contents:
+    """Also refuses any output that could not be written, so that no solve is wasted."""
+    inputs = {"input": arguments.input, "point-spread function": _psf_argument.named_file(arguments.psf)[0]}
+    _output.require_apart(arguments.output, inputs)
+    if arguments.plot:
+        _output.require_apart(arguments.plot, {**inputs, "output": arguments.output})
+        _comparison_figure.require_can_draw(arguments.plot)
+    choices = _files.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
+    contents = _files.read(arguments.input, choices)
+    _files.require_can_hold(arguments.output, contents)
+    return contents
+
+
+def write_outputs(arguments: argparse.Namespace, restored: NDArray[Any], contents: _files.Contents) -> None:
+    _files.write(arguments.output, restored, contents)
+    if arguments.plot:
+        _comparison_figure.save(arguments.plot, contents, restored)
