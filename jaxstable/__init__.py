@@ -10,7 +10,7 @@ from . import problems
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
 from .inference._deconvolve import Deconvolution, deconvolve
-from .inference._likelihood import GaussianLikelihood
+from .inference._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
 from .inference._map import ConvergenceWarning, MAPResult, find_map
 from .inference._posterior import Posterior
 from .operators import psf
@@ -36,8 +36,10 @@ __all__ = [
     "MAPResult",
     "ParameterProcess",
     "PointSampler",
+    "PoissonLikelihood",
     "Posterior",
     "ScatteredConvolution",
+    "StableLikelihood",
     "deconvolve",
     "find_map",
     "problems",

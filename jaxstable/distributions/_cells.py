@@ -101,6 +101,11 @@ class Points:
             return tabulated
         return tabulated - (self.alpha + len(self.x)) * _bits.LOG_2 * self.radius.octaves()
 
+    def precision(self) -> Array:
+        """-(d log f / dr) / r: the precision of the Gaussian that touches f here from below."""
+        slope = self._look_up(self.table.v_slope) * _bits.reciprocal(self.radius.reduced)
+        return jnp.where(self.alpha == 2, 0.5 / self.scale**2, -2 * slope * self.radius.factor**2)
+
     def partials(self) -> Partials:
         # A true division: XLA stores its result, and not each gather, for the coordinates to share.
         slope = self._look_up(self.table.v_slope) / self.radius.reduced

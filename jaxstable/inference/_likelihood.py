@@ -2,30 +2,73 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from .. import _arguments
 from .._preparation import as_pytree, prepared
+from ..distributions import _radial
+from ..distributions._cells import CellTable
 
 
-def readings(data: Any) -> Array:
-    """`data` as floats, with NaN for the masked ones."""
+def readings(data: Any) -> Any:
+    """`data` as a NumPy or JAX array in its own precision, with NaN for the masked ones."""
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, _arguments.real("data", data.data))
-    data = _arguments.float_array("data", data)
-    if not data.size:
-        raise ValueError(f"data must not be empty, got shape {data.shape}")
+    data = _arguments.real("data", data)
+    if not np.size(data):
+        raise ValueError(f"data must not be empty, got shape {np.shape(data)}")
     _arguments.require("data", data, lambda y: ~np.isinf(y), "finite, or NaN where a reading is missing")
     return data
 
 
-class GaussianLikelihood(eqx.Module):
+def require_counts(data: Any) -> None:
+    _arguments.require("Poisson data", data, lambda y: ~(y < 0), "counts of at least 0")
+
+
+class _Likelihood(eqx.Module):
+    """Independent readings of `forward(u)`, some of which may be missing."""
+
+    forward: eqx.AbstractVar[Callable[[Any], Array]]
+    data: eqx.AbstractVar[Array]
+
+    def _for_each_reading(self, name: str, value: ArrayLike, require: Callable[[str, Any], None]) -> Array:
+        array = _arguments.float_array(name, value)
+        _arguments.require_fits(name, array, "data", self.data.shape)
+        known, data = _arguments.concrete(array), _arguments.concrete(self.data)
+        if known is not None and known.shape == self.data.shape:  # it may be missing with its reading
+            known = known[~np.isnan(known if data is None else data)]
+        require(name, array if known is None else known)
+        return array
+
+    def _total(self, log_density: Callable[..., Array], u: Any, *parameters: Array) -> Array:
+        """The sum of log_density(prediction, data, *parameters) over the readings that were taken."""
+        prediction = _arguments.float_array("forward(u)", self.forward(u))
+        if prediction.shape != self.data.shape:
+            raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
+        observed = ~jnp.isnan(self.data)
+        arguments = (
+            (jnp.where(observed, part, 1) if part.shape == observed.shape else part).astype(prediction.dtype)
+            for part in (prediction, self.data, *parameters)
+        )
+        return jnp.where(observed, log_density(*arguments), 0).sum()
+
+    def _with_prepared_forward(self, u: Any) -> Self:
+        return eqx.tree_at(lambda likelihood: likelihood.forward, self, prepared(self.forward, u))
+
+
+def _checked(forward: Any, data: Any) -> tuple[Any, Array]:
+    return as_pytree("forward", forward), _arguments.float_array("data", readings(data))
+
+
+class GaussianLikelihood(_Likelihood):
     """data = forward(u) + independent Gaussian noise with standard deviation `noise_std`.
 
     `forward` is any JAX function. `noise_std` is a number, or an array that broadcasts to the
@@ -37,25 +80,75 @@ class GaussianLikelihood(eqx.Module):
     noise_std: Array
 
     def __init__(self, forward: Callable[[Any], Array], data: ArrayLike, noise_std: ArrayLike) -> None:
-        self.forward, self.data = as_pytree("forward", forward), readings(data)
-        self.noise_std = _arguments.float_array("noise_std", noise_std)
-        _arguments.require_fits("noise_std", self.noise_std, "data", self.data.shape)
-        noise, known = _arguments.concrete(self.noise_std), _arguments.concrete(self.data)
-        if noise is not None and noise.shape == self.data.shape:  # it may be missing with its reading
-            noise = noise[~np.isnan(noise if known is None else known)]
-        _arguments.require_positive("noise_std", self.noise_std if noise is None else noise)
+        self.forward, self.data = _checked(forward, data)
+        self.noise_std = self._for_each_reading("noise_std", noise_std, _arguments.require_positive)
 
     def log_prob(self, u: Any) -> Array:
-        prediction = _arguments.float_array("forward(u)", self.forward(u))
-        if prediction.shape != self.data.shape:
-            raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
-        data, noise_std = self.data.astype(prediction.dtype), self.noise_std.astype(prediction.dtype)
-        observed = ~jnp.isnan(data)
-        if noise_std.shape == data.shape:
-            noise_std = jnp.where(observed, noise_std, 1)
-        residual = jnp.where(observed, prediction - data, 0) * (1 / noise_std)
-        log_normaliser = jnp.log(noise_std) + math.log(2 * math.pi) / 2
-        return -jnp.where(observed, residual**2 / 2 + log_normaliser, 0).sum()
+        def log_density(prediction: Array, data: Array, noise_std: Array) -> Array:
+            residual = (prediction - data) * (1 / noise_std)
+            return -(residual**2) / 2 - (jnp.log(noise_std) + math.log(2 * math.pi) / 2)
 
-    def _prepared(self, u: Any) -> "GaussianLikelihood":
-        return eqx.tree_at(lambda likelihood: likelihood.forward, self, prepared(self.forward, u))
+        return self._total(log_density, u, self.noise_std)
+
+    _prepared = _Likelihood._with_prepared_forward
+
+
+class StableLikelihood(_Likelihood):
+    """data = forward(u) + independent symmetric stable noise, whose heavy tails forgive outliers.
+
+    `alpha` and `scale` are numbers, or arrays that broadcast to the data. At `alpha=2` the noise is
+    Gaussian with standard deviation `scale` * sqrt(2). Readings that are NaN or masked carry no weight.
+    """
+
+    forward: Callable[[Any], Array]
+    data: Array
+    alpha: Array
+    scale: Array
+    _table: CellTable | None
+
+    def __init__(
+        self, forward: Callable[[Any], Array], data: ArrayLike, alpha: ArrayLike, scale: ArrayLike
+    ) -> None:
+        (self.forward, self.data), self._table = _checked(forward, data), None
+        self.alpha = self._for_each_reading("alpha", alpha, lambda _, known: _radial.require_alpha(known))
+        self.scale = self._for_each_reading("scale", scale, _arguments.require_positive)
+
+    def log_prob(self, u: Any) -> Array:
+        def log_density(prediction: Array, data: Array, alpha: Array, scale: Array) -> Array:
+            table = self._table or _radial.cell_table(self.alpha, 1, prediction.dtype)
+            return _radial.log_density((data - prediction,), alpha, scale, table)
+
+        return self._total(log_density, u, self.alpha, self.scale)
+
+    def _prepared(self, u: Any) -> "StableLikelihood":
+        table = _radial.cell_table(self.alpha, 1, _arguments.float_dtype(*jax.tree.leaves(u)), if_traced=True)
+        ready = self._with_prepared_forward(u)
+        return eqx.tree_at(lambda likelihood: likelihood._table, ready, table, is_leaf=lambda x: x is None)
+
+
+class PoissonLikelihood(_Likelihood):
+    """The data are independent Poisson counts with the means `forward(u)`.
+
+    A negative mean has probability zero, so give `find_map` a lower bound and a positive start.
+    Counts need not be whole. Readings that are NaN or masked carry no weight.
+    """
+
+    forward: Callable[[Any], Array]
+    data: Array
+
+    def __init__(self, forward: Callable[[Any], Array], data: ArrayLike) -> None:
+        self.forward, self.data = _checked(forward, data)
+        require_counts(self.data)
+
+    def log_prob(self, u: Any) -> Array:
+        def log_density(mean: Array, counts: Array) -> Array:
+            # An FFT of zeros beside large values rounds to either side of zero.
+            rounding = 16 * jnp.finfo(mean.dtype).eps * jax.lax.stop_gradient(mean).max()
+            possible = jnp.where(counts > 0, ~(mean <= 0), ~(mean < -rounding))
+            log_mean = jnp.log(jnp.where(possible & (counts > 0), mean, 1))
+            value = jnp.where(possible, counts * log_mean - mean - gammaln(counts + 1), -jnp.inf)
+            return jnp.where(counts < 0, jnp.nan, value)
+
+        return self._total(log_density, u)
+
+    _prepared = _Likelihood._with_prepared_forward

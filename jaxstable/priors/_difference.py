@@ -1,6 +1,6 @@
 """The stable prior on the differences of neighbouring nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,55 +9,42 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
-from ..distributions import _draws, _hybrid, _radial
+from ..distributions import _bits, _draws, _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-
-Region = tuple[slice, ...]
-
-
-def interior(ndim: int) -> Region:
-    """The nodes whose indices are all positive."""
-    return (slice(1, None),) * ndim
+from . import _stencils
 
 
-def faces(ndim: int) -> list[Region]:
-    """The other nodes, each once."""
-    return [(*interior(axis), slice(0, 1), *(slice(None),) * (ndim - axis - 1)) for axis in range(ndim)]
-
-
-def backward_differences(u: Array) -> tuple[Array, ...]:
-    # Differencing first makes an adjoint that XLA runs twice as fast as that of slicing first.
-    inner = interior(u.ndim)
-    return tuple(jnp.diff(u, axis=k)[(*inner[:k], slice(None), *inner[k + 1 :])] for k in range(u.ndim))
-
-
-def at_interior(parameter: Array, u: Array) -> Array:
+def _at(parameter: Array, u: Array, pick: Callable[[Array], Array]) -> Array:
+    """The parameter at the nodes that `pick` takes from an array like `u`."""
     parameter = parameter.astype(u.dtype)
-    return (
-        parameter.reshape(())
-        if parameter.size == 1
-        else jnp.broadcast_to(parameter, u.shape)[interior(u.ndim)]
-    )
+    return parameter.reshape(()) if parameter.size == 1 else pick(jnp.broadcast_to(parameter, u.shape))
 
 
-def at_faces(parameter: Array, u: Array) -> Array:
-    parameter = parameter.astype(u.dtype)
-    if parameter.size == 1:
-        return parameter.reshape(())
-    return jnp.concatenate([jnp.broadcast_to(parameter, u.shape)[face].ravel() for face in faces(u.ndim)])
+def _vector_of_length(squared_length: Array, scale: Array, dim: int) -> tuple[Array, ...]:
+    # A length that is never quite zero keeps gradient and Hessian right at the origin.
+    least = float(jnp.finfo(squared_length.dtype).tiny) ** 0.6
+    length = scale * jnp.sqrt(squared_length * (1 / scale) * (1 / scale) + least)
+    return (length, *(jnp.zeros_like(length),) * (dim - 1))
 
 
 class DifferencePrior(eqx.Module):
-    """The first-order stable difference prior on an array with one to three axes.
+    """The stable difference prior on an array with one to three axes.
 
     At each node whose indices are all positive, the vector of backward differences has the
     spherical stable density with stability `alpha` and scale `scale` (the paper's sigma). The
     value at each other node has the univariate density with `alpha` and `boundary_scale`; with
     `boundary_scale=None` that term is left out, and adding a constant to `u` changes nothing.
 
-    Each parameter is a number, or an array with a value for each node. The density is
-    normalised in 1-D only.
+    With `stencil="symmetric"` every node has a term, whose squared length is the mean of the squared
+    differences on both sides, summed over the axes; the boundary term is averaged over the array's
+    mirror images. Mirroring or turning the array then changes nothing.
+
+    With `order=2` the length is the Frobenius norm of the second differences, and the boundary is two
+    nodes deep. `weight` multiplies the log-density.
+
+    `alpha` and the scales are numbers, or arrays with a value for each node. The density is
+    normalised only in 1-D, with the backward stencil and weight 1.
 
     `density` swaps in the paper's approximation: a `HybridDensity`, or in 2-D one for each of the
     dimensions 1 and 2.
@@ -66,8 +53,10 @@ class DifferencePrior(eqx.Module):
     alpha: Array
     scale: Array
     boundary_scale: Array | None
+    weight: Array
     density: tuple[HybridDensity, ...]
     stencil: str = eqx.field(static=True)
+    order: int = eqx.field(static=True)
 
     def __init__(
         self,
@@ -76,9 +65,14 @@ class DifferencePrior(eqx.Module):
         *,
         boundary_scale: ArrayLike | None = 1.0,
         stencil: str = "backward",
+        order: int = 1,
+        weight: ArrayLike = 1.0,
         density: HybridDensity | Sequence[HybridDensity] | None = None,
     ) -> None:
-        _arguments.require_choice("stencil", stencil, ("backward",))
+        _arguments.require_choice("stencil", stencil, _stencils.CHOICES)
+        _arguments.require_choice("order", order, _stencils.ORDERS)
+        self.order, self.weight = int(order), _arguments.positive_array("weight", weight)
+        _arguments.require_fits("weight", self.weight, "one number", ())
         self.alpha, self.stencil = _arguments.float_array("alpha", alpha), stencil
         self.density = (
             () if density is None else tuple(density) if isinstance(density, Sequence) else (density,)
@@ -105,10 +99,17 @@ class DifferencePrior(eqx.Module):
         _arguments.require_count("shape", shape[0])
         if self.boundary_scale is None:
             raise ValueError("a prior with boundary_scale=None is improper, so it has no draws")
+        _arguments.require("for draws, weight", self.weight, lambda weight: weight == 1, "1")
+        if self.stencil != "backward":
+            raise ValueError("draws need stencil='backward': the symmetric one ties down both ends")
         dtype = self._checked(jnp.zeros(shape, self.scale.dtype)).dtype
-        scale = jnp.where(jnp.arange(shape[0]) == 0, self.boundary_scale.astype(dtype), self.scale)
+        is_boundary = jnp.arange(shape[0]) < self.order
+        scale = jnp.where(is_boundary, self.boundary_scale.astype(dtype), self.scale)
         steps = scale * _draws.symmetric(key, self.alpha.astype(dtype), shape)
-        return jnp.cumsum(steps) + _radial.nan_unless_valid(self.alpha, scale)
+        if self.order == 2:  # the first two draws are values, not differences
+            steps = steps.at[1:].set(jnp.cumsum(steps[1:]) - steps[0])
+        walk = jnp.cumsum(steps) + _radial.nan_unless_valid(self.alpha, scale)
+        return jnp.where(self.weight == 1, walk, jnp.nan)
 
     def _checked(self, u: ArrayLike) -> Array:
         u = _arguments.float_array("u", u)
@@ -137,11 +138,11 @@ class Tabulated(eqx.Module):
 
     def _slopes(self, u: Array) -> tuple[Array, ...]:
         """What total variation measures, where it stands in for this prior."""
-        return backward_differences(u)
+        return _stencils.backward_differences(u, self.prior.order)
 
     def _tail_power(self, u: Array) -> Array:
         """The density of a large difference falls as this power of it."""
-        return self.prior.alpha.mean().astype(u.dtype) + u.ndim
+        return self.prior.weight.astype(u.dtype) * (self.prior.alpha.mean().astype(u.dtype) + u.ndim)
 
     def _log_density(
         self, x: tuple[Array, ...], alpha: Array, scale: Array, table: CellTable | None
@@ -155,10 +156,33 @@ class Tabulated(eqx.Module):
             )
         return by_dim[len(x)]._log_density(x, alpha, scale)
 
+    def _of_differences(self, u: Array) -> Array:
+        order = self.prior.order
+        is_pooled = self.prior.stencil == "symmetric" and u.ndim > 1
+        nodes = ... if is_pooled else _stencils.interior(u.ndim, order)
+        alpha, scale = (_at(p, u, lambda p: p[nodes]) for p in (self.prior.alpha, self.prior.scale))
+        if is_pooled:
+            terms = _stencils.terms(u.shape, order)
+            squares = [_stencils.difference(u, term) ** 2 for term in terms]
+            x = _vector_of_length(_stencils.pooled(squares, terms) if terms else 0 * u, scale, u.ndim)
+        elif len(x := _stencils.backward_differences(u, order)) > u.ndim:
+            x = _vector_of_length(_bits.squared_norm(x), scale, u.ndim)
+        return self._log_density(x, alpha, scale, self.interior_table).sum()
+
+    def _of_boundary(self, u: Array, boundary_scale: Array) -> Array:
+        order, is_symmetric = self.prior.order, self.prior.stencil == "symmetric"
+        outer, shares = _stencils.outer_shares(u.shape, order) if is_symmetric else ((), np.ones(()))
+
+        def pick(array: Array) -> Array:
+            if is_symmetric:
+                return array[outer]
+            return jnp.concatenate([array[face].ravel() for face in _stencils.faces(u.ndim, order)])
+
+        alpha, scale = _at(self.prior.alpha, u, pick), _at(boundary_scale, u, pick)
+        return (shares.astype(u.dtype) * self._log_density((pick(u),), alpha, scale, self.face_table)).sum()
+
     def log_prob(self, u: Array) -> Array:
-        alpha, scale = at_interior(self.prior.alpha, u), at_interior(self.prior.scale, u)
-        total = self._log_density(backward_differences(u), alpha, scale, self.interior_table).sum()
-        if self.prior.boundary_scale is None:
-            return total
-        alpha, scale = at_faces(self.prior.alpha, u), at_faces(self.prior.boundary_scale, u)
-        return total + self._log_density((at_faces(u, u),), alpha, scale, self.face_table).sum()
+        total, weight = self._of_differences(u), self.prior.weight.astype(u.dtype)
+        if self.prior.boundary_scale is not None:
+            total += self._of_boundary(u, self.prior.boundary_scale)
+        return total * jnp.where((weight > 0) & (weight < jnp.inf), weight, jnp.nan)

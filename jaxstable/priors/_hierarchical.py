@@ -14,7 +14,8 @@ from .._preparation import prepared
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-from ._difference import DifferencePrior, Tabulated, backward_differences
+from ._difference import DifferencePrior, Tabulated
+from ._stencils import backward_differences
 
 Unknowns = dict[str, Array]
 
