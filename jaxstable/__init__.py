@@ -9,10 +9,10 @@ from types import ModuleType
 from . import problems
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
-from .inference._deconvolve import Deconvolution, deconvolve
 from .inference._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
 from .inference._map import ConvergenceWarning, MAPResult, find_map
 from .inference._posterior import Posterior
+from .inference.restoration._deconvolve import Deconvolution, deconvolve
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic

@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from ..inference._deconvolve import deconvolve
 from ..inference._map import ConvergenceWarning
+from ..inference.restoration._deconvolve import NOISES, deconvolve
 from . import _file_arguments, _psf_argument
 
 
@@ -17,20 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--psf", required=True, metavar="SPEC", help=f"the blur, in pixels and degrees: {_psf_argument.SPECS}"
     )
-    add(
-        "--alpha",
-        type=float,
-        metavar="A",
-        help="stability, 0.1 to 2: smaller gives sharper edges (default 1)",
-    )
-    add(
-        "--scale",
-        type=float,
-        metavar="S",
-        help="in the file's units: smaller gives flatter results (default: by the noise)",
-    )
-    add("--noise-std", type=float, metavar="N", help="in the file's units (default: estimated)")
-    add("--max-steps", type=int, default=10_000, metavar="K", help="of the optimiser (default %(default)s)")
+    add("--noise", choices=NOISES, default="gaussian", help="stable ignores outliers; poisson is for counts")
+    add("--lower", type=float, metavar="L", help="no value of the result is below this")
+    add("--upper", type=float, metavar="U", help="no value of the result is above this")
+    add = parser.add_argument_group("settings", "Those left out are chosen from the data.").add_argument
+    add("--noise-std", type=float, metavar="N", help="in the file's units: raise it for a smoother result")
+    add("--alpha", type=float, metavar="A", help="the prior's stability, 0.1 to 2")
+    add("--scale", type=float, metavar="S", help="the prior's scale, in the file's units")
+    add("--weight", type=float, metavar="W", help="multiplies the prior's log-density")
+    add("--order", type=int, choices=(1, 2), help="1 favours flat pieces, 2 straight ones")
+    add = parser.add_argument
+    add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -45,15 +42,19 @@ def run(arguments: argparse.Namespace) -> None:
             alpha=arguments.alpha,
             scale=arguments.scale,
             noise_std=arguments.noise_std,
+            weight=arguments.weight,
+            order=arguments.order,
+            noise=arguments.noise,
+            bounds=(arguments.lower, arguments.upper),
             channel_axis=contents.channel_axis,
             max_steps=arguments.max_steps,
             progress=not arguments.quiet,
         )
-    _file_arguments.write_outputs(arguments, np.asarray(result.value), contents)
+    _file_arguments.write_outputs(arguments, result.value, contents)
     if not result.converged:
         print(
             f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",
             file=sys.stderr,
         )
-    chosen = f"--alpha {result.alpha:g} --scale {result.scale:g} --noise-std {result.noise_std:g}"
+    chosen = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in result.settings.items())
     print(f"wrote {arguments.output} with {chosen}")

@@ -46,19 +46,23 @@ def _nodes() -> tuple[Any, Any]:
     return np.concatenate([fine, coarse]), np.linalg.inv(np.vander(place, increasing=True)).T
 
 
-def _coefficients(alpha: Any, dim: int, xp: Any) -> tuple[Any, Any, Any]:
-    v, to_coefficients = (xp.asarray(part, alpha.dtype) for part in _nodes())
-    log_squared_width = 2 * _table.log_width(alpha)
-    squared_distance = xp.exp(xp.minimum(v + log_squared_width, math.log(_general.FAR)))
+def value_and_slope(v: Any, alpha: Any, dim: int, xp: Any) -> tuple[Any, Any]:
+    """The unit-scale log-density at v = log y, and its derivative in v."""
+    squared_distance = xp.exp(xp.minimum(v + 2 * _table.log_width(alpha), math.log(_general.FAR)))
     mixture = _general.Mixture(v, -xp.expm1(-v) * squared_distance, alpha, dim)
     v_slope = mixture.remainder_share * mixture.remainder.v_slope()
-    v_slope -= mixture.gaussian_share * squared_distance / 4
+    return mixture.log_density(), v_slope - mixture.gaussian_share * squared_distance / 4
+
+
+def _coefficients(alpha: Any, dim: int, xp: Any) -> tuple[Any, Any, Any]:
+    v, to_coefficients = (xp.asarray(part, alpha.dtype) for part in _nodes())
+    value, v_slope = value_and_slope(v, alpha, dim, xp)
 
     def fit(values: Any) -> Any:
         rise = (values - values[:, :1]) @ to_coefficients[:, 1:]
         return xp.concatenate([values[:, :1], rise], axis=1).reshape(-1)
 
-    return fit(mixture.log_density()), fit(v_slope), xp.exp(-log_squared_width / 2)
+    return fit(value), fit(v_slope), xp.exp(-_table.log_width(alpha))
 
 
 @functools.lru_cache(maxsize=32)

@@ -33,14 +33,14 @@ def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
         return [jnp.broadcast_to(jnp.asarray(limit, leaf.dtype), leaf.shape) for leaf in leaves]
 
     try:
-        limits, layout = jax.tree.flatten(bound, is_leaf=_is_one_limit)
-        branches = layout.flatten_up_to(init)
+        pairs: list[tuple[Any, Any]] = []
+        jax.tree.map(lambda *pair: pairs.append(pair), bound, init, is_leaf=_is_one_limit)
     except ValueError:
         raise ValueError(
             f"{name} must be None, a number, an array or a pytree like init, but it is {bound!r:.60} "
             f"and init is {jax.tree.structure(init)}"
         ) from None
-    return ravel_pytree(list(map(spread, limits, branches)))[0]
+    return ravel_pytree([spread(*pair) for pair in pairs])[0]
 
 
 def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:

@@ -55,7 +55,7 @@ def _weights(kernel: Kernel, grid: Grid, offsets: Floats) -> Floats:
 
 def _spread(count: int, ndim: int) -> Floats:
     """Places in the unit cube, its centre first, that no regular raster can line up with."""
-    return (0.5 + np.arange(count)[:, None] * np.sqrt([2, 3, 5][:ndim])) % 1
+    return (0.5 + np.arange(count)[:, None] * np.sqrt([2, 3, 5][:ndim])).astype(np.float64) % 1
 
 
 def _batch(offsets: Floats) -> Floats:

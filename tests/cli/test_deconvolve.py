@@ -129,3 +129,12 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     with pytest.raises(OSError, match="disk full"):
         fail_halfway()
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_the_printed_settings_repeat_the_result(capsys):
+    np.save("in.npy", np.where(np.arange(40) == 9, 0, SIGNAL))
+    line = "in.npy --psf none --noise stable --lower -5 --upper 119000"
+    assert run(f"{line} -o first.npy") == 0
+    assert run(f"{line} -o second.npy {capsys.readouterr().out.partition(' with ')[2]}") == 0
+    np.testing.assert_array_equal(np.load("first.npy"), np.load("second.npy"))
+    np.testing.assert_allclose(np.load("first.npy"), np.repeat([1e5, 119_000], 20), rtol=0.005)

@@ -56,3 +56,45 @@ def test_posterior_adds_the_two_and_keeps_float32():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("alpha", [1.0, np.ones(3)])
+def test_stable_likelihood_at_alpha_one_is_cauchy(alpha):
+    likelihood = js.StableLikelihood(lambda u: u**2, [0.0, np.nan, 3.5], alpha, [0.3, np.nan, 2.0])
+    value, slope = jax.jit(jax.value_and_grad(js.StableLikelihood.log_prob, 1))(likelihood, U)
+    assert value == pytest.approx(stats.cauchy.logpdf([0, 3.5], [0.25, 4], [0.3, 2]).sum())
+    np.testing.assert_allclose(slope, [-0.5 / (0.09 + 0.0625), 0, -4 / 4.25], atol=1e-7)
+
+
+def test_stable_likelihood_forgives_an_outlier():
+    data = np.array([0.9, 1.0, 1.1, 500.0])
+    likelihood = js.StableLikelihood(lambda level: level * jnp.ones(4), data, 1.5, 0.1)
+    assert js.find_map(likelihood, 0.0).value == pytest.approx(1, abs=1e-3)
+
+
+def test_poisson_likelihood_with_zero_and_missing_counts():
+    likelihood = js.PoissonLikelihood(lambda u: u, [0, 0, np.nan, 7])
+    value, slope = jax.value_and_grad(likelihood.log_prob)(np.array([0.0, 2.0, -1.0, 3.5]))
+    assert value == pytest.approx(stats.poisson.logpmf([0, 0, 7], [0, 2, 3.5]).sum())
+    np.testing.assert_allclose(slope, [-1, -1, 0, 1])
+    assert likelihood.log_prob(np.array([-1.0, 1, 1, 1])) == likelihood.log_prob(np.zeros(4)) == -np.inf
+
+
+def test_poisson_mode_within_bounds():
+    counts = np.array([0, 3, 12])
+    result = js.find_map(js.PoissonLikelihood(lambda u: 2 * u, counts), np.ones(3), bounds=(0, None))
+    assert result.converged
+    np.testing.assert_allclose(result.value, counts / 2, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: js.PoissonLikelihood(abs, [1, -1]), "counts of at least 0, got -1"),
+        (lambda: js.StableLikelihood(abs, DATA, 2.5, 1), "alpha must be between"),
+        (lambda: js.StableLikelihood(abs, DATA, 1, 0), "scale must be positive"),
+    ],
+)
+def test_bad_input_of_the_other_likelihoods(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()

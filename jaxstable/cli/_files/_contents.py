@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ...inference._size import require_size
+from ...inference.restoration._size import require_size
 
 if TYPE_CHECKING:
     from ._tables import Table

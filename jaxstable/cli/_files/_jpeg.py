@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin
 
-from ...inference._size import require_size
+from ...inference.restoration._size import require_size
 from . import _pictures
 from ._contents import Choices, Contents
 from ._depth import in_depth

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import PngImagePlugin
 
-from ...inference._size import require_size
+from ...inference.restoration._size import require_size
 from . import _pictures
 from ._contents import Choices, Contents
 from ._decoder_log import decoder_log

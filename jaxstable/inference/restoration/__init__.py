@@ -1,0 +1,1 @@
+"""`deconvolve`: its solver, and its choice of settings from the data."""

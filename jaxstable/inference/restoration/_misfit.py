@@ -1,0 +1,49 @@
+"""Errors that act like noise but leave the finest detail alone: compression, or a blur that is a little off.
+
+A lightly smoothed fit leaves only noise behind if the model is right. Where it leaves more, the noise
+level is raised until it does not; else the restoration would explain the rest with ghosts.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from . import _parts
+from ._channel import Channel
+from ._fft_solver import FFTSolver
+from ._noise import Gaussian
+from ._penalty import Penalty
+
+_SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most
+_WINDOWS = {2: 7, 3: 4}
+_WORST = 0.999  # the quantile of the windows that is judged
+_BY_CHANCE, _SUSPECT = 1.25, 1.55  # what white noise reaches there, and what it does not
+_ROUNDS = 5
+_NODES = 1 << 18  # in one piece, since a free border hides errors
+_UNSEEN = 1.4  # the fit itself takes up a part of such errors
+
+
+def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
+    """The local root mean square, if the noise is `factor` times as large as the parts have it."""
+    model, dim = parts[0].model, parts[0].data.ndim
+    model = model._replace(noise=Gaussian(), spread=model.spread / factor)
+    cauchy = Penalty(1.0, 0.5, 1.0, 1, dim)
+    penalty = cauchy._replace(weight=min(_SLOPE / model.spread, _MOST_SLOPE) / model.starting_slope(cauchy))
+    squares = []
+    for part in parts:
+        values = part.clean / factor
+        fit = FFTSolver(Channel(values, values, model)).rough_fit(penalty, convex=True)
+        squares.append(ndimage.uniform_filter(np.nan_to_num(fit - values) ** 2, _WINDOWS[dim]).ravel())
+    return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
+
+
+def noise_factor(channels: Sequence[Channel]) -> float:
+    """By how much to raise the noise level: 1 if the model fits."""
+    parts, factor = _parts.parts(channels, _NODES, 1), 1.0
+    for _ in range(_ROUNDS):
+        worst = _worst_residual(parts, factor)
+        if not worst > _SUSPECT:
+            break
+        factor *= round(worst / _BY_CHANCE, 1)  # so that rounding errors do not reach the result
+    return factor if factor == 1 else _UNSEEN * factor

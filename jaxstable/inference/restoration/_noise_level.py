@@ -1,0 +1,96 @@
+"""The noise level, estimated from the data."""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from ._noise import MAD_TO_STD, Floats, filled
+
+_FLOOR = 1e-3  # of the data's range; noise-free data still need a likelihood
+_CLIP = 3.0  # standard deviations
+_CLIPPED_VARIANCE = 1 - _CLIP * np.exp(-(_CLIP**2) / 2) * (2 / np.pi) ** 0.5 / special.erf(_CLIP / 2**0.5)
+_MANY_LEVELS = 32
+_BLOCKS, _LONGEST_BLOCK, _MOST_WANDER = 100, 40, 8.0
+_PATCH, _BLIND_SPOTS = {2: 11, 3: 5}, 4
+_SAMPLES, _LEAST_SAMPLES = 100_000, 4000
+
+
+def _detail(data: Floats) -> Floats:
+    """Mixed second differences, scaled to keep white noise's variance. Edges hardly reach them."""
+    for axis, size in enumerate(data.shape):
+        order = min(2, size - 1)
+        data = np.diff(data, order, axis) / np.sqrt(special.comb(2 * order, order))
+    return data[np.isfinite(data)]
+
+
+def _robust_std(detail: Floats) -> float:
+    """From the median, then from the values near it: a median alone jumps on rounded data."""
+    sizes = np.abs(detail)
+    std = MAD_TO_STD * np.median(sizes)
+    for _ in range(2):
+        std = np.sqrt(np.mean(sizes[sizes <= _CLIP * std] ** 2) / _CLIPPED_VARIANCE)
+    return float(std)
+
+
+def _blind_spots(psf: Floats, sides: list[int]) -> Floats:
+    """The patterns on a patch of which a blurred picture, with its falling spectrum, holds least."""
+    shape = np.add(psf.shape, 2 * max(sides))
+    roughness = sum(np.ix_(*(4 * np.sin(np.pi * np.fft.fftfreq(size)) ** 2 for size in shape)))
+    covariance = scipy.fft.ifftn(np.abs(scipy.fft.fftn(psf, shape)) ** 2 / (roughness + 1e-3)).real
+    places = np.indices(sides).reshape(psf.ndim, -1)
+    return np.linalg.eigh(covariance[tuple(places[:, :, None] - places[:, None])])[1][:, :_BLIND_SPOTS]
+
+
+def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
+    """For a blur such as a streak, which lets much of the finest detail through."""
+    sides = [min(_PATCH[data.ndim], size) for size in data.shape]
+    stride = math.ceil((data.size / _SAMPLES) ** (1 / data.ndim))
+    patches = sliding_window_view(data, sides)[(slice(None, None, stride),) * data.ndim]
+    patches = patches.reshape(-1, math.prod(sides))
+    detail = (patches - patches.mean(axis=1, keepdims=True)) @ _blind_spots(psf, sides)
+    return detail[np.isfinite(detail)]
+
+
+def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
+    """Zero for constant data."""
+    low, high = np.nanmin(data), np.nanmax(data)
+    floor = _FLOOR * (np.ptp(np.nanpercentile(data, [1, 99])) or high - low)
+    if len(np.unique(data[~np.isnan(data)][:: 1 + data.size // _SAMPLES])) > _MANY_LEVELS:
+        data = np.where((data == low) | (data == high), np.nan, data)  # saturation hides the noise
+    detail = _detail(data)
+    std = _robust_std(detail) if detail.size else 0.0
+    if (
+        psf is not None
+        and data.ndim > 1
+        and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES
+    ):
+        std = min(std, _robust_std(detail))
+    return max(std, float(floor))
+
+
+def slow_variance(signal: Floats) -> float:
+    """How much more the noise of a signal wanders than white noise of variance 1 would; at least 1.
+
+    First differences of the means of blocks are misled by slopes, and fourth ones by many steps, so
+    the smaller estimate counts.
+    """
+    length = min(len(signal) // _BLOCKS, _LONGEST_BLOCK)
+    if length < 2:
+        return 1.0
+    means = filled(signal)[: len(signal) // length * length].reshape(-1, length).mean(axis=1)
+    stds = [MAD_TO_STD * np.median(np.abs(np.diff(means, k))) / special.comb(2 * k, k) ** 0.5 for k in (1, 4)]
+    return float(np.clip(length * min(stds) ** 2, 1, _MOST_WANDER))
+
+
+def poisson_noise_std(channels: Floats, psf: Floats | None) -> float:
+    """At the data's mean. Whole numbers are counts; others are counts times a gain."""
+    known = channels[~np.isnan(channels)]
+    if (known == np.rint(known)).all():
+        return float(np.sqrt(known.mean()))
+    # The square root of counts has the same noise at every level.
+    return float(
+        2 * np.sqrt(known.mean()) * np.mean([estimate_noise_std(np.sqrt(each), psf) for each in channels])
+    )

@@ -1,0 +1,57 @@
+"""The parts of large data on which the settings are chosen."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._channel import Channel
+from ._noise import Floats
+
+_BUDGET = {1: 1 << 13, 2: 1 << 16, 3: 1 << 16}  # nodes, by the number of axes
+_TILES = {1: 4, 2: 4, 3: 2}
+
+
+def _activity(values: Floats) -> float:
+    """Negative if there are no readings."""
+    if np.isnan(values).all():
+        return -1.0
+    return float(sum(np.nansum(np.diff(values, axis=axis) ** 2) for axis in range(values.ndim)))
+
+
+def _tile_shape(shape: tuple[int, ...], psf: Floats | None, nodes: float) -> list[int]:
+    sides = list(shape)
+    for done, axis in enumerate(np.argsort(shape)):  # a short axis leaves more for the others
+        least = 1 if psf is None else 3 * psf.shape[axis] // 2
+        sides[axis] = min(shape[axis], max(round(nodes ** (1 / (len(shape) - done))), least))
+        nodes /= sides[axis]
+    return sides
+
+
+def parts_to_search(channels: Sequence[Channel]) -> list[Channel]:
+    dim = channels[0].data.ndim
+    return parts(channels, _BUDGET[dim], _TILES[dim])
+
+
+def parts(channels: Sequence[Channel], budget: int, count: int) -> list[Channel]:
+    """All of small data. Of large data, about `count` tiles that stand for equal shares of the detail."""
+    shape = channels[0].data.shape
+    if len(channels) * math.prod(shape) <= budget:
+        return list(channels)
+    sides = _tile_shape(shape, channels[0].model.psf, budget / count)
+    starts = [
+        np.linspace(0, n - side, -(-n // side), dtype=int) for n, side in zip(shape, sides, strict=True)
+    ]
+    regions = [tuple(map(slice, corner, np.add(corner, sides))) for corner in itertools.product(*starts)]
+    tiles = [
+        Channel(data[region], clean[region], model) for data, clean, model in channels for region in regions
+    ]
+    # Rounding keeps the order of equally busy tiles from depending on the data's units.
+    activity = np.array([_activity(tile.clean) for tile in tiles], np.float32)
+    ranked = np.argsort(-activity, kind="stable")[: np.count_nonzero(activity >= 0)]
+    detail = np.cumsum(activity[ranked] - activity[ranked[-1]], dtype=float)  # the quietest tile is noise
+    count = min(max(1, budget // math.prod(sides)), len(ranked))
+    places = np.searchsorted(detail, (np.arange(count) + 0.5) / count * detail[-1])
+    distinct = np.maximum.accumulate(places - np.arange(count)) + np.arange(count)
+    return [tiles[k] for k in ranked[np.unique(distinct.clip(max=len(ranked) - 1))]]
