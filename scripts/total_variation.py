@@ -59,6 +59,7 @@ def _admm(data: Array, seen: Array, blur: Array, state: Any, weight: float, pena
     return jax.lax.fori_loop(0, _ROUND[data.ndim], step, state)
 
 
+@jax.numpy_dtype_promotion("standard")
 def best_total_variation(data: Floats, psf: Floats, noise_std: float, truth: Floats) -> Floats:
     dtype = np.float32 if data.ndim > 1 else np.float64
     shape = [scipy.fft.next_fast_len(n + k, real=True) for n, k in zip(data.shape, psf.shape, strict=True)]

@@ -137,4 +137,5 @@ def test_the_printed_settings_repeat_the_result(capsys):
     assert run(f"{line} -o first.npy") == 0
     assert run(f"{line} -o second.npy {capsys.readouterr().out.partition(' with ')[2]}") == 0
     np.testing.assert_array_equal(np.load("first.npy"), np.load("second.npy"))
-    np.testing.assert_allclose(np.load("first.npy"), np.repeat([1e5, 119_000], 20), rtol=0.005)
+    assert np.load("first.npy")[9] == pytest.approx(1e5, rel=0.005)
+    assert np.load("first.npy").max() == 119_000

@@ -18,6 +18,7 @@ from ._penalty import Penalty
 
 _CONVEX_STEPS, _ROUGH_STEPS = 20, 32
 _MOMENTUM = 0.7
+_TOLERANCE = 1e-9
 _WALL = 1e6  # the precision with which a bound holds
 _RIDGE = 1e-14  # of the largest entry; it shortens steps that rounding leaves open, and moves no mode
 
@@ -89,11 +90,11 @@ class BandedSolver:
         return self._blurred(next(itertools.islice(self._steps(penalty), _ROUGH_STEPS - 1, None))[0])
 
     def solve(
-        self, penalty: Penalty, max_steps: int, tolerance: float, on_steps: Callable[[int], object]
+        self, penalty: Penalty, max_steps: int, tolerance: float | None, on_steps: Callable[[int], object]
     ) -> Solution:
         path, count, converged = self._steps(penalty), 0, False
         while count < max_steps and not converged:
             (u, gain), count = next(path), count + 1
-            converged = gain <= tolerance * len(u)
+            converged = gain <= (tolerance or _TOLERANCE) * len(u)
             on_steps(1)
         return Solution(u[self.inner], converged, count)

@@ -21,8 +21,6 @@ from ._solver import solver_for
 
 NOISES = ("gaussian", "stable", "poisson")
 
-_TOLERANCE = {1: 1e-9, 2: 2e-5, 3: 2e-5}
-
 
 class Deconvolution(eqx.Module):
     """The restored array `value`, and the settings that give it."""
@@ -103,7 +101,7 @@ def deconvolve(
             restored on its own.
         max_steps: of the solver, for each channel.
         tolerance: it has converged when a step gains less than this in the log-posterior, for each
-            node. The default is 1e-9 for a signal, and else 2e-5.
+            node. The default is 1e-9 for most signals, and else 2e-5.
         progress: show the progress.
     """
     _arguments.require_choice("noise", noise, NOISES)
@@ -134,9 +132,7 @@ def deconvolve(
         penalty = _choose(channels, fixed, progress)
         with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=not progress) as bar:
             for k, level, channel in zip(varying, levels, channels, strict=True):
-                solution = solver_for(channel).solve(
-                    penalty, max_steps, tolerance or _TOLERANCE[penalty.dim], bar.update
-                )
+                solution = solver_for(channel).solve(penalty, max_steps, tolerance, bar.update)
                 restored[k] = level + noise_std * solution.u.astype(np.float64)
                 converged, steps = converged and solution.converged, steps + solution.steps
     if not converged:

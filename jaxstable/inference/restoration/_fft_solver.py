@@ -31,6 +31,7 @@ _SIGNAL = {
 }
 _LEAST_SPREAD = 16
 _CONVEX_ROUNDS = 3
+_TOLERANCE = 2e-5  # what follows is a slow creep that does not improve the picture
 _LEAST_STIFFNESS = 1e-5  # below it, rounding in single precision grows from step to step
 _STALLED, _STIFFENING = 0.8, 2.0
 
@@ -80,9 +81,10 @@ class FFTSolver:
         return self.canvas.crop(state.blurred)
 
     def solve(
-        self, penalty: Penalty, max_steps: int, tolerance: float, on_steps: Callable[[int], object]
+        self, penalty: Penalty, max_steps: int, tolerance: float | None, on_steps: Callable[[int], object]
     ) -> Solution:
         state, stages, round_steps = self._plan(penalty)
+        tolerance = tolerance or _TOLERANCE
         steps, strain, converged = 0, np.full(2, np.inf), False
         while steps < max_steps and not converged:
             stage, count, earlier_strain = stages[0], min(round_steps, max_steps - steps), strain

@@ -20,6 +20,7 @@ _WINDOWS = {2: 7, 3: 4}
 _WORST = 0.999  # the quantile of the windows that is judged
 _BY_CHANCE, _SUSPECT = 1.25, 1.55  # what white noise reaches there, and what it does not
 _ROUNDS = 5
+_FEW_OUTLIERS = 0.005
 _NODES = 1 << 18  # in one piece, since a free border hides errors
 _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 
@@ -41,6 +42,8 @@ def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
 def noise_factor(channels: Sequence[Channel]) -> float:
     """By how much to raise the noise level: 1 if the model fits."""
     parts, factor = _parts.parts(channels, _NODES, 1), 1.0
+    if np.mean([np.mean(np.abs(part.data - part.clean) > 0) for part in parts]) > _FEW_OUTLIERS:
+        return factor  # heavy tails would fail the test below, with nothing wrong
     for _ in range(_ROUNDS):
         worst = _worst_residual(parts, factor)
         if not worst > _SUSPECT:

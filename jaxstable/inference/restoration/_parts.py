@@ -10,7 +10,8 @@ from ._channel import Channel
 from ._noise import Floats
 
 _BUDGET = {1: 1 << 13, 2: 1 << 16, 3: 1 << 16}  # nodes, by the number of axes
-_TILES = {1: 4, 2: 4, 3: 2}
+_TILES = {1: 2, 2: 4, 3: 2}
+_BAND_BUDGET = 90_000  # a signal's nodes times the length of its blur
 
 
 def _activity(values: Floats) -> float:
@@ -30,8 +31,11 @@ def _tile_shape(shape: tuple[int, ...], psf: Floats | None, nodes: float) -> lis
 
 
 def parts_to_search(channels: Sequence[Channel]) -> list[Channel]:
-    dim = channels[0].data.ndim
-    return parts(channels, _BUDGET[dim], _TILES[dim])
+    dim, psf = channels[0].data.ndim, channels[0].model.psf
+    budget = _BUDGET[dim]
+    if dim == 1 and psf is not None:
+        budget = min(budget, max(_BAND_BUDGET // psf.size, 16 * psf.size))
+    return parts(channels, budget, _TILES[dim])
 
 
 def parts(channels: Sequence[Channel], budget: int, count: int) -> list[Channel]:

@@ -4,7 +4,7 @@ from ._banded_solver import BandedSolver
 from ._channel import Channel
 from ._fft_solver import FFTSolver
 
-_MOST_BANDS, _MOST_ENTRIES = 256, 1 << 27
+_MOST_BANDS, _MOST_ENTRIES = 128, 1 << 27
 
 
 def solver_for(channel: Channel) -> BandedSolver | FFTSolver:

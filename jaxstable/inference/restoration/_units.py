@@ -39,6 +39,9 @@ def find_noise_std(values: Floats, psf: Floats | None, noise: str) -> float:
     if noise == "poisson":
         return poisson_noise_std(values, psf)
     std = float(np.mean([estimate_noise_std(channel, psf) for channel in values]))
+    if noise == "stable":  # outliers reach even a median of differences
+        cleaned = [_noise.without_outliers(channel / std) for channel in values]
+        std *= float(np.mean([estimate_noise_std(channel, psf) for channel in cleaned])) or 1
     if psf is None or psf.ndim == 1:
         return std
     return std * _misfit.noise_factor(in_noise_units(values, psf, noise, std, (-np.inf, np.inf))[0])
