@@ -20,6 +20,7 @@ _CONVEX_STEPS, _ROUGH_STEPS = 20, 32
 _MOMENTUM = 0.7
 _TOLERANCE = 1e-9
 _WALL = 1e6  # the precision with which a bound holds
+_STIFFEST = 1e11  # as good as rigid; beside more, the data would round away
 _RIDGE = 1e-14  # of the largest entry; it shortens steps that rounding leaves open, and moves no mode
 
 _noise_precision = jax.jit(lambda noise, prediction, data: noise.precision(prediction, data))
@@ -80,7 +81,7 @@ class BandedSolver:
                 if is_convex
                 else penalty.precision(lengths)
             )
-            move, gain = self._step(u, stencil, precision, fit)
+            move, gain = self._step(u, stencil, np.minimum(precision, _STIFFEST), fit)
             u = u + move
             fit = self._blurred(u)
             yield u, np.inf if is_convex else gain

@@ -31,7 +31,8 @@ def _robust_std(detail: Floats) -> float:
     sizes = np.abs(detail)
     std = MAD_TO_STD * np.median(sizes)
     for _ in range(2):
-        std = np.sqrt(np.mean(sizes[sizes <= _CLIP * std] ** 2) / _CLIPPED_VARIANCE)
+        if std > 0:
+            std *= np.sqrt(np.mean((sizes[sizes <= _CLIP * std] / std) ** 2) / _CLIPPED_VARIANCE)
     return float(std)
 
 

@@ -10,7 +10,7 @@ from ._channel import Channel
 from ._noise import Floats
 
 _BUDGET = {1: 1 << 13, 2: 1 << 16, 3: 1 << 16}  # nodes, by the number of axes
-_TILES = {1: 2, 2: 4, 3: 2}
+_TILES = {1: 2, 2: 4, 3: 1}
 _BAND_BUDGET = 90_000  # a signal's nodes times the length of its blur
 
 

@@ -40,7 +40,8 @@ class _Trial:
         spectrum = self.canvas.spectrum
         gain = np.ones(1) if spectrum is None else np.abs(np.asarray(spectrum)) ** 2
         self.emphasis = (gain + _LEAST_GAIN) ** -0.5
-        self.by_octave = np.clip(_BY_OCTAVE / np.mean(gain > _LEAST_GAIN), _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
+        passed = np.mean(gain > _LEAST_GAIN) ** min(1, 2 / data.ndim)  # of a volume, as in one slice
+        self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
         # Where there are outliers, the rest of the noise is seldom white.
         wanders = isinstance(model.noise, Stable) and data.ndim == 1
         self.caution = _CAUTION * (slow_variance(self.target) if wanders else 1)

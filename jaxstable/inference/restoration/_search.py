@@ -16,8 +16,9 @@ from ._penalty import Penalty, unit_knee
 _EDGE = 1 / 8  # of the spread
 _KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2, in noise standard deviations
 _STRENGTHS = range(-10, 41)  # as powers of the square root of 2, from the usual one
-_USUAL_STRENGTH = {1: 28.0, 2: 7.0, 3: 7.0}  # times the spread
+_USUAL_STRENGTH = {1: 28.0, 2: 7.0, 3: 2.5}  # times the spread
 _SHARP, _MILDER, _NEARLY_GAUSSIAN = 0.3, 1.0, 1.7  # the alphas that are tried
+_PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
 _SIGNAL_STARTS = ((_SHARP, 1, (-8, -3)), (_NEARLY_GAUSSIAN, 1, (-3, 0)), (_SHARP, 2, (-8, -4)))
 
@@ -91,14 +92,15 @@ class _Search:
 
     def for_picture(self) -> Iterator[Penalty]:
         alpha, order = self.given.alpha or _SHARP, self.given.order or 1
-        place = self.valley(alpha, order, 0, 0)
+        knee = min(_PICTURE_KNEES, key=lambda k: self.risk(self.at(alpha, order, k, 0)))
+        place = self.valley(alpha, order, knee, 0)
         yield (best := self.at(alpha, order, *place))
         for alpha in () if self.given.alpha else (_MILDER, _NEARLY_GAUSSIAN):
-            # At one strength a larger alpha needs a larger knee. It gets a search only if that looks good.
-            place = (place[0] + 1, place[1])
-            if not self.given.scale and self.risk(self.at(alpha, order, *place)) >= self.risk(best):
+            place = (place[0] + 1, place[1])  # at one strength, a larger alpha needs a larger knee
+            if self.given.scale or self.given.weight:  # then the lattice's two axes are one
+                place = self.valley(alpha, order, *place)
+            if self.risk(self.at(alpha, order, *place)) >= self.risk(best):
                 break
-            place = self.valley(alpha, order, *place)
             yield (best := self.at(alpha, order, *place))
 
     def with_best_weight(self, alpha: float, scale: float) -> Iterator[Penalty]:

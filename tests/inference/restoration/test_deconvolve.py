@@ -71,13 +71,21 @@ def test_what_is_given_is_held_fixed(fixed):
 
 
 @pytest.mark.parametrize(
-    ("case", "factor", "offset"), [("signal", 1e-9, 0), ("signal", 1, 1e9), ("picture", -1e3, 1e5)]
+    ("case", "factor", "offset"),
+    [("signal", 1e-9, 0), ("signal", 1e200, 0), ("signal", 1, 1e9), ("picture", -1e3, 1e5)],
 )
 def test_units_do_not_matter_even_without_x64(case, factor, offset):
     data, psf = CASES[case]
     with jax.enable_x64(False):
         found = (js.deconvolve(factor * data + offset, psf).value - offset) / factor
     np.testing.assert_allclose(found, restored(case).value, atol=1e-4)
+
+
+def test_a_vanishing_scale_gives_flat_pieces_at_the_means_of_their_data():
+    value = js.deconvolve(NOISY, alpha=1, scale=1e-15, weight=1, order=1).value
+    pieces = np.cumsum(np.abs(np.diff(value, prepend=value[0])) > 1e-6)
+    assert 3 <= pieces[-1] < 10
+    np.testing.assert_allclose(value, (np.bincount(pieces, NOISY) / np.bincount(pieces))[pieces], atol=1e-3)
 
 
 def test_ramps_get_second_differences():
