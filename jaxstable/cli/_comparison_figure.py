@@ -71,7 +71,9 @@ def _draw_pictures(figure: "Figure", pair: NDArray[Any], contents: Contents, whe
         style: dict[str, Any] = {"extent": (-0.5, width - 0.5, height - 0.5, -0.5)}
         style["aspect"] = "equal" if 0.1 < height / width < 10 else "auto"
         if not in_colour:  # one scale for both, or they could not be compared
-            style |= {"cmap": "gray", "vmin": np.nanmin(pictures), "vmax": np.nanmax(pictures)}
+            # A few overshooting pixels must not darken all the others.
+            low, high = np.nanpercentile(pictures, [0.2, 99.8])
+            style |= {"cmap": "gray", "vmin": low, "vmax": high} if low < high else {"cmap": "gray"}
         for ax, picture, title in zip(axes, pictures, ("Before", "After"), strict=True):
             ax.set(title=title + where + channel, facecolor="tab:red")  # shows through missing readings
             image = ax.imshow(picture, **style)
