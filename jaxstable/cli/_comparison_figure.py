@@ -73,7 +73,9 @@ def _draw_pictures(figure: "Figure", pair: NDArray[Any], contents: Contents, whe
         if not in_colour:  # one scale for both, or they could not be compared
             # A few overshooting pixels must not darken all the others.
             low, high = np.nanpercentile(pictures, [0.2, 99.8])
-            style |= {"cmap": "gray", "vmin": low, "vmax": high} if low < high else {"cmap": "gray"}
+            if low == high:
+                low, high = np.nanmin(pictures), np.nanmax(pictures)
+            style |= {"cmap": "gray", "vmin": low, "vmax": high}
         for ax, picture, title in zip(axes, pictures, ("Before", "After"), strict=True):
             ax.set(title=title + where + channel, facecolor="tab:red")  # shows through missing readings
             image = ax.imshow(picture, **style)

@@ -81,11 +81,12 @@ def test_units_do_not_matter_even_without_x64(case, factor, offset):
     np.testing.assert_allclose(found, restored(case).value, atol=1e-4)
 
 
-def test_a_vanishing_scale_gives_flat_pieces_at_the_means_of_their_data():
-    value = js.deconvolve(NOISY, alpha=1, scale=1e-15, weight=1, order=1).value
-    pieces = np.cumsum(np.abs(np.diff(value, prepend=value[0])) > 1e-6)
-    assert 3 <= pieces[-1] < 10
-    np.testing.assert_allclose(value, (np.bincount(pieces, NOISY) / np.bincount(pieces))[pieces], atol=1e-3)
+def test_a_vanishing_scale_gives_flat_pieces_that_balance_the_cauchy_tail():
+    value = js.deconvolve(NOISY, alpha=1, scale=1e-15, weight=1, order=1, noise_std=0.05).value
+    jumps, force = np.diff(value) / 0.05, np.cumsum(value - NOISY)[:-1] / 0.05
+    is_jump = np.abs(jumps) > 1e-4
+    assert 3 <= is_jump.sum() < 10
+    np.testing.assert_allclose(force[is_jump], 2 / jumps[is_jump], rtol=0.01)
 
 
 def test_ramps_get_second_differences():
