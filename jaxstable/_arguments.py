@@ -86,6 +86,11 @@ def require_known_number(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be one number, got shape {np.shape(value)}")
 
 
+def require_bounds_pair(bounds: Any) -> None:
+    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
+        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+
+
 def require_count(name: str, value: Any, least: int = 1) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")

@@ -46,8 +46,7 @@ def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
 def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
     if bounds is None:
         return None
-    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
-        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+    _arguments.require_bounds_pair(bounds)
     if only_on_u:
         bounds = [dict.fromkeys(init) | (b if isinstance(b, dict) else {"u": b}) for b in bounds]
     with jax.ensure_compile_time_eval():

@@ -69,7 +69,7 @@ class BandedSolver:
         move = scipy.linalg.solveh_banded(bands, force, overwrite_ab=True, lower=True, check_finite=False)
         return move, float(move @ force) / 2
 
-    def _steps(self, penalty: Penalty) -> Iterator[tuple[Floats, float]]:
+    def _steps(self, penalty: Penalty) -> Iterator[tuple[Floats, Floats, float]]:
         order = min(penalty.order, len(self.start) - 1)
         stencil, slope = np.diff(np.eye(order + 1), order)[:, 0], self.model.starting_slope(penalty)
         u, move, fit = self.start, np.zeros_like(self.start), self.start[self.inner]
@@ -84,18 +84,18 @@ class BandedSolver:
             move, gain = self._step(u, stencil, np.minimum(precision, _STIFFEST), fit)
             u = u + move
             fit = self._blurred(u)
-            yield u, np.inf if is_convex else gain
+            yield u, fit, np.inf if is_convex else gain
 
     def rough_fit(self, penalty: Penalty) -> Floats:
         """The blurred solution after a fixed number of steps."""
-        return self._blurred(next(itertools.islice(self._steps(penalty), _ROUGH_STEPS - 1, None))[0])
+        return next(itertools.islice(self._steps(penalty), _ROUGH_STEPS - 1, None))[1]
 
     def solve(
         self, penalty: Penalty, max_steps: int, tolerance: float | None, on_steps: Callable[[int], object]
     ) -> Solution:
         path, count, converged = self._steps(penalty), 0, False
         while count < max_steps and not converged:
-            (u, gain), count = next(path), count + 1
+            (u, _, gain), count = next(path), count + 1
             converged = gain <= (tolerance or _TOLERANCE) * len(u)
             on_steps(1)
         return Solution(u[self.inner], converged, count)

@@ -71,8 +71,7 @@ class Inputs:
 
 def limits(bounds: Any, *, counts: bool) -> tuple[float, float]:
     bounds = (None, None) if bounds is None else bounds
-    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
-        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
+    _arguments.require_bounds_pair(bounds)
     lower, upper = -np.inf if bounds[0] is None else bounds[0], np.inf if bounds[1] is None else bounds[1]
     _arguments.require_known_number("the lower bound", lower)
     _arguments.require_known_number("the upper bound", upper)

@@ -9,7 +9,7 @@ from ...distributions import _cells, _table
 from ._noise import Floats
 
 _LOG_LENGTHS = np.linspace(-6, 45, 1021)  # over the width of the density's peak
-_GAUSSIAN_KNEE = 3.0  # where that of alpha just below 2 lies
+_GAUSSIAN_KNEE = 3.0  # a Gaussian has none; this stand-in is near that of alpha = 1.7
 
 
 @functools.lru_cache(maxsize=32)
