@@ -7,10 +7,11 @@ import importlib
 from types import ModuleType
 
 from . import problems
+from ._convergence import ConvergenceWarning
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
 from .inference._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
-from .inference._map import ConvergenceWarning, MAPResult, find_map
+from .inference._map import MAPResult, find_map
 from .inference._posterior import Posterior
 from .inference.restoration._deconvolve import Deconvolution, deconvolve
 from .operators import psf

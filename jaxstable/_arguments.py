@@ -101,6 +101,13 @@ def require_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
 
 
+def require_key(key: Any) -> None:
+    is_typed = isinstance(key, Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    is_raw = getattr(key, "dtype", None) == np.uint32 if not is_typed else False
+    if not (is_typed or is_raw) or key.ndim != is_raw:
+        raise ValueError(f"key must be one JAX random key, such as jax.random.key(0), got {key!r:.60}")
+
+
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     """The shape that the named shapes broadcast to."""
     try:

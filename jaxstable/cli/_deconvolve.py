@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from ..inference._map import ConvergenceWarning
+from .._convergence import ConvergenceWarning
 from ..inference.restoration._deconvolve import NOISES, deconvolve
 from . import _file_arguments, _psf_argument
 

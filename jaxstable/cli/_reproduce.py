@@ -10,8 +10,9 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import _arguments
+from .._convergence import ConvergenceWarning
 from ..distributions import _hybrid
-from ..inference._map import ConvergenceWarning, find_map
+from ..inference._map import find_map
 from ..inference._posterior import Posterior
 from ..problems import Problem
 from . import _output, _sweep_store

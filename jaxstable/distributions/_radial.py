@@ -26,11 +26,14 @@ def require_alpha(alpha: Any, name: str = "alpha") -> None:
     require(name, alpha, _alpha_is_valid, f"between {ALPHA_MIN} and {ALPHA_MAX}")
 
 
-def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
-    """x - loc in the arguments' common dtype, once the parameters are checked."""
+def require_parameters(alpha: Any, loc: Any, scale: Any) -> None:
     require_alpha(alpha)
     require_finite("loc", loc)
     require_positive("scale", scale)
+
+
+def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
+    """x - loc in the arguments' common dtype."""
     dtype = float_dtype(x, alpha, loc, scale)
     return jnp.asarray(x, dtype) - jnp.asarray(loc, dtype)
 

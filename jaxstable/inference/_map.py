@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .. import _arguments
+from .._convergence import ConvergenceWarning
 from .._preparation import may_change, prepared
 from ..priors._hierarchical import HierarchicalPrior
 from . import _coordinates, _progress, _stages
@@ -22,10 +23,6 @@ _REMEDIES = {
     Status.TOO_COARSE: "the mode is narrower than the floats resolve. Use float64, or a wider prior",
     Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the model",
 }
-
-
-class ConvergenceWarning(RuntimeWarning):
-    """A solver stopped before it converged."""
 
 
 class MAPResult(eqx.Module):

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
-from ..distributions import _bits, _draws, _hybrid, _radial
+from ..distributions import _bits, _hybrid, _radial, stable
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
 from . import _stencils
@@ -105,7 +105,7 @@ class DifferencePrior(eqx.Module):
         dtype = self._checked(jnp.zeros(shape, self.scale.dtype)).dtype
         is_boundary = jnp.arange(shape[0]) < self.order
         scale = jnp.where(is_boundary, self.boundary_scale.astype(dtype), self.scale)
-        steps = scale * _draws.symmetric(key, self.alpha.astype(dtype), shape)
+        steps = scale * stable.sample(key, self.alpha.astype(dtype), shape=shape)
         if self.order == 2:  # the first two draws are values, not differences
             steps = steps.at[1:].set(jnp.cumsum(steps[1:]) - steps[0])
         walk = jnp.cumsum(steps) + _radial.nan_unless_valid(self.alpha, scale)

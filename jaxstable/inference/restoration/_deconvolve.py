@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from ... import _arguments
+from ..._convergence import ConvergenceWarning
 from ...distributions._radial import require_alpha
 from ...priors._stencils import ORDERS
-from .._map import ConvergenceWarning
 from . import _inputs, _search, _units
 from ._channel import Channel
 from ._penalty import Penalty

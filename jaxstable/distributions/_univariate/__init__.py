@@ -1,0 +1,1 @@
+"""The univariate law with any skew: its density, distribution function, quantiles and fits."""

@@ -1,0 +1,109 @@
+"""Maximum-likelihood estimates of a stable law's parameters."""
+
+import functools
+import warnings
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from ... import _arguments
+from ..._convergence import ConvergenceWarning
+from . import _law, _quantile_start
+from ._likelihood import NAMES, Likelihood
+
+_POINTS_FOR_EACH = 3  # free parameter
+
+
+class _StandardErrors(NamedTuple):
+    alpha: Array
+    beta: Array
+    loc: Array
+    scale: Array
+
+
+class Fit(eqx.Module):
+    """The estimates, with their `standard_error.alpha` and so on, from the observed information.
+
+    A parameter that was held fixed has the standard error 0, and one that ended at a bound has NaN. At
+    alpha = 2, where it has no effect, a free beta is 0 with the standard error NaN.
+    """
+
+    alpha: Array
+    beta: Array
+    loc: Array
+    scale: Array
+    standard_error: _StandardErrors
+    log_likelihood: Array
+    converged: Array
+
+
+def _checked_data(x: Any, free: int) -> Any:
+    x = _arguments.real("x", x.compressed() if isinstance(x, np.ma.MaskedArray) else x)
+    if np.size(x) < (least := max(_POINTS_FOR_EACH * free, 2)):
+        raise ValueError(f"x must hold at least {least} values to fit {free} parameters, got {np.size(x)}")
+    _arguments.require_finite("x", x)
+    if (known := _arguments.concrete(x)) is not None:
+        lower, upper = np.quantile(known.astype(float), [0.25, 0.75])
+        if lower == upper:
+            share = "all" if (known == lower).all() else "half or more"
+            raise ValueError(f"x must not be constant, but {share} of its values are {lower}")
+    return x
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _fit(x: Array, given: dict[str, Array], parameterization: str, is_symmetric: bool, dtype: Any) -> Fit:
+    x, given = jax.tree.map(lambda part: jnp.asarray(part, float), (x.ravel(), given))
+    quantiles = jnp.quantile(lax.stop_gradient(x), jnp.asarray(_quantile_start.LEVELS, x.dtype))
+    likelihood = Likelihood(x, given, quantiles, parameterization, is_symmetric)
+    found = likelihood.maximum()
+    standardised = likelihood.standardised_estimates
+    slopes = jax.jacfwd(standardised)(found.point)
+    errors = jnp.sqrt(jnp.einsum("ij,jk,ik->i", slopes, found.covariance, slopes)) * likelihood.units()
+    is_held = dict(zip(likelihood.free(), found.is_held, strict=True))
+    errors = lax.stop_gradient(jnp.where(jnp.array([is_held.get(name, False) for name in NAMES]), jnp.nan, errors))
+
+    alpha, beta, loc, scale = standardised(found.point) * likelihood.units()
+    estimates = {"alpha": alpha, "beta": jnp.where(alpha == 2, 0, beta), "loc": quantiles[2] + loc, "scale": scale}
+    law = _law.Law(*((estimates | given)[name] for name in NAMES), parameterization)  # type: ignore[call-arg]
+    factor = jnp.where(jnp.isfinite(found.value), law.factor, jnp.nan)
+    values = [((estimates | given)[name] * factor).astype(dtype) for name in NAMES]
+    errors = _StandardErrors(*(0 * e if name in given else e for name, e in zip(NAMES, errors.astype(dtype), strict=True)))
+    return Fit(*values, errors, (found.value * factor).astype(dtype), found.converged & (factor == 1))
+
+
+def fit(
+    x: ArrayLike,
+    *,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    loc: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    parameterization: str = "S1",
+) -> Fit:
+    """The most likely stable law for the values in `x`. A parameter that is given is held fixed.
+
+    It runs under `jit` and `vmap`. The estimates and the log-likelihood are differentiable in `x` and in
+    the given parameters; the standard errors are not. Outside `jit`, a failure warns.
+    """
+    named = dict(zip(NAMES, (alpha, beta, loc, scale), strict=True))
+    given, _ = _law.checked(parameterization, **{name: v for name, v in named.items() if v is not None})
+    for name, value in given.items():
+        _arguments.require_fits(name, value, "one number", ())
+    if len(given) == len(NAMES):
+        raise ValueError("all four parameters are given, so nothing is left to fit")
+    x = _checked_data(x, len(NAMES) - len(given))
+    is_symmetric = "beta" in given and _law.is_symmetric(given["beta"])
+    result = _fit(x, given, parameterization, is_symmetric, _arguments.float_dtype(x, *given.values()))
+    if (converged := _arguments.concrete(result.converged)) is not None and not converged:
+        cause = (
+            "the likelihood is zero at the start: some data are impossible under the given parameters"
+            if np.isnan(_arguments.concrete(result.log_likelihood))
+            else "the likelihood has no smooth maximum here, as with few or tied values. Hold alpha or loc fixed"
+        )
+        warnings.warn(f"fit did not converge: {cause}.", ConvergenceWarning, stacklevel=2)
+    return result

@@ -1,0 +1,118 @@
+"""A stable law with its location and scale, from a user's arguments."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ... import _arguments
+from .. import _draws, _radial
+from . import _quantile, _standard
+from ._chambers import standard_draws
+from ._shape import Shape
+
+PARAMETERIZATIONS = ("S0", "S1")
+
+REQUIREMENTS: dict[str, Callable[[Any], None]] = {
+    "alpha": _radial.require_alpha,
+    "beta": lambda beta: _arguments.require("beta", beta, lambda b: np.abs(b) <= 1, "between -1 and 1"),
+    "q": lambda q: _arguments.require("q", q, lambda p: ~((p < 0) | (p > 1)), "between 0 and 1"),
+    "loc": functools.partial(_arguments.require_finite, "loc"),
+    "scale": functools.partial(_arguments.require_positive, "scale"),
+}
+
+
+def checked(parameterization: str, **named: Any) -> tuple[dict[str, Any], tuple[int, ...]]:
+    """The named arguments as numbers or arrays, and their common shape."""
+    _arguments.require_choice("parameterization", parameterization, PARAMETERIZATIONS)
+    values = {name: _arguments.real(name, value) for name, value in named.items()}
+    for name in filter(REQUIREMENTS.__contains__, values):
+        REQUIREMENTS[name](values[name])
+    return values, _arguments.common_shape(**{name: np.shape(value) for name, value in values.items()})
+
+
+def is_symmetric(beta: Any) -> bool:
+    known = _arguments.concrete(beta)
+    return known is not None and not known.any()
+
+
+class Law:
+    """Parameters in the widest float there is. Bad ones are replaced, and `factor` is NaN there, else 1."""
+
+    def __init__(self, alpha: Any, beta: Any, loc: Any, scale: Any, parameterization: str) -> None:
+        alpha, beta, self.loc, self.scale = (jnp.asarray(part, float) for part in (alpha, beta, loc, scale))
+        has_shape = (_radial.nan_unless_valid(alpha, jnp.ones_like(alpha)) == 0) & (jnp.abs(beta) <= 1)
+        is_valid = has_shape & (self.scale > 0) & (self.scale < jnp.inf)
+        self.factor = jnp.where(is_valid, jnp.ones_like(self.scale), jnp.nan)
+        self.alpha, self.beta = jnp.where(has_shape, alpha, 1.5), jnp.where(has_shape, beta, 0)
+        self.y_at_loc = Shape(self.alpha, self.beta).y_at_loc(self.scale, parameterization)
+
+    def _y(self, x: Array) -> Array:
+        # An infinite x stays out of the quotient, whose derivative in the scale would be NaN.
+        is_infinite = jnp.isinf(x)
+        return jnp.where(is_infinite, x, (jnp.where(is_infinite, 0, x) - self.loc) / self.scale + self.y_at_loc)
+
+    def _x(self, y: Array) -> Array:
+        is_infinite = jnp.isinf(y)
+        return jnp.where(is_infinite, y, self.loc + self.scale * (jnp.where(is_infinite, 0, y) - self.y_at_loc))
+
+    def _log_odds(self, x: Array) -> Array:
+        return _standard.log_odds(self._y(x), self.alpha, self.beta)
+
+    def logpdf(self, x: Array) -> Array:
+        return _standard.log_density(self._y(x), self.alpha, self.beta) - jnp.log(self.scale)
+
+    def cdf(self, x: Array) -> Array:
+        return jnp.exp(self.logcdf(x))
+
+    def sf(self, x: Array) -> Array:
+        return jnp.exp(self.logsf(x))
+
+    def logcdf(self, x: Array) -> Array:
+        return _log_sigmoid(self._log_odds(x))
+
+    def logsf(self, x: Array) -> Array:
+        return _log_sigmoid(-self._log_odds(x))
+
+    def ppf(self, q: Array) -> Array:
+        return self._x(_quantile.at_probability(q, self.alpha, self.beta, of_upper_tail=False))
+
+    def isf(self, q: Array) -> Array:
+        return self._x(_quantile.at_probability(q, self.alpha, self.beta, of_upper_tail=True))
+
+    def from_uniforms(self, uniforms: Array) -> Array:
+        return self._x(standard_draws(uniforms, Shape(self.alpha, self.beta)))
+
+
+def _log_sigmoid(odds: Array) -> Array:
+    """JAX's own loses the relative accuracy of its derivative far out."""
+    is_low = odds < 0
+    return jnp.where(is_low, odds, 0) - jnp.log1p(jnp.exp(jnp.where(is_low, odds, -odds)))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _apply(method: Callable[[Law, Array], Array], parameterization: str, dtype: Any, x: Any, *parameters: Any) -> Array:
+    alpha, beta, loc, scale = parameters
+    law = Law(alpha, beta, loc, scale, parameterization)
+    return (method(law, jnp.asarray(x, float)) * law.factor).astype(dtype)
+
+
+def evaluate(method: Callable[[Law, Array], Array], parameterization: str, **named: Any) -> Array:
+    """`method` at the first of the named arguments, under the law of the other four."""
+    values, _ = checked(parameterization, **named)
+    return _apply(method, parameterization, _arguments.float_dtype(*values.values()), *values.values())
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _sample(shape: tuple[int, ...], parameterization: str, dtype: Any, key: Array, *parameters: Any) -> Array:
+    return _apply(Law.from_uniforms, parameterization, dtype, _draws.uniforms(key, shape, float), *parameters)
+
+
+def sample(key: Array, shape: Any, parameterization: str, **named: Any) -> Array:
+    values, common = checked(parameterization, **named)
+    dtype = _arguments.float_dtype(*values.values())
+    return _sample(_draws.checked_shape(key, shape, common), parameterization, dtype, key, *values.values())
