@@ -22,14 +22,20 @@ def _right_of_origin(x, alpha, beta):
     def g(u):
         angle, rest = width / (1 + mp.exp(-direction * u)), width / (1 + mp.exp(direction * u))
         ratio = mp.sin(rest) / mp.sin(alpha * angle)
-        return mp.exp(constant + alpha / (alpha - 1) * mp.log(ratio)) * mp.sin(rest + alpha * angle) / mp.sin(rest)
+        return (
+            mp.exp(constant + alpha / (alpha - 1) * mp.log(ratio))
+            * mp.sin(rest + alpha * angle)
+            / mp.sin(rest)
+        )
 
     end = mp.mpf(mp.mp.dps)  # the angle comes within exp(-end) of either end
     least = g(-end)
 
     def crossing(level):
         low, high, target = -end, end, least + mp.exp(level)
-        while high - low > 0.5 or (high - low > 1e-40 and g(high) - least > 1.2 * abs(g(low) - least) + 1e-28):
+        while high - low > 0.5 or (
+            high - low > 1e-40 and g(high) - least > 1.2 * abs(g(low) - least) + 1e-28
+        ):
             middle = (low + high) / 2
             low, high = (middle, high) if g(middle) < target else (low, middle)
         return low
@@ -62,4 +68,6 @@ def logs(x, alpha, beta, parameterization="S1"):
             x += beta * mp.tan(mp.pi * alpha / 2)
         x = x or mp.mpf(10) ** -14 * (alpha / 8) ** (1 / alpha)
         density, below, above = _right_of_origin(abs(x), alpha, beta if x > 0 else -beta)
-        return tuple(float(mp.log(value)) for value in (density, *((below, above) if x > 0 else (above, below))))
+        return tuple(
+            float(mp.log(value)) for value in (density, *((below, above) if x > 0 else (above, below)))
+        )

@@ -32,5 +32,7 @@ def log_variance(share: Array, log_exponential: Array, alpha: Array) -> Array:
     """Kanter's representation: twice a positive (alpha / 2)-stable variable, from a uniform `share`."""
     half, angle = alpha / 2, math.pi * share
     rest = jnp.sin(jnp.maximum(1 - half, jnp.finfo(angle.dtype).eps) * angle)  # its power is 0 at alpha = 2
-    logs = (1 - half) * (jnp.log(rest) - log_exponential) - jnp.log(jnp.sin(math.pi * jnp.minimum(share, 1 - share)))
+    logs = (1 - half) * (jnp.log(rest) - log_exponential) - jnp.log(
+        jnp.sin(math.pi * jnp.minimum(share, 1 - share))
+    )
     return math.log(2) + jnp.log(jnp.sin(half * angle)) + logs / half

@@ -69,7 +69,7 @@ def cdf(
     parameterization: str = "S1",
 ) -> Array:
     """P(X <= x), with relative accuracy far into the left tail."""
-    return _law.evaluate(Law.cdf, parameterization, x=x, alpha=alpha, beta=beta, loc=loc, scale=scale)
+    return jnp.exp(logcdf(x, alpha, beta, loc, scale, parameterization=parameterization))
 
 
 def logcdf(
@@ -95,7 +95,7 @@ def sf(
     parameterization: str = "S1",
 ) -> Array:
     """P(X > x), with relative accuracy far into the right tail."""
-    return _law.evaluate(Law.sf, parameterization, x=x, alpha=alpha, beta=beta, loc=loc, scale=scale)
+    return jnp.exp(logsf(x, alpha, beta, loc, scale, parameterization=parameterization))
 
 
 def logsf(
@@ -108,7 +108,9 @@ def logsf(
     parameterization: str = "S1",
 ) -> Array:
     """log P(X > x)."""
-    return _law.evaluate(Law.logsf, parameterization, x=x, alpha=alpha, beta=beta, loc=loc, scale=scale)
+    return _law.evaluate(
+        Law.logcdf, parameterization, mirrored=True, x=x, alpha=alpha, beta=beta, loc=loc, scale=scale
+    )
 
 
 def ppf(
@@ -134,7 +136,9 @@ def isf(
     parameterization: str = "S1",
 ) -> Array:
     """The x at which `sf` is `q`: more accurate than `ppf(1 - q)` for a small `q`."""
-    return _law.evaluate(Law.isf, parameterization, q=q, alpha=alpha, beta=beta, loc=loc, scale=scale)
+    return 0 - _law.evaluate(
+        Law.ppf, parameterization, mirrored=True, q=q, alpha=alpha, beta=beta, loc=loc, scale=scale
+    )
 
 
 def sample(

@@ -127,7 +127,7 @@ def test_without_float64():
         ({"alpha": "1.5"}, "alpha must hold real numbers"),
         ({"scale": 0}, "scale must be positive and finite, got 0"),
         ({"loc": np.inf}, "loc must be finite"),
-        ({"beta": 0.5}, "beta must be 0"),
+        ({"beta": 1.5}, "beta must be between -1 and 1, got 1.5"),
         ({"parameterization": "S2"}, "parameterization must be one of"),
         ({"scale": np.ones(3)}, r"x \(2,\).*scale \(3,\)"),
     ],
@@ -148,9 +148,3 @@ def test_vectors_of_unsupported_length(shape):
 )
 def test_bad_traced_parameters_give_nan(alpha, scale):
     assert np.isnan(jax.jit(jax.value_and_grad(of_four))(1.0, alpha, 0.0, scale)).all()
-
-
-def test_traced_skew_gives_nan():
-    np.testing.assert_array_equal(
-        np.isnan(jax.jit(js.stable.logpdf)(1.0, 1.5, jnp.array([0, 0.5]))), [False, True]
-    )

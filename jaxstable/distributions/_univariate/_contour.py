@@ -80,7 +80,9 @@ class _Path:
 
         along = 2 * drop / (slope.size() + jnp.sqrt(slope.squared_size() + 2 * drop * curvature.size()))
         is_early = (w.real < self.onset) & (w.imag == 0)
-        along = jnp.where(is_early, unit + _LENGTH_GROWTH * (self.onset - w.real), jnp.minimum(along, longest))
+        along = jnp.where(
+            is_early, unit + _LENGTH_GROWTH * (self.onset - w.real), jnp.minimum(along, longest)
+        )
         real_end = jnp.minimum(w.real + along, jnp.where(is_early, self.onset, self.saddle))
         end = _complex.where(is_early | walk.on_axis, Complex(real_end, 0), w + down)
 
@@ -88,7 +90,9 @@ class _Path:
         done = walk.done | jnp.isnan(level) | jnp.where(walk.on_axis, turns & self.is_deep, spent)
         step = _complex.where(walk.done | spent, Complex(0, 0), end + w * -1)
         end = _complex.where(done, w, _complex.where(turns, Complex(self.saddle, 0), end))
-        after = walk._replace(w=end, on_axis=walk.on_axis & ~turns, peak=jnp.where(turns, -jnp.inf, peak), done=done)
+        after = walk._replace(
+            w=end, on_axis=walk.on_axis & ~turns, peak=jnp.where(turns, -jnp.inf, peak), done=done
+        )
         return _complex.stored(step), after
 
 
@@ -112,12 +116,16 @@ def _integrals(exponent: Exponent) -> tuple[Array, Array]:
         )
 
     zero = jnp.zeros_like(level)
-    first = _Walk(path.start(), path.is_sharp, zero - jnp.inf, zero != 0, zero * nodes, zero * nodes, jnp.int32(0))
+    first = _Walk(
+        path.start(), path.is_sharp, zero - jnp.inf, zero != 0, zero * nodes, zero * nodes, jnp.int32(0)
+    )
     last = lax.while_loop(lambda walk: ~walk.done.all() & (walk.panels < _MAX_PANELS), panel, first)
 
     by_formula = path.is_light & path.is_deep
     _, saddle, depth = exponent.saddle()
-    log_survival = -depth - (jnp.log(2 * math.pi * exponent.alpha * exponent.power.real) + exponent.alpha * saddle) / 2
+    log_survival = (
+        -depth - (jnp.log(2 * math.pi * exponent.alpha * exponent.power.real) + exponent.alpha * saddle) / 2
+    )
     return (
         jnp.where(by_formula, log_survival + saddle, jnp.log(last.density.sum(0)) + level + path.unit.log),
         jnp.where(by_formula, log_survival, jnp.log(last.survival.sum(0)) + level),

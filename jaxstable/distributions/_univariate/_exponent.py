@@ -61,7 +61,9 @@ class Exponent(NamedTuple):
         near = self.is_near_one
         z = w * jnp.where(near, self.alpha - 1, self.alpha)
         p, q = _complex.exp(w + -unit.log), _complex.exp(z)
-        series = functools.reduce(lambda total, c: total * z + c, EXPREL_SERIES[-2::-1], Complex(EXPREL_SERIES[-1], 0))
+        series = functools.reduce(
+            lambda total, c: total * z + c, EXPREL_SERIES[-2::-1], Complex(EXPREL_SERIES[-1], 0)
+        )
         g = _complex.where(z.squared_size() < SERIES_BELOW**2, w * series, (q + -1) * self.inverse_excess)
         g = _complex.stored(g)
         power = self.power * jnp.where(near, unit.size, 1)

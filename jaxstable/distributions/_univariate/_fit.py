@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from ... import _arguments
 from ..._convergence import ConvergenceWarning
-from . import _law, _quantile_start
+from . import _law
 from ._likelihood import NAMES, Likelihood
 
 _POINTS_FOR_EACH = 3  # free parameter
@@ -48,7 +48,7 @@ def _checked_data(x: Any, free: int) -> Any:
         raise ValueError(f"x must hold at least {least} values to fit {free} parameters, got {np.size(x)}")
     _arguments.require_finite("x", x)
     if (known := _arguments.concrete(x)) is not None:
-        lower, upper = np.quantile(known.astype(float), [0.25, 0.75])
+        lower, upper = np.quantile(known.astype(float), [0.25, 0.75], method="nearest")
         if lower == upper:
             share = "all" if (known == lower).all() else "half or more"
             raise ValueError(f"x must not be constant, but {share} of its values are {lower}")
@@ -58,21 +58,29 @@ def _checked_data(x: Any, free: int) -> Any:
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def _fit(x: Array, given: dict[str, Array], parameterization: str, is_symmetric: bool, dtype: Any) -> Fit:
     x, given = jax.tree.map(lambda part: jnp.asarray(part, float), (x.ravel(), given))
-    quantiles = jnp.quantile(lax.stop_gradient(x), jnp.asarray(_quantile_start.LEVELS, x.dtype))
-    likelihood = Likelihood(x, given, quantiles, parameterization, is_symmetric)
+    likelihood = Likelihood(x, given, parameterization, is_symmetric)
     found = likelihood.maximum()
     standardised = likelihood.standardised_estimates
     slopes = jax.jacfwd(standardised)(found.point)
     errors = jnp.sqrt(jnp.einsum("ij,jk,ik->i", slopes, found.covariance, slopes)) * likelihood.units()
     is_held = dict(zip(likelihood.free(), found.is_held, strict=True))
-    errors = lax.stop_gradient(jnp.where(jnp.array([is_held.get(name, False) for name in NAMES]), jnp.nan, errors))
+    errors = lax.stop_gradient(
+        jnp.where(jnp.array([is_held.get(name, False) for name in NAMES]), jnp.nan, errors)
+    )
 
     alpha, beta, loc, scale = standardised(found.point) * likelihood.units()
-    estimates = {"alpha": alpha, "beta": jnp.where(alpha == 2, 0, beta), "loc": quantiles[2] + loc, "scale": scale}
+    estimates = {
+        "alpha": alpha,
+        "beta": jnp.where(alpha == 2, 0, beta),
+        "loc": likelihood.median + loc,
+        "scale": scale,
+    }
     law = _law.Law(*((estimates | given)[name] for name in NAMES), parameterization)  # type: ignore[call-arg]
     factor = jnp.where(jnp.isfinite(found.value), law.factor, jnp.nan)
     values = [((estimates | given)[name] * factor).astype(dtype) for name in NAMES]
-    errors = _StandardErrors(*(0 * e if name in given else e for name, e in zip(NAMES, errors.astype(dtype), strict=True)))
+    errors = _StandardErrors(
+        *(0 * e if name in given else e for name, e in zip(NAMES, errors.astype(dtype), strict=True))
+    )
     return Fit(*values, errors, (found.value * factor).astype(dtype), found.converged & (factor == 1))
 
 

@@ -5,8 +5,9 @@ at the edge of the support, get the quadrature itself.
 """
 
 import functools
-import math
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -19,7 +20,7 @@ from ._shape import peak_width
 
 LEAST_POINTS = 1024
 
-_TERMS = 8
+_TERMS = 12
 _HALFWAY, _REACH = 4.0, 40.0  # in alpha log(1 + |y| / width)
 _TOLERANCE, _LOSS_BY_DERIVATIVE = 3e-8, 30.0
 _LARGE = 100.0  # a cell of larger values holds their logarithm, since light tails fall that fast
@@ -38,7 +39,7 @@ class _Cells:
 
     def __init__(self, alpha: Array, points: int) -> None:
         self.alpha, self.width = alpha, peak_width(alpha)
-        self.count = int(np.clip(2 ** round(math.log2(points) / 2 - 2), 32, 128))
+        self.count = 32 if points < 100_000 else 64  # so that the nodes fill whole chunks
         self.stretch = self.count * (_REACH + _HALFWAY) / _REACH
 
     def nodes(self) -> Array:
@@ -56,20 +57,22 @@ class _Cells:
         return jnp.where(cell < self.count, jnp.where(y < 0, cell + self.count, cell), 2 * self.count), place
 
 
-def _fit(values: Array, distance: Array, derivative: tuple[int, ...]) -> Array:
+def _fit(values: Array, distance: Array, order_in_y: Array, order: Array) -> Array:
     """For each cell its coefficients, then its sign if they are a logarithm's or else 0; NaN if it fails."""
     _, to_last_terms, to_powers = (jnp.asarray(part, values.dtype) for part in _fitting())
-    unit = distance.max(axis=1, keepdims=True) ** -derivative.count(0)
+    unit = distance.max(axis=1, keepdims=True) ** -order_in_y
     sign = jnp.sign(values[:, :1])
     is_large = (sign * values > _LARGE * unit).all(axis=1, keepdims=True)
     values = jnp.where(is_large, jnp.log(sign * values), values)
     size, eps = jnp.abs(values).max(axis=1, keepdims=True), jnp.finfo(values.dtype).eps
-    tolerance = max(_TOLERANCE, 30 * float(eps)) * _LOSS_BY_DERIVATIVE ** len(derivative)
-    allowed = jnp.where(is_large, 1, unit + size) if derivative else jnp.where(is_large, 1 / _LARGE, 1)
+    tolerance = max(_TOLERANCE, 30 * float(eps)) * _LOSS_BY_DERIVATIVE**order
+    allowed = jnp.where(is_large, 10 / _LARGE, unit + jnp.where(order > 0, size, 0))
     rise = values - values[:, :1]
     holds = jnp.abs(rise @ to_last_terms).sum(axis=1, keepdims=True) <= tolerance * allowed + 8 * eps * size
     coefficients = (rise @ to_powers).at[:, 0].add(values[:, 0])
-    table = jnp.where(holds & (size < jnp.inf), jnp.hstack([coefficients, jnp.where(is_large, sign, 0)]), jnp.nan)
+    table = jnp.where(
+        holds & (size < jnp.inf), jnp.hstack([coefficients, jnp.where(is_large, sign, 0)]), jnp.nan
+    )
     return jnp.pad(table, ((0, 1), (0, 0)), constant_values=jnp.nan)
 
 
@@ -79,25 +82,46 @@ def _look_up(table: Array, cell: Array, place: Array) -> Array:
     return jnp.where(sign == 0, value, sign * jnp.exp(value))
 
 
-def _mended(rows: Array, failed: Array, quantity: Quantity, y: Array, alpha: Array, beta: Array) -> Array:
-    """`rows` with the quadrature's values at the points that failed."""
-    rank = jnp.cumsum(failed, dtype=jnp.int32)
-
-    def mend(chunk: Array, rows: Array) -> Array:
-        wanted = jnp.minimum(chunk * CHUNK + jnp.arange(1, CHUNK + 1, dtype=jnp.int32), rank[-1])
-        index = jnp.searchsorted(rank, wanted)
-        return rows.at[:, index].set(quantity.at(*jnp.broadcast_arrays(y[index], alpha, beta)))
-
-    return lax.fori_loop(jnp.int32(0), (rank[-1] + CHUNK - 1) // CHUNK, mend, rows)
+class _Progress(NamedTuple):
+    at_nodes: Array  # by chunk, row and node
+    rows: Array
+    rank: Array  # of each point among those whose cell failed
+    chunks: Array  # that the next pass must sum
 
 
 def interpolated(quantity: Quantity, y: Array, alpha: Array, beta: Array) -> Array:
     """The rows of `quantity` at a vector of finite y."""
-    cells = _Cells(alpha, len(y))
+    cells, derivatives = _Cells(alpha, len(y)), quantity.rows()
     nodes = cells.nodes()
-    exact = quantity.at(*jnp.broadcast_arrays(nodes.ravel(), alpha, beta)).reshape(-1, *nodes.shape)
-    distance, where = cells.width + jnp.abs(nodes), cells.locate(y)
-    tables = [_fit(values, distance, row) for values, row in zip(exact, quantity.rows(), strict=True)]
-    rows = jnp.stack([_look_up(table, *where) for table in tables])
-    failed = jnp.isnan(sum(table[:, 0] for table in tables))[where[0]]
-    return lax.cond(failed.any(), lambda rows: _mended(rows, failed, quantity, y, alpha, beta), lambda rows: rows, rows)
+    node_chunks = nodes.reshape(-1, CHUNK)
+
+    def interpolate(progress: _Progress) -> _Progress:
+        exact = jnp.moveaxis(progress.at_nodes, 0, 1).reshape(-1, *nodes.shape)
+        orders = np.array([(row.count(0), len(row)) for row in derivatives], y.dtype)
+        tables = jax.vmap(_fit, (0, None, 0, 0))(exact, cells.width + jnp.abs(nodes), *orders.T)
+        cell, place = cells.locate(y)
+        rows = lax.map(lambda table: _look_up(table, cell, place), tables)
+        failed = jnp.isnan(tables[:, :, 0].sum(0))[cell]
+        rank = lax.cond(failed.any(), lambda: jnp.cumsum(failed, dtype=jnp.int32), lambda: progress.rank)
+        return progress._replace(rows=rows, rank=rank, chunks=(rank[-1] + CHUNK - 1) // CHUNK)
+
+    # Two passes of one loop, first the nodes and then the failed points, compile the quadrature once.
+    def one_pass(progress: _Progress, is_first: Array) -> tuple[_Progress, None]:
+        def sum_chunk(chunk: Array, results: tuple[Array, Array]) -> tuple[Array, Array]:
+            wanted = jnp.minimum(chunk * CHUNK + jnp.arange(1, CHUNK + 1, dtype=jnp.int32), progress.rank[-1])
+            index = jnp.searchsorted(progress.rank, wanted)
+            values = quantity.at(
+                *jnp.broadcast_arrays(jnp.where(is_first, node_chunks[chunk], y[index]), alpha, beta)
+            )
+            return results[0].at[chunk].set(values), results[1].at[:, index].set(values)
+
+        at_nodes, rows = lax.fori_loop(
+            jnp.int32(0), progress.chunks, sum_chunk, (progress.at_nodes, progress.rows)
+        )
+        progress = progress._replace(at_nodes=at_nodes, rows=rows)
+        return lax.cond(is_first, interpolate, lambda same: same, progress), None
+
+    at_nodes = jnp.zeros((len(node_chunks), len(derivatives), CHUNK), y.dtype)
+    rows, rank = jnp.zeros((len(derivatives), len(y)), y.dtype), jnp.zeros(len(y), jnp.int32)
+    first = _Progress(at_nodes, rows, rank, jnp.int32(len(node_chunks)))
+    return lax.scan(one_pass, first, np.array([True, False]))[0].rows

@@ -1,7 +1,9 @@
 """A stable law with its location and scale, from a user's arguments."""
 
 import functools
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -16,6 +18,8 @@ from ._chambers import standard_draws
 from ._shape import Shape
 
 PARAMETERIZATIONS = ("S0", "S1")
+
+_BLOCK, _BLOCK_OF_ONE_LAW = 128, 1 << 17
 
 REQUIREMENTS: dict[str, Callable[[Any], None]] = {
     "alpha": _radial.require_alpha,
@@ -54,57 +58,70 @@ class Law:
     def _y(self, x: Array) -> Array:
         # An infinite x stays out of the quotient, whose derivative in the scale would be NaN.
         is_infinite = jnp.isinf(x)
-        return jnp.where(is_infinite, x, (jnp.where(is_infinite, 0, x) - self.loc) / self.scale + self.y_at_loc)
+        return jnp.where(
+            is_infinite, x, (jnp.where(is_infinite, 0, x) - self.loc) / self.scale + self.y_at_loc
+        )
 
     def _x(self, y: Array) -> Array:
         is_infinite = jnp.isinf(y)
-        return jnp.where(is_infinite, y, self.loc + self.scale * (jnp.where(is_infinite, 0, y) - self.y_at_loc))
-
-    def _log_odds(self, x: Array) -> Array:
-        return _standard.log_odds(self._y(x), self.alpha, self.beta)
+        return jnp.where(
+            is_infinite, y, self.loc + self.scale * (jnp.where(is_infinite, 0, y) - self.y_at_loc)
+        )
 
     def logpdf(self, x: Array) -> Array:
         return _standard.log_density(self._y(x), self.alpha, self.beta) - jnp.log(self.scale)
 
-    def cdf(self, x: Array) -> Array:
-        return jnp.exp(self.logcdf(x))
-
-    def sf(self, x: Array) -> Array:
-        return jnp.exp(self.logsf(x))
-
     def logcdf(self, x: Array) -> Array:
-        return _log_sigmoid(self._log_odds(x))
-
-    def logsf(self, x: Array) -> Array:
-        return _log_sigmoid(-self._log_odds(x))
+        # JAX's log_sigmoid loses the relative accuracy of its derivative far out.
+        odds = _standard.log_odds(self._y(x), self.alpha, self.beta)
+        return jnp.where(odds < 0, odds, 0) - jnp.log1p(jnp.exp(jnp.where(odds < 0, odds, -odds)))
 
     def ppf(self, q: Array) -> Array:
-        return self._x(_quantile.at_probability(q, self.alpha, self.beta, of_upper_tail=False))
-
-    def isf(self, q: Array) -> Array:
-        return self._x(_quantile.at_probability(q, self.alpha, self.beta, of_upper_tail=True))
+        return self._x(_quantile.at_probability(q, self.alpha, self.beta))
 
     def from_uniforms(self, uniforms: Array) -> Array:
         return self._x(standard_draws(uniforms, Shape(self.alpha, self.beta)))
 
 
-def _log_sigmoid(odds: Array) -> Array:
-    """JAX's own loses the relative accuracy of its derivative far out."""
-    is_low = odds < 0
-    return jnp.where(is_low, odds, 0) - jnp.log1p(jnp.exp(jnp.where(is_low, odds, -odds)))
-
-
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _apply(method: Callable[[Law, Array], Array], parameterization: str, dtype: Any, x: Any, *parameters: Any) -> Array:
+def _apply(
+    method: Callable[[Law, Array], Array], parameterization: str, dtype: Any, x: Any, *parameters: Any
+) -> Array:
     alpha, beta, loc, scale = parameters
     law = Law(alpha, beta, loc, scale, parameterization)
     return (method(law, jnp.asarray(x, float)) * law.factor).astype(dtype)
 
 
-def evaluate(method: Callable[[Law, Array], Array], parameterization: str, **named: Any) -> Array:
-    """`method` at the first of the named arguments, under the law of the other four."""
-    values, _ = checked(parameterization, **named)
-    return _apply(method, parameterization, _arguments.float_dtype(*values.values()), *values.values())
+def _in_blocks(function: Callable[..., Array], shape: tuple[int, ...], *arguments: Any) -> np.ndarray:
+    """`function` of known arguments, in blocks of two set sizes, so that a new shape compiles nothing."""
+    size = math.prod(shape)
+    has_one_law = np.size(arguments[1]) == np.size(arguments[2]) == 1
+    block = _BLOCK_OF_ONE_LAW if has_one_law and size > 32 * _BLOCK else _BLOCK
+
+    def blocks(argument: Any, is_shared: bool) -> Iterable[np.ndarray]:
+        argument = np.asarray(argument, float)
+        if is_shared:
+            return itertools.repeat(argument.reshape(()))
+        return np.pad(np.broadcast_to(argument, shape).ravel(), (0, -size % block), "edge").reshape(-1, block)
+
+    columns = (blocks(each, block > _BLOCK and index in (1, 2)) for index, each in enumerate(arguments))
+    with jax.core.eval_context():
+        return np.concatenate([function(*row) for row in zip(*columns, strict=False)])[:size].reshape(shape)
+
+
+def evaluate(
+    method: Callable[[Law, Array], Array], parameterization: str, *, mirrored: bool = False, **named: Any
+) -> Array:
+    """`method` at the first named argument, under the law of the other four, or under that of -X at -x."""
+    values, shape = checked(parameterization, **named)
+    dtype = _arguments.float_dtype(*values.values())
+    arguments = [-1.0 * v if mirrored and name in ("x", "beta", "loc") else v for name, v in values.items()]
+    function = functools.partial(_apply, method, parameterization, dtype)
+    if 0 < math.prod(shape) <= _BLOCK_OF_ONE_LAW and all(
+        _arguments.concrete(v) is not None for v in arguments
+    ):
+        return jnp.asarray(_in_blocks(function, shape, *arguments))
+    return function(*arguments)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .. import _radial
 from .._table import ALPHA_MAX, ALPHA_MIN
@@ -22,6 +22,7 @@ _LIMITS = {
     "scale": (-np.inf, np.inf, 1),
 }
 _SHARP_BELOW = 0.7  # below this alpha the peak is narrow and sits at the S1 location
+_SPIKE_BELOW = 0.33  # and below this, quantiles cannot find it
 
 
 class Likelihood(eqx.Module):
@@ -29,46 +30,73 @@ class Likelihood(eqx.Module):
 
     x: Array
     given: dict[str, Array]
-    quantiles: Array
     parameterization: str = eqx.field(static=True)
     is_symmetric: bool = eqx.field(static=True)
+    median: Array
+    spread: Array
+    is_sharp: Array
+    start: Array
+
+    def __init__(self, x: Array, given: dict[str, Array], parameterization: str, is_symmetric: bool) -> None:
+        self.x, self.given, self.parameterization, self.is_symmetric = (
+            x,
+            given,
+            parameterization,
+            is_symmetric,
+        )
+        ordered = jnp.sort(lax.stop_gradient(x))
+        quantiles = ordered[np.round(_quantile_start.LEVELS * (len(x) - 1)).astype(int)]
+        self.median, self.spread = quantiles[2], quantiles[3] / 2 - quantiles[1] / 2
+        quantiles, ordered = self._standardised(quantiles), self._standardised(ordered)
+        alpha, beta, loc, scale = _quantile_start.start(
+            quantiles, lax.stop_gradient(self._standardised_given())
+        )
+        self.is_sharp, shape = alpha < _SHARP_BELOW, Shape(alpha, beta)
+        at_loc = self._y_at_loc(shape, scale)
+        loc += scale * (at_loc - shape.y_at_origin("S0"))
+        loc = jnp.where(alpha < _SPIKE_BELOW, _quantile_start.densest(ordered), loc)
+        # A support with an edge must hold all the data, with some room.
+        lower, upper = shape.support()
+        least, greatest = (
+            2 * ordered[0] - ordered[len(x) // 10 + 1],
+            2 * ordered[-1] - ordered[-len(x) // 10 - 1],
+        )
+        loc = jnp.clip(loc, greatest - scale * (upper - at_loc), least - scale * (lower - at_loc))
+        start = {"alpha": alpha, "beta": beta, "loc": loc, "scale": jnp.log(scale)}
+        self.start = jnp.stack([start[name] for name in self.free()])
 
     def free(self) -> list[str]:
         return [name for name in NAMES if name not in self.given]
 
-    def _spread(self) -> Array:
-        return self.quantiles[3] / 2 - self.quantiles[1] / 2
-
     def units(self) -> Array:
         """Of the four standardised parameters."""
-        return jnp.array([1, 1, self._spread(), self._spread()])
+        return jnp.array([1, 1, self.spread, self.spread])
 
     def _standardised(self, x: Array) -> Array:
-        return (x - self.quantiles[2]) / self._spread()
+        return (x - self.median) / self.spread
 
     def _standardised_given(self) -> dict[str, Array]:
-        convert = {"loc": self._standardised, "scale": lambda scale: scale / self._spread()}
+        convert = {"loc": self._standardised, "scale": lambda scale: scale / self.spread}
         return {name: convert.get(name, lambda same: same)(value) for name, value in self.given.items()}
-
-    def _rough(self) -> tuple[Array, Array, Array, Array]:
-        rough = _quantile_start.start(self._standardised(self.quantiles), self._standardised_given())
-        return jax.lax.stop_gradient(rough)
 
     def _y_at_loc(self, shape: Shape, scale: Array) -> Array:
         """A free location is searched for in the parameterization that keeps it at the peak."""
         if "loc" in self.given:
-            return shape.y_at_loc(scale * self._spread(), self.parameterization)
-        return jnp.where(self._rough()[0] < _SHARP_BELOW, shape.y_at_origin("S1"), shape.y_at_origin("S0"))
+            return shape.y_at_loc(scale * self.spread, self.parameterization)
+        return jnp.where(self.is_sharp, shape.y_at_origin("S1"), shape.y_at_origin("S0"))
 
     def _parameters(self, point: Array) -> tuple[Array, ...]:
-        free = {name: jnp.exp(value) if name == "scale" else value for name, value in zip(self.free(), point, strict=True)}
+        free = {
+            name: jnp.exp(value) if name == "scale" else value
+            for name, value in zip(self.free(), point, strict=True)
+        }
         return tuple(map((free | self._standardised_given()).__getitem__, NAMES))
 
     def standardised_estimates(self, point: Array) -> Array:
         """In the caller's parameterization."""
         alpha, beta, loc, scale = self._parameters(point)
         shape = Shape(alpha, beta)
-        move = shape.y_at_loc(scale * self._spread(), self.parameterization) - self._y_at_loc(shape, scale)
+        move = shape.y_at_loc(scale * self.spread, self.parameterization) - self._y_at_loc(shape, scale)
         return jnp.stack([alpha, beta, loc + scale * move, scale])
 
     def __call__(self, point: Array) -> Array:
@@ -79,23 +107,10 @@ class Likelihood(eqx.Module):
         y = centred / scale + self._y_at_loc(Shape(alpha, beta), scale)
         return (_standard.log_density(y, alpha, beta) - jnp.log(scale)).sum()
 
-    def _start(self) -> Array:
-        alpha, beta, loc, scale = self._rough()
-        shape, data = Shape(alpha, beta), self._standardised(self.x)
-        at_loc = self._y_at_loc(shape, scale)
-        loc += scale * (at_loc - shape.y_at_origin("S0"))
-        # A support with an edge must hold all the data, with some room.
-        lower, upper = shape.support()
-        room = self._standardised(self.quantiles)[np.array([1, 3])]
-        least, greatest = 1.5 * jnp.array([data.min(), data.max()]) - 0.5 * room
-        loc = jnp.clip(loc, greatest - scale * (upper - at_loc), least - scale * (lower - at_loc))
-        start = {"alpha": alpha, "beta": beta, "loc": loc, "scale": jnp.log(scale)}
-        return jnp.stack([start[name] for name in self.free()])
-
     def maximum(self) -> Maximum:
         """With the log-likelihood of the data as they were given."""
         found = _maximum(self)
-        return found._replace(value=found.value - self.x.size * jnp.log(self._spread()))
+        return found._replace(value=found.value - self.x.size * jnp.log(self.spread))
 
 
 @jax.custom_jvp
@@ -107,7 +122,7 @@ def _maximum(likelihood: Likelihood) -> Maximum:
     def is_idle(point: Array) -> Array:
         return jnp.array([name == "beta" for name in free]) & (likelihood._parameters(point)[0] == 2)
 
-    return _newton.maximise(likelihood, likelihood._start(), (lower, upper), longest, noise, is_idle)
+    return _newton.maximise(likelihood, likelihood.start, (lower, upper), longest, noise, is_idle)
 
 
 @_maximum.defjvp

@@ -43,7 +43,9 @@ def _solve(target: Array, alpha: Array, beta: Array) -> Array:
 
     def to_v(y: Array) -> Array:
         size = jnp.minimum(jnp.abs(y), largest)
-        return jnp.sign(y) * jnp.where(size < 1, jnp.log1p(size / width), jnp.log(size + width) - jnp.log(width))
+        return jnp.sign(y) * jnp.where(
+            size < 1, jnp.log1p(size / width), jnp.log(size + width) - jnp.log(width)
+        )
 
     def to_y(v: Array) -> Array:
         return jnp.sign(v) * -jnp.expm1(-jnp.abs(v)) * jnp.exp(jnp.abs(v) + jnp.log(width))
@@ -85,11 +87,13 @@ def _solve_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[A
     return y, change * jnp.where(jnp.isinf(y), 0, jnp.exp(-log_slope))
 
 
-def at_probability(q: Array, alpha: Array, beta: Array, *, of_upper_tail: bool) -> Array:
+def at_probability(q: Array, alpha: Array, beta: Array) -> Array:
     """NaN unless 0 <= q <= 1."""
     inside = (q > 0) & (q < 1)
     safe = jnp.where(inside, q, 0.5)
-    odds = jnp.broadcast_to(jnp.log(safe) - jnp.log(1 - safe), jnp.broadcast_shapes(q.shape, alpha.shape, beta.shape))
-    y = _solve(-odds if of_upper_tail else odds, alpha, beta)
-    at_zero, at_one = Shape(alpha, beta).support()[:: -1 if of_upper_tail else 1]
+    odds = jnp.broadcast_to(
+        jnp.log(safe) - jnp.log(1 - safe), jnp.broadcast_shapes(q.shape, alpha.shape, beta.shape)
+    )
+    y = _solve(odds, alpha, beta)
+    at_zero, at_one = Shape(alpha, beta).support()
     return jnp.where(inside, y, jnp.where(q == 0, at_zero, jnp.where(q == 1, at_one, jnp.nan)))

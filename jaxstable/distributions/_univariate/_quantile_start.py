@@ -42,9 +42,16 @@ def start(quantiles: Array, given: dict[str, Array]) -> tuple[Array, Array, Arra
     alphas, betas, known = (jnp.asarray(part, quantiles.dtype) for part in _catalogue())
     pairs = zip((alphas, betas), ("alpha", "beta"), _signature(known), _signature(quantiles), strict=True)
     distance = sum(
-        1e4 * (grid - given[name]) ** 2 if name in given else (theirs - ours) ** 2 for grid, name, theirs, ours in pairs
+        1e4 * (grid - given[name]) ** 2 if name in given else (theirs - ours) ** 2
+        for grid, name, theirs, ours in pairs
     )
     best = jnp.nanargmin(distance)
     scale = given.get("scale", (quantiles[3] - quantiles[1]) / (known[3, best] - known[1, best]))
     alpha, beta = given.get("alpha", alphas[best]), given.get("beta", betas[best])
     return alpha, beta, quantiles[2] - scale * known[2, best], scale
+
+
+def densest(ordered: Array) -> Array:
+    """The value in the middle of the tightest cluster."""
+    half = min(max(round(len(ordered) ** 0.25), 1), (len(ordered) - 1) // 2)
+    return ordered[jnp.argmin(ordered[2 * half :] - ordered[: len(ordered) - 2 * half]) + half]

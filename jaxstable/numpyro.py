@@ -1,0 +1,186 @@
+"""Stable laws and priors as NumPyro distributions. Install the extra `jaxstable[numpyro]`."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+try:
+    from numpyro.distributions import Distribution, constraints
+    from numpyro.distributions.util import promote_shapes, validate_sample
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("jaxstable.numpyro needs NumPyro: pip install 'jaxstable[numpyro]'") from error
+
+from . import _arguments
+from .distributions import _radial, _table, spherical_stable, stable
+from .distributions._univariate import _law
+from .priors._difference import DifferencePrior
+
+__all__ = ["Prior", "SphericalStable", "Stable"]
+
+_ALPHA = constraints.interval(_table.ALPHA_MIN, _table.ALPHA_MAX)
+
+
+class Stable(Distribution):
+    """The law of `jaxstable.stable`. To infer alpha together with a skew, use "S0", which is smooth in it.
+
+    The support is declared as the real line, also where alpha < 1 and |beta| = 1 give it an edge.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {
+        "alpha": _ALPHA,
+        "beta": constraints.interval(-1.0, 1.0),
+        "loc": constraints.real,
+        "scale": constraints.positive,
+    }
+    support = constraints.real
+    reparametrized_params: ClassVar[list[str]] = ["alpha", "beta", "loc", "scale"]
+    pytree_aux_fields = ("parameterization",)
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        beta: ArrayLike = 0.0,
+        loc: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        *,
+        parameterization: str = "S1",
+        validate_args: bool | None = None,
+    ) -> None:
+        values, shape = _law.checked(parameterization, alpha=alpha, beta=beta, loc=loc, scale=scale)
+        self.alpha, self.beta, self.loc, self.scale = promote_shapes(*values.values())
+        self.parameterization = parameterization
+        super().__init__(batch_shape=shape, validate_args=validate_args)
+
+    def _call(self, function: Any, first: Any, **options: Any) -> Array:
+        parameters = (self.alpha, self.beta, self.loc, self.scale)
+        return function(first, *parameters, parameterization=self.parameterization, **options)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self._call(stable.sample, key, shape=(*sample_shape, *self.batch_shape))
+
+    @validate_sample
+    def log_prob(self, value: ArrayLike) -> Array:
+        return self._call(stable.logpdf, value)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return self._call(stable.cdf, value)
+
+    def log_cdf(self, value: ArrayLike) -> Array:
+        return self._call(stable.logcdf, value)
+
+    def icdf(self, q: ArrayLike) -> Array:
+        return self._call(stable.ppf, q)
+
+    @property
+    def mean(self) -> Array:
+        """NaN unless alpha > 1."""
+        mean = jnp.asarray(self.loc, float)
+        if self.parameterization == "S0":
+            mean -= self.beta * self.scale * jnp.tan(np.pi / 2 * self.alpha)
+        return jnp.broadcast_to(jnp.where(self.alpha > 1, mean, jnp.nan), self.batch_shape)
+
+    @property
+    def variance(self) -> Array:
+        return jnp.broadcast_to(_variance(self.alpha, self.scale), self.batch_shape)
+
+
+def _variance(alpha: Any, scale: Any) -> Array:
+    return jnp.where(alpha == 2, 2 * scale**2, jnp.where(alpha > 1, jnp.inf, jnp.nan))
+
+
+class SphericalStable(Distribution):
+    """The law of `jaxstable.spherical_stable`, on vectors as long as the last axis of `loc`, or as `dim`."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {
+        "alpha": _ALPHA,
+        "loc": constraints.real_vector,
+        "scale": constraints.positive,
+    }
+    support = constraints.real_vector
+    reparametrized_params: ClassVar[list[str]] = ["alpha", "loc", "scale"]
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        loc: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        *,
+        dim: int | None = None,
+        validate_args: bool | None = None,
+    ) -> None:
+        alpha, centre, scale = map(_arguments.real, ("alpha", "loc", "scale"), (alpha, loc, scale))
+        _radial.require_parameters(alpha, centre, scale)
+        if dim is None and not np.ndim(centre):
+            raise ValueError("give the length of the vectors, as dim or by a vector loc")
+        dim = np.shape(centre)[-1] if dim is None else dim
+        _arguments.require_choice("dim, the length of the vectors,", dim, tuple(range(1, _table.MAX_DIM + 1)))
+        *of_loc, _ = _arguments.common_shape(loc=np.shape(centre), vector=(dim,))
+        shape = _arguments.common_shape(alpha=np.shape(alpha), loc=tuple(of_loc), scale=np.shape(scale))
+        self.alpha, self.scale = promote_shapes(alpha, scale, shape=shape)
+        (self.loc,) = promote_shapes(jnp.broadcast_to(centre, (*of_loc, dim)), shape=(*shape, dim))
+        super().__init__(batch_shape=shape, event_shape=(dim,), validate_args=validate_args)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        *shape, dim = self.shape(sample_shape)
+        return spherical_stable.sample(key, self.alpha, self.loc, self.scale, dim=dim, shape=tuple(shape))
+
+    @validate_sample
+    def log_prob(self, value: ArrayLike) -> Array:
+        if np.shape(value)[-1:] != self.event_shape:
+            raise ValueError(
+                f"value must hold vectors of shape {self.event_shape}, got shape {np.shape(value)}"
+            )
+        return spherical_stable.logpdf(value, self.alpha, self.loc, self.scale)
+
+    @property
+    def mean(self) -> Array:
+        """NaN unless alpha > 1."""
+        return jnp.broadcast_to(
+            jnp.where(jnp.expand_dims(self.alpha, -1) > 1, self.loc, jnp.nan), self.shape()
+        )
+
+    @property
+    def variance(self) -> Array:
+        return jnp.broadcast_to(_variance(self.alpha, self.scale)[..., None], self.shape())
+
+
+class Prior(Distribution):
+    """A `DifferencePrior` on arrays of this `shape`: `numpyro.sample("u", Prior(prior, shape))`.
+
+    Only in 1-D is it normalised, so only there can it be drawn from, or its parameters be inferred.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    pytree_data_fields = ("prior",)
+
+    def __init__(
+        self, prior: DifferencePrior, shape: int | tuple[int, ...], *, validate_args: bool | None = None
+    ) -> None:
+        if not isinstance(prior, DifferencePrior):
+            raise ValueError(f"prior must be a DifferencePrior, got {type(prior).__name__}")
+        self.prior, shape = prior, tuple(np.ravel(shape).tolist())
+        for size in shape:
+            _arguments.require_count("each size in shape", size)
+        jax.eval_shape(prior._checked, np.broadcast_to(0.0, shape))
+        super().__init__(event_shape=shape, validate_args=validate_args)
+
+    @constraints.dependent_property(is_discrete=False)
+    def support(self) -> Any:
+        return constraints.independent(constraints.real, self.event_dim)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        keys = jax.random.split(key, int(np.prod(sample_shape)))
+        return jax.vmap(lambda key: self.prior.sample(key, self.event_shape))(keys).reshape(
+            self.shape(sample_shape)
+        )
+
+    @validate_sample
+    def log_prob(self, value: ArrayLike) -> Array:
+        batch, event = np.shape(value)[: -self.event_dim], np.shape(value)[-self.event_dim :]
+        if event != self.event_shape:
+            raise ValueError(f"value must end in the shape {self.event_shape}, got shape {np.shape(value)}")
+        return jax.vmap(self.prior.log_prob)(jnp.reshape(value, (-1, *event))).reshape(batch)
