@@ -1,7 +1,9 @@
 """The vector that the optimiser sees, and its bounds."""
 
+from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -56,11 +58,17 @@ def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
     return lower, upper
 
 
-class Coordinates:
+class Coordinates(eqx.Module):
     """The unknowns as one vector, with logarithms in place of those that range over decades."""
 
+    start: Array
+    bounds: Bounds | None
+    unravel: Callable[[Array], Any] = eqx.field(static=True)
+    _limits: Bounds | None
+    _logged: Array | None
+
     def __init__(self, init: Any, bounds: Bounds | None, choice: str) -> None:
-        x, self._unravel = ravel_pytree(init)
+        x, self.unravel = ravel_pytree(init)
         self._limits, self._logged = bounds, None
         x = self._inside(x)
         if bounds is not None:  # traced bounds were not checked
@@ -78,10 +86,13 @@ class Coordinates:
     def _forward(self, x: Array) -> Array:
         return x if self._logged is None else jnp.where(self._logged, jnp.log(jnp.maximum(x, 0)), x)
 
-    def unknowns(self, z: Array) -> Any:
+    def plain(self, z: Array) -> Array:
         if self._logged is None:
-            return self._unravel(z)
+            return z
         x = jnp.where(self._logged, jnp.exp(jnp.where(self._logged, z, 0)), z)
         # exp(log(bound)) can round to just outside; the gradient must not notice the correction.
         held = jax.lax.stop_gradient(x)
-        return self._unravel(self._inside(held) + (x - held))
+        return self._inside(held) + (x - held)
+
+    def unknowns(self, z: Array) -> Any:
+        return self.unravel(self.plain(z))

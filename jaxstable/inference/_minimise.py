@@ -10,10 +10,10 @@ from jax import Array, lax
 from ._jaxopt import Stepper
 from ._line_search import Bounds, ValueAndGrad, rounding
 
-_WINDOW = 10  # steps whose gains are added up
+WINDOW = 10  # steps whose gains are added up
 _JAM = 1e3  # times the least gain
 _GRAIN, _LEAST_GRAIN = 1e-6, 1e-4  # of the objective, for each unknown and in all
-_FINEST = 1e-3  # of the objective's rounding error; the slopes resolve no finer gain
+FINEST = 1e-3  # of the objective's rounding error; the slopes resolve no finer gain
 
 
 class Status(enum.IntEnum):
@@ -23,6 +23,10 @@ class Status(enum.IntEnum):
     STUCK = 3
     NOT_FINITE = 4
     TOO_COARSE = 5
+    UNSETTLED = 6
+    STALLED = 7
+    DIVERGED = 8
+    NO_DERIVATIVE = 9
 
 
 class Minimum(NamedTuple):
@@ -41,7 +45,7 @@ class _Loop(NamedTuple):
     status: Array
 
 
-def _first_that_holds(*cases: tuple[Array, Status]) -> Array:
+def first_that_holds(*cases: tuple[Array, Status]) -> Array:
     status = jnp.int32(Status.RUNNING)
     for holds, outcome in reversed(cases):
         status = jnp.where(holds, jnp.int32(outcome), status)
@@ -68,7 +72,7 @@ def minimise(
         by_slopes = jnp.abs(jnp.vdot(old.grad + new.grad, x - loop.x)) / 2
         gain = jnp.maximum(by_slopes, old.value - new.value - rounding(old.value))
         steps = loop.steps + 1
-        gains = loop.gains.at[steps % _WINDOW].set(gain)
+        gains = loop.gains.at[steps % WINDOW].set(gain)
         if on_step is not None:
             on_step(steps, new.value)
 
@@ -84,12 +88,12 @@ def minimise(
         # still promises much at the curvature that the run has had on average.
         jammed = promised_gain(mean_reach) > jnp.maximum(_JAM * least_gain, 1)
         at_rest = ~jammed & (promised_gain(reach) <= jnp.maximum(least_gain, rounding(new.value)))
-        slight = gains.sum() <= jnp.maximum(least_gain, _FINEST * rounding(new.value))
+        slight = gains.sum() <= jnp.maximum(least_gain, FINEST * rounding(new.value))
         # After one failed search the history is dropped; a second means that no step helps.
         no_way_down = new.failed_linesearch & old.failed_linesearch
         # What rounding x alone can cost, at the curvature of the last step.
         grainy = jnp.vdot(x, x) * jnp.finfo(x.dtype).eps ** 2 / reach > max(_GRAIN * x.size, _LEAST_GRAIN)
-        status = _first_that_holds(
+        status = first_that_holds(
             (~jnp.isfinite(new.value) | ~jnp.isfinite(new.grad).all(), Status.NOT_FINITE),
             ((slight | no_way_down) & at_rest & grainy, Status.TOO_COARSE),
             ((slight | no_way_down) & at_rest, Status.CONVERGED),
@@ -98,7 +102,7 @@ def minimise(
         )
         return _Loop(x, stepper.forget(new, new.failed_linesearch), gains, mean_reach, steps, status)
 
-    gains, before_evaluating = jnp.full(_WINDOW, jnp.inf, x.dtype), jnp.int32(-1)
+    gains, before_evaluating = jnp.full(WINDOW, jnp.inf, x.dtype), jnp.int32(-1)
     first = _Loop(
         x, stepper.start(x), gains, jnp.zeros((), x.dtype), before_evaluating, jnp.int32(Status.RUNNING)
     )

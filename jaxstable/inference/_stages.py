@@ -20,6 +20,7 @@ from . import _progress
 from ._coordinates import Coordinates
 from ._line_search import Bounds
 from ._minimise import Minimum, minimise
+from ._optax import Optimizer, descend
 from ._posterior import Posterior
 
 # Shares of the weight at which TV has the prior's slope at the mean difference.
@@ -40,6 +41,15 @@ class Settings(NamedTuple):
     tolerance: Array
     history: int
     progress: Array | None
+    optimizer: Optimizer | None
+
+    def least_gain(self, x: Array) -> Array:
+        return self.tolerance.astype(x.dtype) * x.size
+
+    def reporter(self, earlier: Array, is_final: Array) -> Callable[[Array, Array], None] | None:
+        if self.progress is None:
+            return None
+        return _progress.reporter(self.progress, self.max_steps, earlier, is_final)
 
 
 class _Search(NamedTuple):
@@ -63,17 +73,32 @@ def _minimise(
     earlier: Array,
     is_final: Array,
 ) -> Minimum:
-    report = None
-    if settings.progress is not None:
-        report = _progress.reporter(settings.progress, settings.max_steps, earlier, is_final)
-    least_gain = settings.tolerance.astype(x.dtype) * x.size
+    least_gain, report = settings.least_gain(x), settings.reporter(earlier, is_final)
     objective = jax.value_and_grad(lambda x: loss(x).astype(x.dtype))
     return minimise(
         objective, x, bounds, max_steps=limit, least_gain=least_gain, history=settings.history, on_step=report
     )
 
 
+def _finish_with(
+    optimizer: Optimizer, posterior: Any, vector: Coordinates, settings: Settings, x: Array, earlier: Array
+) -> Minimum:
+    found = descend(
+        optimizer,
+        lambda x: -posterior.log_prob(vector.unknowns(x)).astype(x.dtype),
+        vector.unravel,
+        x,
+        vector.bounds,
+        max_steps=settings.max_steps - earlier,
+        least_gain=settings.least_gain(x),
+        on_step=settings.reporter(earlier, jnp.bool(True)),
+    )
+    return found._replace(steps=earlier + found.steps)
+
+
 def from_init(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
+    if settings.optimizer is not None:
+        return _finish_with(settings.optimizer, posterior, vector, settings, vector.start, jnp.int32(0))
     unravel, x, bounds = vector.unknowns, vector.start, vector.bounds
     return _minimise(
         lambda x: -posterior.log_prob(unravel(x)),
@@ -132,10 +157,13 @@ def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> 
     rung = [(_Kind.SMOOTH, _SMOOTH_STEPS), (_Kind.POLISH, _POLISH_STEPS)]
     ladder = [(kind, share, steps) for share in _SHARES for kind, steps in rung]
     opening = [(_Kind.POLISH, 0.0, _POLISH_STEPS), (_Kind.SMOOTH, 0.0, _ROUGH_FIT_STEPS)]
-    kinds, shares, limits = zip(*opening, *ladder, (_Kind.FINISH, 0.0, 0), strict=True)
+    closing = [(_Kind.FINISH, 0.0, 0)] if settings.optimizer is None else []
+    kinds, shares, limits = zip(*opening, *ladder, *closing, strict=True)
     plans = (jnp.array(list(map(int, kinds))), jnp.array(shares, x.dtype), jnp.array(limits, jnp.int32))
     none, worst = jnp.int32(0), jnp.asarray(jnp.inf, x.dtype)
     search, _ = lax.scan(
         stage, _Search(x, Minimum(x, worst, none, none), -worst, jnp.bool(False), none), plans
     )
+    if settings.optimizer is not None:
+        return _finish_with(settings.optimizer, posterior, vector, settings, search.best.x, search.steps)
     return search.best._replace(steps=search.steps)
