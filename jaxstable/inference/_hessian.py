@@ -72,7 +72,7 @@ def _conjugate_gradients(apply: Linear, right: Array) -> Array:
     """NaN if it runs out of steps or meets curvature that is not positive, which JAX's would not tell."""
     target = _REDUCTION[right.dtype.itemsize] ** 2 * (right @ right)
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple[Array, Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array, Array]:
         x, residual, direction, squared, steps = state
         image = apply(direction)
         curvature = direction @ image
