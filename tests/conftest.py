@@ -1,5 +1,9 @@
+import os
+
 import jax
+import jaxlib
 import matplotlib
+import pytest
 from hypothesis import settings
 
 jax.config.update("jax_enable_x64", True)
@@ -8,3 +12,15 @@ matplotlib.use("agg")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+# Most of the tests' time is compilation, which these flags shorten. XLA aborts on a flag that it does not
+# know, hence the version. It reads them once, so the docs' examples, in new processes, run as users run them.
+if jaxlib.__version__.startswith("0.10.") and "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    jax.devices()
+    del os.environ["XLA_FLAGS"]
+
+
+@pytest.fixture(autouse=True)
+def _optimise_only_where_marked(request):
+    jax.config.update("jax_disable_most_optimizations", not request.node.get_closest_marker("optimised"))

@@ -1,11 +1,13 @@
 """The univariate stable law in mpmath, by Zolotarev's real integral, which the package does not use."""
 
 import functools
+import itertools
 
 import mpmath as mp
 
 DIGITS = 50
-_LEVELS = [-60, -40, -25, -15, -9, -5, -2.5, -1, 0, 0.8, 1.5, 2.2, 2.8, 3.3, 3.8]  # of log(g - least g)
+# Panels end at these values of log(g - least g).
+_LEVELS = [-60, -40, -25, -15, -9, -5, -2.5, -1, 0, 0.8, 1.5, 2.2, 2.8, 3.3, 3.8, 4.2, 4.6]
 _RULE = mp.calculus.quadrature.GaussLegendre(mp.mp).calc_nodes(3, 120)  # 12 nodes
 
 
@@ -28,7 +30,7 @@ def _right_of_origin(x, alpha, beta):
             / mp.sin(rest)
         )
 
-    end = mp.mpf(mp.mp.dps)  # the angle comes within exp(-end) of either end
+    end = mp.log(10) * (mp.mp.dps - 25)  # the angle comes within exp(-end) of either end
     least = g(-end)
 
     def crossing(level):
@@ -46,7 +48,7 @@ def _right_of_origin(x, alpha, beta):
     edges = sorted({first, last, *(u for u in [*cuts, *mp.arange(first, last, 1.5)] if first < u < last)})
     density, inner, outer = 0, width / (1 + mp.exp(-first)) * mp.exp(-g(first)), width / (1 + mp.exp(last))
     outer += width / (1 + mp.exp(-first)) * -mp.expm1(-g(first))
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in itertools.pairwise(edges):
         for node, weight in _RULE:
             u = (low + high + node * (high - low)) / 2
             measure, value = weight * (high - low) / 2 * width / (2 + 2 * mp.cosh(u)), g(u)

@@ -9,6 +9,8 @@ from scipy import special, stats
 
 import jaxstable as js
 
+pytestmark = pytest.mark.optimised
+
 ALPHAS = [0.1, 0.17, 0.3, 0.51, 0.83, 1.21, 1.62, 1.97, 2 - 1e-6, 2 - 1e-12]
 RADII = np.array([1e-20, 3e-6, 1e-3, 0.11, 1.9, 5.3, 8.1, 11.7, 40.0, 1e9, 1e36])
 

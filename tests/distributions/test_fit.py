@@ -22,13 +22,14 @@ def estimates(fit):
 @pytest.mark.parametrize(
     "truth", [(1.5, 0.8, 3, 2), (0.25, -0.5, 1, 1), (0.8, 0.3, 0, 1), (1.9, -0.4, -5, 0.1)]
 )
+@pytest.mark.optimised
 def test_recovers_the_law_at_a_maximum(truth):
     x = draw(*truth)
     fit = stable.fit(x)
     found, errors = estimates(fit), np.array(fit.standard_error)
     assert fit.converged
     assert (np.abs(found - truth) < 4 * errors).all()
-    assert fit.log_likelihood == pytest.approx(stable.logpdf(x, *found).sum(), abs=1e-3)
+    assert fit.log_likelihood == pytest.approx(float(stable.logpdf(x, *found).sum()), abs=1e-3)
     for step in np.r_[np.diag(errors), -np.diag(errors)] / 10:
         assert stable.logpdf(x, *found + step).sum() < fit.log_likelihood
 
@@ -80,7 +81,7 @@ def test_a_support_with_an_edge():
     x = stats.levy.rvs(2, 3, size=200, random_state=0)
     fit = stable.fit(x, alpha=0.5, beta=1.0, loc=2.0)
     assert fit.scale == pytest.approx(1 / np.mean(1 / (x - 2)), rel=1e-6)
-    assert fit.standard_error.scale == pytest.approx(fit.scale / 10, rel=1e-3)
+    assert fit.standard_error.scale == pytest.approx(float(fit.scale) / 10, rel=1e-3)
     with pytest.warns(js.ConvergenceWarning, match="impossible"):
         assert not stable.fit(x, alpha=0.5, beta=1.0, loc=5.0).converged
 

@@ -24,11 +24,13 @@ def logs(*arguments, **options):
     return np.array([f(*arguments, **options) for f in (stable.logpdf, stable.logcdf, stable.logsf)])
 
 
+@pytest.mark.optimised
 def test_nolans_densities():
     x, expected, alpha, beta, _ = np.load(NOLAN / "stable-Z1-pdf-sample-data.npy").T
     np.testing.assert_allclose(stable.pdf(x, alpha, beta), expected, rtol=1e-6)
 
 
+@pytest.mark.optimised
 def test_nolans_probabilities_but_for_six_wrong_rows():
     x, expected, alpha, beta, _ = np.load(NOLAN / "stable-Z1-cdf-sample-data.npy").T
     found = np.asarray(stable.cdf(x, alpha, beta))
@@ -66,11 +68,12 @@ def test_symmetric_tails_against_mpmath(x, alpha):
 
 
 @pytest.mark.parametrize("count", [200, MANY])
+@pytest.mark.optimised
 def test_closed_forms_out_to_the_largest_floats(count):
     x = np.r_[np.geomspace(1e-12, 1e150, count // 2), np.linspace(0.01, 40, count // 2)]
     close = {"atol": 1e-7, "rtol": 1e-9}
     levy = [
-        stats.levy.logpdf(x),
+        -(np.log(2 * np.pi) + 3 * np.log(x) + 1 / x) / 2,
         special.log_ndtr(-(x**-0.5)) + np.log(2),
         np.log(special.erf((2 * x) ** -0.5)),
     ]
@@ -101,7 +104,7 @@ def test_location_and_scale_as_in_scipys_tables():
     table = np.load(NOLAN / "stable-loc-scale-sample-data.npy")
     for name in ("S0", "S1"):
         rows = table[table["param"] == int(name[1])]
-        arguments = [rows[column] for column in ("x", "alpha", "beta", "loc", "scale")]
+        arguments = [rows[column] for column in ("x", "alpha", "beta", "delta", "gamma")]
         np.testing.assert_allclose(stable.pdf(*arguments, parameterization=name), rows["pdf"], rtol=1e-5)
         np.testing.assert_allclose(stable.cdf(*arguments, parameterization=name), rows["cdf"], rtol=1e-5)
 
@@ -125,7 +128,9 @@ def test_quantiles_invert_the_tails(alpha, beta):
 @given(alphas, st.floats(-1e6, 1e6))
 def test_a_vanishing_skew_gives_the_symmetric_tables(alpha, x):
     tolerance = 1e-8 if alpha >= 0.3 else 1e-5
-    assert stable.logpdf(x, alpha, 1e-200) == pytest.approx(stable.logpdf(x, alpha), abs=tolerance, rel=1e-12)
+    assert stable.logpdf(x, alpha, 1e-200) == pytest.approx(
+        float(stable.logpdf(x, alpha)), abs=tolerance, rel=1e-12
+    )
 
 
 @given(alphas, betas)
@@ -134,4 +139,4 @@ def test_density_integrates_to_the_probabilities(alpha, beta):
     left = 1 + max(0, beta * np.tan(np.pi / 2 * min(alpha, 0.5)))  # clear of the peak of a small alpha
     mass = weights @ stable.pdf(left + 1 + nodes, alpha, beta, parameterization="S0")
     ends = stable.cdf(np.array([left, left + 2]), alpha, beta, parameterization="S0")
-    assert mass == pytest.approx(ends[1] - ends[0], abs=1e-7)
+    assert mass == pytest.approx(float(ends[1] - ends[0]), abs=1e-7)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from quick_jit import quick_jit
 from scipy import linalg
 
 import jaxstable as js
@@ -28,7 +27,7 @@ def outputs(result):
 
 
 def with_jacobian(solve):
-    return quick_jit(jax.jacfwd(lambda point: (outputs(solve(point)),) * 2, has_aux=True))
+    return jax.jit(jax.jacfwd(lambda point: (outputs(solve(point)),) * 2, has_aux=True))
 
 
 def differences(function, point, step=1e-3):
@@ -132,7 +131,7 @@ def test_hessian_with_a_pytree_and_active_bounds():
         return jnp.stack([a, lower, upper, a * jnp.log(a) - a - 50 * lower - (upper - 9) ** 2])
 
     point = np.array([3.0, 0.005, 2.0, 1.0])  # two decades above the bound, so in logarithms
-    found, exact = (quick_jit(jax.hessian(function))(point) for function in (solve, closed_form))
+    found, exact = (jax.jit(jax.hessian(function))(point) for function in (solve, closed_form))
     np.testing.assert_allclose(found, exact, rtol=1e-6, atol=1e-8)
 
 
@@ -163,7 +162,7 @@ def test_large_problem():
         ).sum()
 
     exact = linalg.solveh_banded(chain(links, 1.0)[0], np.sin(np.arange(1500) / 9), lower=True)
-    np.testing.assert_allclose(quick_jit(jax.grad(loss))(y), exact, atol=1e-9)
+    np.testing.assert_allclose(jax.jit(jax.grad(loss))(y), exact, atol=1e-9)
 
 
 def test_matrix_free_solver_is_accurate_in_any_units_or_refuses():

@@ -4,7 +4,6 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from quick_jit import quick_jit
 from scipy import optimize
 
 import jaxstable as js
@@ -30,7 +29,7 @@ def test_line_search_stays_inside_the_bounds_in_float32():
             return super().log_prob(p["u"])
 
     init = {"u": np.ones(6, np.float32)}
-    result = quick_jit(lambda y: js.find_map(Watched(y), init, bounds=BOUNDS, optimizer=optax.lbfgs()))(
+    result = jax.jit(lambda y: js.find_map(Watched(y), init, bounds=BOUNDS, optimizer=optax.lbfgs()))(
         DATA.astype(np.float32)
     )
     exact = optimize.lsq_linear(MATRIX, DATA, bounds=BOUNDS, method="bvls")
@@ -49,7 +48,7 @@ def test_derivatives_with_adam_in_float32_under_vmap_where_failures_can_be_maske
         both = jnp.append(result.value, result.log_prob)
         return jnp.stack([both, jnp.where(result.converged, both, 0)])
 
-    jacobians = quick_jit(jax.vmap(jax.jacrev(outputs), (None, 0)))
+    jacobians = jax.jit(jax.vmap(jax.jacrev(outputs), (None, 0)))
     good, (failed, masked) = jacobians(DATA.astype(np.float32), np.array([2000, 5]))
     inverse = np.linalg.pinv(MATRIX)
     assert good.dtype == np.float32
@@ -109,7 +108,7 @@ def test_goes_on_from_the_default_start():
     posterior = js.Posterior(js.GaussianLikelihood(jnp.cumsum, DATA, 0.5), js.DifferencePrior(2.0, 0.5))
     sgd = optax.sgd(0.008, momentum=0.8)
     # So few steps leave the search for a start unfinished.
-    result = quick_jit(lambda u: js.find_map(posterior, u, optimizer=sgd, max_steps=200))(np.zeros(9))
+    result = jax.jit(lambda u: js.find_map(posterior, u, optimizer=sgd, max_steps=200))(np.zeros(9))
     walk = (np.eye(9) - np.eye(9, k=-1)) / (2**0.5 * np.array([1] + [0.5] * 8))[:, None]
     exact = np.linalg.lstsq(np.vstack([np.tri(9) / 0.5, walk]), np.append(DATA / 0.5, np.zeros(9)))[0]
     assert result.converged

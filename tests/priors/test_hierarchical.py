@@ -43,6 +43,7 @@ def test_number_of_unknowns(alpha, scale, count):
         (js.ParameterProcess.for_alpha(1.9, 0.01), {"history": 50, "max_steps": 100_000}),
     ],
 )
+@pytest.mark.optimised
 def test_find_map_gives_each_part_by_name(alpha, options):
     problem = js.problems.deconvolution_1d(nodes=60, kernel="exponential")
     posterior = js.Posterior(

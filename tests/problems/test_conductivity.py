@@ -25,12 +25,14 @@ def problem():
     return js.problems.conductivity(nodes=32, truth_nodes=55, readings=300, noise_std=0.003)
 
 
+@pytest.mark.optimised
 def test_finds_the_inclusion(problem):
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.1))
     result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init")
     assert np.mean((result.value > 1.6) == (problem.truth > 1)) > 0.95
 
 
+@pytest.mark.optimised
 def test_does_as_well_as_scipy(problem):
     # A Gaussian prior, since with a heavy-tailed one it is chance which mode either path ends in.
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(2.0, 0.1))

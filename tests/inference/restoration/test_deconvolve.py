@@ -105,6 +105,7 @@ def test_each_channel_is_restored_and_float32_stays():
     assert max(rms(value[:, 0] - SHAPES), rms(1 - value[:, 2] - SHAPES)) < rms(BLURRED - SHAPES) / 4
 
 
+@pytest.mark.optimised
 def test_a_volume():
     truth, psf = np.pad(np.ones((7, 8, 9)), 4), js.psf.gaussian(0.8, 3)
     data = ndimage.convolve(truth, psf) + 0.03 * np.random.default_rng(1).normal(size=truth.shape)
