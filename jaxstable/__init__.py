@@ -52,6 +52,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "plot":  # on demand, because matplotlib is slow to import
-        return importlib.import_module(".plot", __name__)
+    if name in ("plot", "numpyro"):  # on demand: matplotlib is slow to import, and NumPyro is an extra
+        return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -99,8 +99,8 @@ class _Path:
 def _integrals(exponent: Exponent) -> tuple[Array, Array]:
     """The logs of the density and of the survival function, along a vector of points."""
     path, dtype = _Path(exponent), exponent.alpha.dtype
-    nodes, weights = (part[:, None] / 2 for part in np.polynomial.legendre.leggauss(_NODES))
-    nodes, weights = (jnp.asarray(part, dtype) for part in (nodes + 0.5, weights / math.pi))
+    rule = np.array(np.polynomial.legendre.leggauss(_NODES))[..., None] / 2
+    nodes, weights = (jnp.asarray(part, dtype) for part in (rule[0] + 0.5, rule[1] / math.pi))
     level = jnp.where(path.sums_at_saddle, -path.depth, 0)
     # In a light tail the axis adds nothing, except to the derivative in B, which this caps.
     ceiling = 0.4 * math.log(jnp.finfo(dtype).max)

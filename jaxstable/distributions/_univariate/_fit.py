@@ -77,11 +77,12 @@ def _fit(x: Array, given: dict[str, Array], parameterization: str, is_symmetric:
     }
     law = _law.Law(*((estimates | given)[name] for name in NAMES), parameterization)  # type: ignore[call-arg]
     factor = jnp.where(jnp.isfinite(found.value), law.factor, jnp.nan)
-    values = [((estimates | given)[name] * factor).astype(dtype) for name in NAMES]
-    errors = _StandardErrors(
+    alpha, beta, loc, scale = (((estimates | given)[name] * factor).astype(dtype) for name in NAMES)
+    reported = _StandardErrors(
         *(0 * e if name in given else e for name, e in zip(NAMES, errors.astype(dtype), strict=True))
     )
-    return Fit(*values, errors, (found.value * factor).astype(dtype), found.converged & (factor == 1))
+    value = (found.value * factor).astype(dtype)
+    return Fit(alpha, beta, loc, scale, reported, value, found.converged & (factor == 1))
 
 
 def fit(
@@ -110,8 +111,8 @@ def fit(
     if (converged := _arguments.concrete(result.converged)) is not None and not converged:
         cause = (
             "the likelihood is zero at the start: some data are impossible under the given parameters"
-            if np.isnan(_arguments.concrete(result.log_likelihood))
-            else "the likelihood has no smooth maximum here, as with few or tied values. Hold alpha or loc fixed"
+            if np.isnan(np.asarray(result.log_likelihood))
+            else "the likelihood has no smooth maximum, as with few or tied values. Hold alpha or loc fixed"
         )
         warnings.warn(f"fit did not converge: {cause}.", ConvergenceWarning, stacklevel=2)
     return result

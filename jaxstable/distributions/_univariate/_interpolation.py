@@ -124,4 +124,4 @@ def interpolated(quantity: Quantity, y: Array, alpha: Array, beta: Array) -> Arr
     at_nodes = jnp.zeros((len(node_chunks), len(derivatives), CHUNK), y.dtype)
     rows, rank = jnp.zeros((len(derivatives), len(y)), y.dtype), jnp.zeros(len(y), jnp.int32)
     first = _Progress(at_nodes, rows, rank, jnp.int32(len(node_chunks)))
-    return lax.scan(one_pass, first, np.array([True, False]))[0].rows
+    return lax.scan(one_pass, first, jnp.array([True, False]))[0].rows

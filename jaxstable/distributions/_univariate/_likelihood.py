@@ -26,7 +26,7 @@ _SPIKE_BELOW = 0.33  # and below this, quantiles cannot find it
 
 
 class Likelihood(eqx.Module):
-    """Of data less their median, over their half interquartile range, as a function of the free parameters."""
+    """Of data less their median, over their half interquartile range, given the free parameters."""
 
     x: Array
     given: dict[str, Array]
@@ -134,5 +134,7 @@ def _maximum_jvp(primals: tuple[Likelihood], tangents: tuple[Likelihood]) -> tup
     hessian = jax.hessian(primals[0])(found.point)
     hessian = jnp.where(is_free & is_free[:, None], hessian, jnp.eye(len(hessian), dtype=hessian.dtype))
     point_dot = -jnp.linalg.inv(hessian) @ jnp.where(is_free, slope_dot, 0)
-    no_tangent = (np.zeros(np.shape(flag), jax.dtypes.float0) for flag in (found.is_held, found.converged))
+    no_tangent = jax.tree.map(
+        lambda x: np.zeros(x.shape, jax.dtypes.float0), (found.is_held, found.converged)
+    )
     return found, Maximum(point_dot, value_dot, jnp.zeros_like(found.covariance), *no_tangent)

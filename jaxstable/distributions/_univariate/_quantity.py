@@ -42,7 +42,7 @@ class Quantity:
             replaced = dict(zip(arguments, values, strict=True))
             return lower.on_chunk(*(replaced.get(index, old) for index, old in enumerate(point)))
 
-        def along(direction: Array) -> tuple[Array, Array]:
+        def along(direction: Array | np.ndarray) -> tuple[Array, Array]:
             primals = [point[argument] for argument in arguments]
             return jax.jvp(of_varied, primals, [jnp.full_like(point[0], part) for part in direction])
 

@@ -65,7 +65,10 @@ def _on_the_line(outputs: tuple[int, ...], y: Array, alpha: Array, beta: Array) 
     lower, upper = shape.support()
     inside = (y > lower) & (y < upper)
     rows = _rows(Quantity(outputs), jnp.where(inside, y, shape.y_at_origin("S0")), alpha, beta)
-    limits = {LOG_DENSITY: -math.inf, LOG_ODDS: jnp.where(y <= lower, -math.inf, math.inf)}
+    limits: dict[int, Array | float] = {
+        LOG_DENSITY: -math.inf,
+        LOG_ODDS: jnp.where(y <= lower, -math.inf, math.inf),
+    }
     results = []
     for output, row in zip(outputs, rows, strict=True):
         if output == LOG_ODDS:  # exactly even at the centre of a symmetric law
