@@ -14,6 +14,8 @@ from .inference._likelihood import GaussianLikelihood, PoissonLikelihood, Stable
 from .inference._map import MAPResult, find_map
 from .inference._posterior import Posterior
 from .inference.restoration._deconvolve import Deconvolution, deconvolve
+from .inference.sampling._sample import sample_posterior
+from .inference.sampling._samples import PosteriorSamples
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic
@@ -39,12 +41,14 @@ __all__ = [
     "PointSampler",
     "PoissonLikelihood",
     "Posterior",
+    "PosteriorSamples",
     "ScatteredConvolution",
     "StableLikelihood",
     "deconvolve",
     "find_map",
     "problems",
     "psf",
+    "sample_posterior",
     "solve_elliptic",
     "spherical_stable",
     "stable",

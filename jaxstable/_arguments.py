@@ -12,11 +12,13 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def concrete(value: Any) -> NDArray[Any] | None:
     """`value` as a NumPy array, or None while JAX is tracing it."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-        return None
-    return np.asarray(value)
+    return None if is_traced(value) else np.asarray(value)
 
 
 def real(name: str, value: Any) -> Any:

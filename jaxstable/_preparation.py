@@ -31,6 +31,31 @@ def may_change(model: Any) -> bool:
     return not is_data and type(model).__module__.partition(".")[0] not in _LIBRARIES
 
 
+class _StandIn:
+    def __init__(self, target: Any) -> None:
+        self._target = target
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._target, name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._target(*arguments)
+
+
+def renewed(model: Any) -> Any:
+    """`model` with a new identity for each part that may change, so that no old compilation serves it."""
+
+    def is_opaque(node: Any) -> bool:
+        return isinstance(node, (functools.partial, types.MethodType))
+
+    def renew(part: Any) -> Any:
+        if not may_change(part):
+            return part
+        return jax.tree_util.Partial(_StandIn(part)) if is_opaque(part) else _StandIn(part)
+
+    return jax.tree.map(renew, model, is_leaf=is_opaque)
+
+
 def as_pytree(name: str, function: Any) -> Any:
     """`function` in a form that can be part of an argument of `jax.jit`."""
     if not callable(function):

@@ -28,11 +28,16 @@ def uniforms(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     return jax.random.uniform(key, (2, *shape), dtype, margin, 1 - margin)
 
 
-def log_variance(share: Array, log_exponential: Array, alpha: Array) -> Array:
-    """Kanter's representation: twice a positive (alpha / 2)-stable variable, from a uniform `share`."""
-    half, angle = alpha / 2, math.pi * share
-    rest = jnp.sin(jnp.maximum(1 - half, jnp.finfo(angle.dtype).eps) * angle)  # its power is 0 at alpha = 2
-    logs = (1 - half) * (jnp.log(rest) - log_exponential) - jnp.log(
-        jnp.sin(math.pi * jnp.minimum(share, 1 - share))
-    )
-    return math.log(2) + jnp.log(jnp.sin(half * angle)) + logs / half
+def log_variance(share: Array, rest: Array, log_exponential: Array, alpha: Array) -> Array:
+    """Kanter's representation: twice a positive (alpha / 2)-stable variable, from a uniform `share`.
+
+    `rest` is 1 - share. The largest variances have the smallest `rest`, so it comes with its own digits.
+    """
+    half = alpha / 2
+
+    def log_sine(part: Array, other_part: Array) -> Array:
+        return jnp.log(jnp.sin(math.pi * jnp.minimum(part, other_part)))
+
+    gap = jnp.maximum(1 - half, jnp.finfo(share.dtype).eps)  # its sine has the power 0 at alpha = 2
+    logs = (1 - half) * (log_sine(gap * share, half + gap * rest) - log_exponential) - log_sine(share, rest)
+    return math.log(2) + log_sine(half * share, 1 - half + half * rest) + logs / half

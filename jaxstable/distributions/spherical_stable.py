@@ -41,7 +41,7 @@ def _sample(key: Array, alpha: Array, loc: Array, scale: Array, shape: tuple[int
     alpha, loc, scale = (jnp.asarray(part, float) for part in (alpha, loc, scale))
     for_variance, for_direction = jax.random.split(key)
     share, other = _draws.uniforms(for_variance, shape[:-1], float)
-    std = scale * jnp.exp(_draws.log_variance(share, jnp.log(-jnp.log(other)), alpha) / 2)
+    std = scale * jnp.exp(_draws.log_variance(share, 1 - share, jnp.log(-jnp.log(other)), alpha) / 2)
     std *= 1 + _radial.nan_unless_valid(alpha, scale)
     return (loc + std[..., None] * jax.random.normal(for_direction, shape)).astype(dtype)
 

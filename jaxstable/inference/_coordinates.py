@@ -11,6 +11,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from .. import _arguments
+from ..priors._hierarchical import HierarchicalPrior
 from ._line_search import Bounds
 
 CHOICES = ("auto", "plain", "log")
@@ -18,12 +19,12 @@ CHOICES = ("auto", "plain", "log")
 _DECADES_BELOW = 2  # how far the start must be above a positive lower bound for "auto" to take logarithms
 
 
-def is_list_of_numbers(node: Any) -> bool:
+def _is_list_of_numbers(node: Any) -> bool:
     return isinstance(node, list) and all(np.isscalar(leaf) for leaf in jax.tree.leaves(node))
 
 
 def _is_one_limit(node: Any) -> bool:
-    return node is None or is_list_of_numbers(node)
+    return node is None or _is_list_of_numbers(node)
 
 
 def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
@@ -45,7 +46,7 @@ def _flat_bound(name: str, bound: Any, init: Any, unbounded: float) -> Array:
     return ravel_pytree([spread(*pair) for pair in pairs])[0]
 
 
-def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
+def _flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
     if bounds is None:
         return None
     _arguments.require_bounds_pair(bounds)
@@ -56,6 +57,24 @@ def flat_bounds(bounds: Any, init: Any, *, only_on_u: bool) -> Bounds | None:
         upper = _flat_bound("the upper bound", bounds[1], init, np.inf)
         _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
     return lower, upper
+
+
+def hierarchy_of(posterior: Any) -> HierarchicalPrior | None:
+    prior = getattr(posterior, "prior", posterior)
+    return prior if isinstance(prior, HierarchicalPrior) else None
+
+
+def checked_start(posterior: Any, init: Any, bounds: Any) -> tuple[Any, Bounds | None]:
+    """All the unknowns as floating-point arrays, and the bounds on their vector."""
+    if (hierarchy := hierarchy_of(posterior)) is not None:
+        init = hierarchy.unknowns(init)
+    init = jax.tree.map(lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_is_list_of_numbers)
+    leaves = jax.tree.leaves(init)
+    if not sum(leaf.size for leaf in leaves):
+        raise ValueError("init must not be empty")
+    for leaf in leaves:
+        _arguments.require_finite("init", leaf)
+    return init, _flat_bounds(bounds, init, only_on_u=hierarchy is not None)
 
 
 class Coordinates(eqx.Module):

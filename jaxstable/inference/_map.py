@@ -11,7 +11,6 @@ from jax import Array
 from .. import _arguments
 from .._convergence import ConvergenceWarning
 from .._preparation import may_change, prepared
-from ..priors._hierarchical import HierarchicalPrior
 from . import _coordinates, _implicit, _progress, _stages
 from ._line_search import Bounds
 from ._minimise import Status
@@ -40,18 +39,6 @@ class MAPResult(eqx.Module):
     log_prob: Array
     converged: Array
     steps: Array
-
-
-def _checked_init(init: Any) -> Any:
-    init = jax.tree.map(
-        lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_coordinates.is_list_of_numbers
-    )
-    leaves = jax.tree.leaves(init)
-    if not sum(leaf.size for leaf in leaves):
-        raise ValueError("init must not be empty")
-    for leaf in leaves:
-        _arguments.require_finite("init", leaf)
-    return init
 
 
 def _solve(
@@ -125,16 +112,14 @@ def find_map(
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps)
         max_steps = min(max_steps, 2**31 - 1)
-    prior = getattr(posterior, "prior", posterior)
-    hierarchy = prior if isinstance(prior, HierarchicalPrior) else None
-    init = _checked_init(init if hierarchy is None else hierarchy.unknowns(init))
+    init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
     if coordinates == "log":
         for leaf in jax.tree.leaves(init):
             _arguments.require_positive("with coordinates='log', init", leaf)
     if tolerance is None:
         tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
-    flat_bounds = _coordinates.flat_bounds(bounds, init, only_on_u=hierarchy is not None)
+    hierarchy = _coordinates.hierarchy_of(posterior)
     posterior = prepared(posterior, init)
     bar = _progress.new_number() if progress else None
     settings = _stages.Settings(

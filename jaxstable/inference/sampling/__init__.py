@@ -1,0 +1,1 @@
+"""Draws from a posterior: the samplers, their chains and their diagnostics."""

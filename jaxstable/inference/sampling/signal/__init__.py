@@ -1,0 +1,1 @@
+"""Gibbs sampling of a signal, with banded direct solves."""
