@@ -5,8 +5,9 @@ import time
 
 import jax
 import numpy as np
+from report import verdict
 from scipy import sparse, spatial
-from timing import median_seconds, verdict
+from timing import median_seconds
 
 import jaxstable as js
 

@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from timing import median_seconds, verdict
+from report import verdict
+from timing import median_seconds
 
 import jaxstable as js
 

@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from report import verdict
 from scipy import stats
-from timing import median_seconds, verdict
+from timing import median_seconds
 
 from jaxstable import stable
 

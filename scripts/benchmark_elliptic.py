@@ -8,8 +8,9 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+from report import verdict
 from scipy.sparse.linalg import spsolve
-from timing import median_seconds, verdict
+from timing import median_seconds
 
 import jaxstable as js
 

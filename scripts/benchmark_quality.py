@@ -9,9 +9,9 @@ import time
 
 import jax
 import numpy as np
+from report import verdict
 from restoration_cases import Case, cases
 from skimage import restoration
-from timing import verdict
 from total_variation import best_total_variation, psnr
 
 import jaxstable as js

@@ -27,7 +27,3 @@ def median_seconds(
                 jax.block_until_ready(job())
                 times[name].append(time.perf_counter() - start)
     return {name: float(np.median(seconds)) for name, seconds in times.items()}
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
