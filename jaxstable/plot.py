@@ -8,10 +8,13 @@ from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from . import _arguments
+from .inference.restoration._uncertainty import Uncertainty
+from .inference.sampling._samples import PosteriorSamples
 from .operators._grid import Grid, on_grid
 from .problems import Problem
 
-__all__ = ["field", "parameters", "readings", "reconstruction", "signal"]
+__all__ = ["band", "field", "parameters", "readings", "reconstruction", "signal", "std"]
 
 
 def _new_axes(count: int) -> list[Axes]:
@@ -49,6 +52,51 @@ def field(u: ArrayLike, grid: Grid | None = None, *, ax: Axes | None = None, **s
     half = np.array(grid.spacing) / 2
     (left, bottom), (right, top) = grid.lower - half, grid.upper + half
     return ax.imshow(values.T, origin="lower", extent=(left, right, bottom, top), **style)
+
+
+def _of_u(part: Any) -> Any:
+    return part["u"] if isinstance(part, Mapping) and "u" in part else part
+
+
+def _require_spread(samples: Any) -> None:
+    if not isinstance(samples, (PosteriorSamples, Uncertainty)):
+        raise ValueError(
+            "samples must be the result of sample_posterior, or the .uncertainty of "
+            f"deconvolve(..., uncertainty=True), got {type(samples).__name__}"
+        )
+
+
+def band(
+    samples: PosteriorSamples | Uncertainty,
+    grid: Grid | None = None,
+    *,
+    level: float = 0.9,
+    truth: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A signal's posterior mean in its central credible band. `deconvolve` has only the level 0.9."""
+    _require_spread(samples)
+    if isinstance(samples, Uncertainty):
+        _arguments.require_choice("level", level, (0.9,))
+    ends = (samples.lower, samples.upper) if isinstance(samples, Uncertainty) else samples.interval(level)
+    mean, grid = _values(_of_u(samples.mean), grid, 1)
+    ax = signal(mean, grid, truth=truth, ax=ax)
+    ax.lines[-1].set_label("mean")
+    lower, upper = (np.asarray(_of_u(end)) for end in ends)
+    ax.fill_between(
+        grid.axes[0], lower, upper, color="tab:blue", alpha=0.3, linewidth=0, label=f"{level:.0%} band"
+    )
+    return ax
+
+
+def std(
+    samples: PosteriorSamples | Uncertainty, grid: Grid | None = None, *, ax: Axes | None = None, **style: Any
+) -> AxesImage:
+    """A picture's posterior standard deviation, laid out as by `field`, with a colour bar."""
+    _require_spread(samples)
+    image = field(_of_u(samples.std), grid, ax=ax, **{"cmap": "magma", "vmin": 0} | style)
+    image.axes.figure.colorbar(image, ax=image.axes, label="standard deviation")
+    return image
 
 
 def parameters(

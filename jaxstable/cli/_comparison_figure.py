@@ -1,4 +1,4 @@
-"""The figure of --plot: the data before and after."""
+"""The figure of --plot: the data before and after, and any uncertainty."""
 
 import warnings
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..inference.restoration._uncertainty import Uncertainty
 from . import _output
 from ._files import Contents
 
@@ -33,19 +34,23 @@ def _by_channel(pair: NDArray[Any], contents: Contents) -> dict[str, NDArray[Any
     return {f", channel {k + 1} of {count}": pair[..., k] for k in range(min(count, _MOST_CHANNELS))}
 
 
-def _draw_signals(figure: "Figure", pair: NDArray[Any], contents: Contents) -> None:
-    channels = _by_channel(pair, contents)
+def _draw_signals(figure: "Figure", layers: NDArray[Any], contents: Contents) -> None:
+    channels = _by_channel(layers, contents)
     figure.set_size_inches(10, 1.5 + 2.5 * len(channels))
     axes = figure.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
     name = (contents.name or "value").encode(errors="replace").decode()[:40]
-    for ax, (channel, (before, after)) in zip(axes, channels.items(), strict=True):
+    for ax, (channel, (before, after, *band)) in zip(axes, channels.items(), strict=True):
         # Dots as well, since a line does not show a reading between two missing ones.
         style = ".-" if len(before) <= 1000 else "-"
         ax.plot(before, style, color="tab:blue", alpha=0.45, linewidth=0.7, markersize=3, label="Before")
         ax.plot(after, color="black", linewidth=1.3, label="After")
+        if band:
+            ax.fill_between(
+                range(len(after)), *band, color="tab:orange", alpha=0.5, linewidth=0, label="90% band"
+            )
         ax.set_ylabel(name + channel, parse_math=False)
     axes[-1].set_xlabel("reading")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False)
 
 
 def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
@@ -58,47 +63,56 @@ def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
     return (1 - shares[..., :3]) * (1 - shares[..., 3:]) if contents.colours == "cmyk" else shares
 
 
-def _draw_pictures(figure: "Figure", pair: NDArray[Any], contents: Contents, where: str) -> None:
-    height, width = pair.shape[1:3]
+def _draw_pictures(figure: "Figure", layers: NDArray[Any], contents: Contents, where: str) -> None:
+    height, width = layers.shape[1:3]
     step = -(-max(height, width) // _MOST_PIXELS_A_SIDE)
-    pair = pair[:, ::step, ::step]
+    pair, spread = np.split(layers[:, ::step, ::step], [2])
     in_colour = contents.colours in ("rgb", "cmyk")
     rows = {"": _as_rgb(pair, contents)} if in_colour else _by_channel(pair, contents)
+    spreads = [spread.mean(axis=-1)] if in_colour else _by_channel(spread, contents).values()
     shape = float(np.clip(height / width, 0.25, 1.5))
-    figure.set_size_inches(2 * _PANEL_INCHES + 1.5, len(rows) * (_PANEL_INCHES * shape + 0.7))
-    grid = figure.subplots(len(rows), 2, sharex=True, sharey=True, squeeze=False)
-    for axes, (channel, pictures) in zip(grid, rows.items(), strict=True):
+    figure.set_size_inches(len(layers) * (_PANEL_INCHES + 0.75), len(rows) * (_PANEL_INCHES * shape + 0.7))
+    grid = figure.subplots(len(rows), len(layers), sharex=True, sharey=True, squeeze=False)
+    for axes, (channel, pictures), stds in zip(grid, rows.items(), spreads, strict=True):
         style: dict[str, Any] = {"extent": (-0.5, width - 0.5, height - 0.5, -0.5)}
         style["aspect"] = "equal" if 0.1 < height / width < 10 else "auto"
+        for ax, std in zip(axes[2:], stds, strict=True):
+            ax.set_title("Standard deviation" + where + channel)
+            figure.colorbar(ax.imshow(std, cmap="magma", vmin=0, **style), ax=ax)
         if not in_colour:  # one scale for both, or they could not be compared
             # A few overshooting pixels must not darken all the others.
             low, high = np.nanpercentile(pictures, [0.2, 99.8])
             if low == high:
                 low, high = np.nanmin(pictures), np.nanmax(pictures)
             style |= {"cmap": "gray", "vmin": low, "vmax": high}
-        for ax, picture, title in zip(axes, pictures, ("Before", "After"), strict=True):
+        for ax, picture, title in zip(axes[:2], pictures, ("Before", "After"), strict=True):
             ax.set(title=title + where + channel, facecolor="tab:red")  # shows through missing readings
             image = ax.imshow(picture, **style)
         if not in_colour:
-            figure.colorbar(image, ax=axes)
+            figure.colorbar(image, ax=axes[:2])
 
 
-def draw(contents: Contents, restored: NDArray[Any]) -> "Figure":
+def draw(contents: Contents, restored: NDArray[Any], uncertainty: Uncertainty | None = None) -> "Figure":
     from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
 
-    figure, before, where = Figure(layout="compressed"), contents.values, ""
+    figure, layers, where = Figure(layout="compressed"), [contents.values, restored], ""
+    if uncertainty is not None:
+        layers += [uncertainty.lower, uncertainty.upper] if contents.ndim == 1 else [uncertainty.std]
     if contents.ndim == 3:
-        middle = len(before) // 2
-        before, restored, where = before[middle], restored[middle], f", slice {middle + 1} of {len(before)}"
-    pair = np.stack([before, restored], dtype=np.float64)
+        middle = len(restored) // 2
+        layers, where = [layer[middle] for layer in layers], f", slice {middle + 1} of {len(restored)}"
     if contents.ndim == 1:
-        _draw_signals(figure, pair, contents)
+        _draw_signals(figure, np.stack(layers, dtype=np.float64), contents)
     else:
-        _draw_pictures(figure, pair, contents, where)
+        _draw_pictures(figure, np.stack(layers, dtype=np.float64), contents, where)
     return figure
 
 
-def save(path: Path, contents: Contents, restored: NDArray[Any]) -> None:
+def save(
+    path: Path, contents: Contents, restored: NDArray[Any], uncertainty: Uncertainty | None = None
+) -> None:
     with warnings.catch_warnings(), _output.atomic(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a column's name in a script the font lacks
-        draw(contents, restored).savefig(file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
+        draw(contents, restored, uncertainty).savefig(
+            file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight"
+        )

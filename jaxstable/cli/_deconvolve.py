@@ -35,7 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
     blur = _psf_argument.weights(arguments.psf, contents.ndim)
     values = contents.values
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # said below, in the command line's terms
+        # That one is said below, in the command line's terms.
+        warnings.filterwarnings("ignore", "deconvolve did not converge", ConvergenceWarning)
         result = deconvolve(
             values.astype(np.float64) if values.dtype.kind == "f" else values,
             blur,
@@ -48,13 +49,14 @@ def run(arguments: argparse.Namespace) -> None:
             bounds=(arguments.lower, arguments.upper),
             channel_axis=contents.channel_axis,
             max_steps=arguments.max_steps,
+            uncertainty=arguments.uncertainty,
             progress=not arguments.quiet,
         )
-    _file_arguments.write_outputs(arguments, result.value, contents)
+    paths = _file_arguments.write_outputs(arguments, result, contents)
     if not result.converged:
         print(
             f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",
             file=sys.stderr,
         )
     chosen = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in result.settings.items())
-    print(f"wrote {arguments.output} with {chosen}")
+    print(f"wrote {' and '.join(map(str, paths))} with {chosen}")

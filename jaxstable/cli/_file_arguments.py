@@ -2,11 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from numpy.typing import NDArray
-
-from . import _comparison_figure, _files, _output, _psf_argument
+from ..inference.restoration._deconvolve import Deconvolution
+from . import _comparison_figure, _files, _output, _psf_argument, _uncertainty_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help=f"draw before and after: {' '.join(_comparison_figure.SUFFIXES)}",
+    )
+    add(
+        "--uncertainty",
+        action="store_true",
+        help="also write the standard deviation as OUTPUT-std, or a signal's band as OUTPUT-band.csv; slow",
     )
     add = parser.add_argument_group("where the input is ambiguous").add_argument
     add("--column", metavar="NAME", help="a table's column of values, by name or by number from 1")
@@ -36,10 +39,22 @@ def read_input(arguments: argparse.Namespace) -> _files.Contents:
     choices = _files.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
     contents = _files.read(arguments.input, choices)
     _files.require_can_hold(arguments.output, contents)
+    if arguments.uncertainty:
+        path = _uncertainty_file.path_beside(arguments.output, contents)
+        _output.require_apart(path, inputs)
+        _output.require_writable(path)
     return contents
 
 
-def write_outputs(arguments: argparse.Namespace, restored: NDArray[Any], contents: _files.Contents) -> None:
-    _files.write(arguments.output, restored, contents)
+def write_outputs(
+    arguments: argparse.Namespace, result: Deconvolution, contents: _files.Contents
+) -> list[Path]:
+    """The paths of the files with numbers."""
+    paths = [arguments.output]
+    _files.write(arguments.output, result.value, contents)
+    if result.uncertainty is not None:
+        paths.append(_uncertainty_file.path_beside(arguments.output, contents))
+        _uncertainty_file.write(paths[-1], result.uncertainty, contents)
     if arguments.plot:
-        _comparison_figure.save(arguments.plot, contents, restored)
+        _comparison_figure.save(arguments.plot, contents, result.value, result.uncertainty)
+    return paths

@@ -13,17 +13,18 @@ from ... import _arguments
 from ..._convergence import ConvergenceWarning
 from ...distributions._radial import require_alpha
 from ...priors._stencils import ORDERS
-from . import _inputs, _search, _units
+from . import _inputs, _search, _uncertainty, _units
 from ._channel import Channel
 from ._penalty import Penalty
 from ._risk import Risk
 from ._solver import solver_for
+from ._uncertainty import Uncertainty
 
 NOISES = ("gaussian", "stable", "poisson")
 
 
 class Deconvolution(eqx.Module):
-    """The restored array `value`, and the settings that give it."""
+    """The restored array `value`, the settings that give it, and its `uncertainty` if asked for."""
 
     value: np.ndarray
     alpha: float
@@ -33,6 +34,7 @@ class Deconvolution(eqx.Module):
     noise_std: float
     converged: bool
     steps: int
+    uncertainty: Uncertainty | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -78,6 +80,7 @@ def deconvolve(
     channel_axis: int | None = None,
     max_steps: int = 10_000,
     tolerance: float | None = None,
+    uncertainty: bool = False,
     progress: bool = False,
 ) -> Deconvolution:
     """Restore a blurred, noisy signal, picture or volume under a stable difference prior.
@@ -102,6 +105,8 @@ def deconvolve(
         max_steps: of the solver, for each channel.
         tolerance: it has converged when a step gains less than this in the log-posterior, for each
             node. The default is 1e-9 for most signals, and else 2e-5.
+        uncertainty: also sample a posterior, which takes far longer. The result's `uncertainty` then
+            has its `mean`, `std`, the 90% band `lower` to `upper`, and the share of values that `mixed`.
         progress: show the progress.
     """
     _arguments.require_choice("noise", noise, NOISES)
@@ -113,31 +118,34 @@ def deconvolve(
     given = _inputs.Inputs(data, psf, channel_axis, counts=noise == "poisson")
     limits = _inputs.limits(bounds, counts=noise == "poisson")
     restored = given.channels  # a copy, which is overwritten
+    if uncertainty:
+        _uncertainty.require_size(restored.shape[1:])
     varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]
     for k in set(range(len(restored))) - set(varying):
         restored[k] = np.nanmin(restored[k])
-    if not varying:
-        value = given.shaped(restored.clip(*limits))
-        return Deconvolution(
-            value, alpha or 1.0, scale or 1.0, weight or 1.0, order or 1, noise_std or 1.0, True, 0
-        )
-
+    spreads = _uncertainty.Spreads(restored) if uncertainty else None
+    chosen = (alpha or 1.0, scale or 1.0, weight or 1.0, order or 1, noise_std or 1.0)
     converged, steps = True, 0
-    with jax.enable_x64(True):  # whatever the caller's setting, so that the result does not depend on it
-        noise_std = noise_std or _units.find_noise_std(restored[varying], given.psf, noise)
-        channels, levels = _units.in_noise_units(restored[varying], given.psf, noise, noise_std, limits)
-        fixed = _search.Given(
-            alpha, scale and _search.rounded(scale / noise_std), weight, order and int(order)
-        )
-        penalty = _choose(channels, fixed, progress)
-        with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=not progress) as bar:
+    if varying:
+        with jax.enable_x64(True):  # whatever the caller's setting, so that the result does not depend on it
+            noise_std = noise_std or _units.find_noise_std(restored[varying], given.psf, noise)
+            channels, levels = _units.in_noise_units(restored[varying], given.psf, noise, noise_std, limits)
+            fixed = _search.Given(
+                alpha, scale and _search.rounded(scale / noise_std), weight, order and int(order)
+            )
+            penalty = _choose(channels, fixed, progress)
             for k, level, channel in zip(varying, levels, channels, strict=True):
-                solution = solver_for(channel).solve(penalty, max_steps, tolerance, bar.update)
+                with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=not progress) as bar:
+                    solution = solver_for(channel).solve(penalty, max_steps, tolerance, bar.update)
                 restored[k] = level + noise_std * solution.u.astype(np.float64)
                 converged, steps = converged and solution.converged, steps + solution.steps
+                if spreads:
+                    found = _uncertainty.summaries(channel, solution.u, penalty, progress)
+                    spreads.put(k, found, level, noise_std)
+        chosen = (penalty.alpha, scale or penalty.scale * noise_std, penalty.weight, penalty.order, noise_std)
     if not converged:
         warnings.warn(
             f"deconvolve did not converge in {steps} steps. Raise max_steps.", ConvergenceWarning, 2
         )
-    chosen = (penalty.alpha, scale or penalty.scale * noise_std, penalty.weight, penalty.order, noise_std)
-    return Deconvolution(given.shaped(restored.clip(*limits)), *chosen, converged, steps)
+    spread = spreads.finished(given.shaped, limits) if spreads else None
+    return Deconvolution(given.shaped(restored.clip(*limits)), *chosen, converged, steps, spread)

@@ -64,7 +64,8 @@ def _checked_range(name: str, ends: Any, given: Array) -> tuple[Any, Any]:
 class Inferred(eqx.Module):
     """alpha is uniform on its range, and the others are so in the logarithm.
 
-    Each has a coordinate on the whole line, whose prior is the logistic law.
+    Each has a coordinate on the whole line. That of alpha goes with 1 / alpha, against which the likely
+    logarithms of the scale lie on a straight line.
     """
 
     names: tuple[str, ...] = eqx.field(static=True)
@@ -83,18 +84,21 @@ class Inferred(eqx.Module):
         self.ends = jnp.array(ends, dtype).reshape(-1, 2)
 
     def _evenly(self, values: Array) -> Array:
-        return jnp.where(self._is_alpha(), values, jnp.log(values))
+        return jnp.where(self._is_alpha(), -1 / values, jnp.log(values))
 
     def _is_alpha(self) -> np.ndarray:
         return np.array([name == "alpha" for name in self.names], bool)
 
     def values(self, coordinates: Array) -> dict[str, Array]:
         lower, upper = self._evenly(self.ends.T)
-        even = jnp.minimum(lower + (upper - lower) * jax.nn.sigmoid(coordinates), upper)
-        return dict(zip(self.names, jnp.where(self._is_alpha(), even, jnp.exp(even)), strict=True))
+        even = lower + (upper - lower) * jax.nn.sigmoid(coordinates)
+        alpha = jnp.minimum(-1 / jnp.where(self._is_alpha(), even, -1), self.ends[:, 1])
+        return dict(zip(self.names, jnp.where(self._is_alpha(), alpha, jnp.exp(even)), strict=True))
 
     def log_prior(self, coordinates: Array) -> Array:
-        return jax.scipy.stats.logistic.logpdf(coordinates).sum()
+        """Up to a constant."""
+        alpha = self.values(coordinates).get("alpha", 1.0)
+        return jax.scipy.stats.logistic.logpdf(coordinates).sum() + 2 * jnp.log(alpha)
 
     def start(self, key: Array) -> Array:
         """Scattered around the given values."""

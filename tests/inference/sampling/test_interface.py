@@ -1,10 +1,12 @@
 import dataclasses
 import warnings
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxstable as js
@@ -191,3 +193,14 @@ def with_forward(forward, prior=PRIOR):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         sample(**options)
+
+
+def test_plots_of_the_band_and_the_standard_deviation():
+    samples = sample()
+    ax = js.plot.band(samples, level=0.5, ax=Figure().subplots())
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), samples.mean)
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == set(np.ravel(samples.interval(0.5)))
+    picture = eqx.tree_at(lambda each: each.std, samples, samples.std.reshape(3, 4))
+    np.testing.assert_array_equal(js.plot.std(picture, ax=Figure().subplots()).get_array(), picture.std.T)
+    with pytest.raises(ValueError, match="must be the result of sample_posterior"):
+        js.plot.band(samples.draws)

@@ -21,7 +21,7 @@ _MOST_TOLERANCE, _MOST_ACTIVITY = 1e-2, 0.9
 _CENTRE_RATE = 0.1
 
 
-class State(NamedTuple):
+class _State(NamedTuple):
     field: Array
     centre: Array
     tolerance: Array
@@ -49,12 +49,13 @@ class FieldGibbs(eqx.Module):
         left = jnp.maximum(1 - time.share_of_warmup(widest.dtype) / _ANNEALING, 0)
         return widest**left
 
-    def start(self, key: Array) -> State:
+    def start(self, key: Array) -> _State:
         one = jnp.ones((), self.init.dtype)
         field = self.init + jax.random.normal(key, self.init.shape, one.dtype) / jnp.sqrt(self.terms.unit)
-        return State(field, self.init, _MOST_TOLERANCE * one, _MOST_ACTIVITY * one)
+        return _State(field, self.init, _MOST_TOLERANCE * one, _MOST_ACTIVITY * one)
 
-    def step_under(self, terms: Terms, key: Array, state: State, is_warmup: Array) -> State:
+    def step(self, key: Array, state: _State, time: Time) -> _State:
+        terms, is_warmup = self.terms.with_scale_times(self._widening(time)), time.is_warmup()
         (u, centre, tolerance, activity), keys = state, jax.random.split(key, 4)
         prior, log_error = terms.drawn(keys[0], u)
         new, log_ratio = _gaussian.proposed(
@@ -69,15 +70,10 @@ class FieldGibbs(eqx.Module):
                 keys[3], self.model, self.data_diagonal, terms, u, activity, self.edge_rounds
             )
             activity = jnp.minimum(activity * jnp.exp(acceptance - _EDGE_ACCEPTANCE), _MOST_ACTIVITY)
-        tuned = State(
+        tuned = _State(
             u, centre + _CENTRE_RATE * (u - centre), jnp.minimum(tolerance, _MOST_TOLERANCE), activity
         )
         return jax.tree.map(lambda new, old: jnp.where(is_warmup, new, old), tuned, state._replace(field=u))
 
-    def step(self, key: Array, state: State, time: Time) -> State:
-        return self.step_under(
-            self.terms.with_scale_times(self._widening(time)), key, state, time.is_warmup()
-        )
-
-    def draw(self, state: State) -> Draw:
+    def draw(self, state: _State) -> Draw:
         return Draw(state.field, {}, jnp.bool(False))

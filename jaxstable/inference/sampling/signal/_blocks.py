@@ -61,6 +61,7 @@ class Blocks(NamedTuple):
     shift: Array
     to_values: Array
     to_next: Array  # from a block's variables, the values that precede the next
+    ridge: Array  # added to each increment's precision, so that rounding cannot pass for evidence
 
 
 @eqx.filter_jit
@@ -85,10 +86,13 @@ def blocks(model: LinearModel, size: int, order: int) -> Blocks:
     extended = jnp.where(index[:, None, None] == 0, jnp.asarray(first, dtype), jnp.asarray(other, dtype))
     to_values = extended[:, order:]
     before = jnp.roll(to_values, 1, 0).at[0].set(0)
+    own = to_values.mT @ found[index, index % colours] @ to_values
+    ridge = _NEGLIGIBLE * jnp.finfo(dtype).eps * own.max()
     return Blocks(
-        own=to_values.mT @ found[index, index % colours] @ to_values,
+        own=own + ridge * jnp.diag(jnp.arange(size + order) < size).astype(dtype),
         coupling=to_values.mT @ found[index, (index - 1) % colours] @ before,
         shift=jnp.einsum("bvx,bv->bx", to_values, in_blocks(model.adjoint(model.data))),
         to_values=to_values,
         to_next=extended[:, : -order - 1 : -1],
+        ridge=ridge,
     )

@@ -9,8 +9,6 @@ from jax.scipy.linalg import solve_triangular
 
 from ._blocks import Blocks
 
-_RIDGE = 500  # roundings of the diagonal; it keeps the factor real where the prior is nearly flat
-
 
 class Factor(NamedTuple):
     """For each block: given the variables x before it, lower.T d = shift - coupling x + standard noise."""
@@ -22,7 +20,7 @@ class Factor(NamedTuple):
 
 
 def _factor(own: Array, coupling: Array, shift: Array, precisions: Array) -> Factor:
-    diagonal = jnp.diag(own) * (1 + _RIDGE * jnp.finfo(own.dtype).eps)
+    diagonal = jnp.diag(own)
     is_diagonal = jnp.eye(len(own), dtype=bool)
     lower = lax.linalg.cholesky(jnp.where(is_diagonal, diagonal + precisions, own), symmetrize_input=False)
     solved = solve_triangular(lower, jnp.column_stack([coupling, shift]), lower=True)

@@ -137,7 +137,8 @@ class SignalGibbs(eqx.Module):
             point, tuning = self._with_new_parameters(keys[0], state, rate)
         else:
             point, tuning = self._point(state.coordinates, state.seeds), state.tuning
-        seeds = sweep(keys[1], self.blocks, point.factor, self._walk(point.coordinates), point.seeds)
+        ridge = self.blocks.ridge * self.inferred.noise_factor(point.coordinates)
+        seeds = sweep(keys[1], self.blocks, point.factor, self._walk(point.coordinates), point.seeds, ridge)
         return _State(
             _elimination.drawn(keys[2], self.blocks, point.factor), point.coordinates, seeds, tuning
         )

@@ -30,10 +30,10 @@ class _Increment(NamedTuple):
     def base(self) -> Array:
         return 1 / (self.prior_precision + self.data_precision)
 
-    def evidence(self, excess: Array) -> Array:
+    def evidence(self, excess: Array, least: Array) -> Array:
         """1 / variance - prior_precision, for the variance base + excess, without cancellation."""
         share = self.data_precision * self.base() - self.prior_precision * excess
-        return jnp.maximum(share / (self.base() + excess), 0)
+        return jnp.maximum(share / (self.base() + excess), least)
 
 
 def _decide(entries: Array, own: Array, moments: Array, means: Array) -> tuple[Array, Array]:
@@ -41,16 +41,17 @@ def _decide(entries: Array, own: Array, moments: Array, means: Array) -> tuple[A
     triples = entries[: 3 * (_PROPOSALS + 3)].reshape(-1, 3)
     first, second = _Increment(*triples[0]), _Increment(*triples[1])
     following, *options = (Variance(*triple) for triple in triples[2:])
-    threshold, *waits = entries[triples.size :]
+    least, threshold, *waits = entries[triples.size :]
     variance, next_variance = first.base() + moments[1, 1], second.base() + moments[0, 0]
     slope = moments[1, 0] / variance
     given_first = 1 / (next_variance - slope * moments[1, 0])
     evidence = Evidence(
-        first.evidence(moments[1, 1]),
+        first.evidence(moments[1, 1], least),
         means[1] / variance,
-        second.evidence(moments[0, 0]) + slope * moments[1, 0] * given_first / next_variance,
+        second.evidence(moments[0, 0], least) + slope * moments[1, 0] * given_first / next_variance,
         (means[0] - slope * means[1]) * given_first,
         -slope * given_first,
+        least,
     )
     mine, passed, *left = _pair.swapped(
         evidence, (first.unit, second.unit), Variance(*own), following, threshold
@@ -111,8 +112,8 @@ def _widened(alone: Array, order: int) -> Array:
     return jnp.column_stack([covariance, jnp.pad(alone[:, -1], (0, order + 1))])
 
 
-def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds) -> Seeds:
-    """New seeds. `factor` is that of `seeds`."""
+def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds, least: Array) -> Seeds:
+    """New seeds. `factor` is that of `seeds`, and `least` is the ridge in it."""
     (count, size), order, dtype = factor.shift.shape, blocks.to_next.shape[1], factor.shift.dtype
     keys = jax.random.split(key)
     proposed = _variances.proposals(keys[0], (_PROPOSALS, count * size), dtype)
@@ -136,6 +137,7 @@ def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds) 
         *increments,
         variances[0],
         *earlier(variances[1:]),
+        jnp.full_like(unit, least),
         thresholds,
         waits,
     )
