@@ -1,4 +1,4 @@
-"""Execute the notebooks, and fail on an error or a warning: python scripts/run_notebooks.py [--save]"""
+"""Execute the notebooks, and fail on an error or a warning."""
 
 import argparse
 from pathlib import Path
@@ -10,15 +10,16 @@ from nbclient import NotebookClient
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--save", action="store_true", help="store the new pictures in the notebooks")
-    save = parser.parse_args().save
-    for path in sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb")):
+    parser.add_argument("files", nargs="*", type=Path, help="by default, all")
+    arguments = parser.parse_args()
+    for path in arguments.files or sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb")):
         notebook = NotebookClient(
             nbformat.read(path, as_version=4), timeout=600, record_timing=False
         ).execute()
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         if warnings := [output.text for output in outputs if output.get("name") == "stderr"]:
             raise SystemExit(f"{path.name} warned: {warnings[0]}")
-        if save:
+        if arguments.save:
             nbformat.write(notebook, path)
         print(f"{path.name} ran")
 

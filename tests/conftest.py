@@ -6,9 +6,12 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from jaxstable._threads import one_blas_thread
+
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 matplotlib.use("agg")
+one_blas_thread()  # for the whole run, since the workers share the cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -10,6 +10,7 @@ from jax import Array
 from ... import _arguments
 from ..._convergence import ConvergenceWarning
 from ..._preparation import renewed
+from ..._threads import one_blas_thread
 from .. import _coordinates
 from .._posterior import LogDensity, require_log_prob
 from . import _chains, _choice, _summaries
@@ -85,7 +86,7 @@ def sample_posterior(
 
     def by_gibbs() -> PosteriorSamples:
         had_double = jax.config.read("jax_enable_x64")
-        with jax.enable_x64(True):  # its linear algebra needs the digits
+        with jax.enable_x64(True), one_blas_thread():  # its linear algebra needs the digits
             chosen = _choice.gibbs(posterior, init, flat_bounds, Inferred(infer, posterior, init, np.float64))
             if not had_double and _arguments.is_traced((chosen, jax.random.split(key))):
                 raise ValueError(

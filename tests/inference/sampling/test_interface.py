@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxstable as js
 
@@ -204,3 +205,18 @@ def test_plots_of_the_band_and_the_standard_deviation():
     np.testing.assert_array_equal(js.plot.std(picture, ax=Figure().subplots()).get_array(), picture.std.T)
     with pytest.raises(ValueError, match="must be the result of sample_posterior"):
         js.plot.band(samples.draws)
+
+
+def test_gibbs_holds_blas_to_one_thread_and_gives_the_rest_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen = []
+    posterior = js.Posterior(
+        js.GaussianLikelihood(lambda u: seen.append(threads()) or u, np.zeros(3), 1.0),
+        js.DifferencePrior(1.0, 1.0),
+    )
+    with threadpool_limits(2, "blas"), pytest.warns(js.ConvergenceWarning):  # noqa: PT031
+        before = threads()
+        js.sample_posterior(jax.random.key(0), posterior, np.zeros(3), draws=8, warmup=0, progress=False)
+        assert (seen[-1], threads()) == ({1}, before)
