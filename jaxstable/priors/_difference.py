@@ -40,6 +40,9 @@ class DifferencePrior(eqx.Module):
     differences on both sides, summed over the axes; the boundary term is averaged over the array's
     mirror images. Mirroring or turning the array then changes nothing.
 
+    With `stencil="axes"` each difference along each axis has the univariate density, and so has the value at
+    each end of each line. That favours edges along the axes.
+
     With `order=2` the length is the Frobenius norm of the second differences, and the boundary is two
     nodes deep. `weight` multiplies the log-density.
 
@@ -101,7 +104,7 @@ class DifferencePrior(eqx.Module):
             raise ValueError("a prior with boundary_scale=None is improper, so it has no draws")
         _arguments.require("for draws, weight", self.weight, lambda weight: weight == 1, "1")
         if self.stencil != "backward":
-            raise ValueError("draws need stencil='backward': the symmetric one ties down both ends")
+            raise ValueError("draws need stencil='backward': the others tie down both ends")
         dtype = self._checked(jnp.zeros(shape, self.scale.dtype)).dtype
         is_boundary = jnp.arange(shape[0]) < self.order
         scale = jnp.where(is_boundary, self.boundary_scale.astype(dtype), self.scale)
@@ -122,8 +125,9 @@ class DifferencePrior(eqx.Module):
     def _tabulated(self, u: Array, *, if_traced: bool) -> "Tabulated":
         if self.density:
             return Tabulated(self, None, None)
-        tables = (_radial.cell_table(self.alpha, dim, u.dtype, if_traced=if_traced) for dim in (u.ndim, 1))
-        return Tabulated(self, *tables)
+        dims = (_stencils.vector_size(self.stencil, u.ndim), 1)
+        tables = {dim: _radial.cell_table(self.alpha, dim, u.dtype, if_traced=if_traced) for dim in set(dims)}
+        return Tabulated(self, *map(tables.get, dims))
 
     def _prepared(self, u: Array) -> "Tabulated":
         return self._tabulated(self._checked(u), if_traced=True)
@@ -142,7 +146,8 @@ class Tabulated(eqx.Module):
 
     def _tail_power(self, u: Array) -> Array:
         """The density of a large difference falls as this power of it."""
-        return self.prior.weight.astype(u.dtype) * (self.prior.alpha.mean().astype(u.dtype) + u.ndim)
+        dim = _stencils.vector_size(self.prior.stencil, u.ndim)
+        return self.prior.weight.astype(u.dtype) * (self.prior.alpha.mean().astype(u.dtype) + dim)
 
     def _log_density(
         self, x: tuple[Array, ...], alpha: Array, scale: Array, table: CellTable | None
@@ -156,30 +161,34 @@ class Tabulated(eqx.Module):
             )
         return by_dim[len(x)]._log_density(x, alpha, scale)
 
-    def _of_differences(self, u: Array) -> Array:
-        order = self.prior.order
-        is_pooled = self.prior.stencil == "symmetric" and u.ndim > 1
-        nodes = ... if is_pooled else _stencils.interior(u.ndim, order)
+    def _of_vectors(self, x: tuple[Array, ...], u: Array, nodes: _stencils.Region) -> Array:
         alpha, scale = (_at(p, u, lambda p: p[nodes]) for p in (self.prior.alpha, self.prior.scale))
-        if is_pooled:
-            terms = _stencils.terms(u.shape, order)
-            squares = [_stencils.difference(u, term) ** 2 for term in terms]
-            x = _vector_of_length(_stencils.pooled(squares, terms) if terms else 0 * u, scale, u.ndim)
-        elif len(x := _stencils.backward_differences(u, order)) > u.ndim:
-            x = _vector_of_length(_bits.squared_norm(x), scale, u.ndim)
         return self._log_density(x, alpha, scale, self.interior_table).sum()
 
+    def _of_lengths(self, squared: Array, u: Array, nodes: _stencils.Region) -> Array:
+        scale = _at(self.prior.scale, u, lambda scale: scale[nodes])
+        return self._of_vectors(_vector_of_length(squared, scale, u.ndim), u, nodes)
+
+    def _of_differences(self, u: Array) -> Array:
+        order = self.prior.order
+        if self.prior.stencil == "axes":
+            terms = _stencils.along_axes(u.shape, order)
+            parts = (self._of_vectors((_stencils.difference(u, t),), u, _stencils.owners(t)) for t in terms)
+            return sum(parts, start=jnp.zeros((), u.dtype))
+        if self.prior.stencil == "symmetric" and u.ndim > 1:
+            terms = _stencils.terms(u.shape, order)
+            squares = [_stencils.difference(u, term) ** 2 for term in terms]
+            return self._of_lengths(_stencils.pooled(squares, terms) if terms else 0 * u, u, ())
+        x, nodes = _stencils.backward_differences(u, order), _stencils.interior(u.ndim, order)
+        if len(x) > u.ndim:
+            return self._of_lengths(_bits.squared_norm(x), u, nodes)
+        return self._of_vectors(x, u, nodes)
+
     def _of_boundary(self, u: Array, boundary_scale: Array) -> Array:
-        order, is_symmetric = self.prior.order, self.prior.stencil == "symmetric"
-        outer, shares = _stencils.outer_shares(u.shape, order) if is_symmetric else ((), np.ones(()))
-
-        def pick(array: Array) -> Array:
-            if is_symmetric:
-                return array[outer]
-            return jnp.concatenate([array[face].ravel() for face in _stencils.faces(u.ndim, order)])
-
-        alpha, scale = _at(self.prior.alpha, u, pick), _at(boundary_scale, u, pick)
-        return (shares.astype(u.dtype) * self._log_density((pick(u),), alpha, scale, self.face_table)).sum()
+        powers = _stencils.boundary_powers(u.shape, self.prior.stencil, self.prior.order)
+        outer = np.nonzero(powers)
+        alpha, scale = (_at(p, u, lambda p: p[outer]) for p in (self.prior.alpha, boundary_scale))
+        return powers[outer].astype(u.dtype) @ self._log_density((u[outer],), alpha, scale, self.face_table)
 
     def log_prob(self, u: Array) -> Array:
         total, weight = self._of_differences(u), self.prior.weight.astype(u.dtype)

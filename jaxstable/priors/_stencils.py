@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-CHOICES, ORDERS = ("backward", "symmetric"), (1, 2)
+CHOICES, ORDERS = ("backward", "symmetric", "axes"), (1, 2)
 
 Region = tuple[slice, ...]
 Term = tuple[int, ...]  # how often to difference along each axis
@@ -20,6 +20,21 @@ def terms(shape: tuple[int, ...], order: int) -> list[Term]:
     """The entries of the gradient or the Hessian, each once, that an array of this shape has."""
     candidates = itertools.product(*(range(min(order + 1, size)) for size in shape))
     return [term for term in candidates if sum(term) == order][::-1]
+
+
+def along_axes(shape: tuple[int, ...], order: int) -> list[Term]:
+    """The terms that difference along one axis only."""
+    return [term for term in terms(shape, order) if order in term]
+
+
+def owners(term: Term) -> Region:
+    """A difference belongs to the last of its nodes."""
+    return tuple(slice(count, None) for count in term)
+
+
+def vector_size(stencil: str, ndim: int) -> int:
+    """The dimension of the law that the differences have."""
+    return 1 if stencil == "axes" else ndim
 
 
 def multiplicity(term: Term) -> int:
@@ -36,13 +51,6 @@ def difference(u: Array, term: Term) -> Array:
 def interior(ndim: int, order: int = 1) -> Region:
     """The nodes that have all their backward differences."""
     return (slice(order, None),) * ndim
-
-
-def faces(ndim: int, order: int = 1) -> list[Region]:
-    """The other nodes, each once."""
-    return [
-        (*interior(axis, order), slice(order), *(slice(None),) * (ndim - axis - 1)) for axis in range(ndim)
-    ]
 
 
 def backward_differences(u: Array, order: int = 1) -> tuple[Array, ...]:
@@ -76,12 +84,11 @@ def pooled(squares: Sequence[Array], which: Sequence[Term]) -> Array:
     return functools.reduce(jnp.add, parts)
 
 
-def outer_shares(
-    shape: tuple[int, ...], order: int
-) -> tuple[tuple[NDArray[np.intp], ...], NDArray[np.float64]]:
-    """The nodes near the border, and the share of the array's mirror images that have each in a face."""
-    inner = [
-        np.add(np.arange(size) >= order, np.arange(size)[::-1] >= order, dtype=float) / 2 for size in shape
-    ]
-    shares = 1 - functools.reduce(np.multiply.outer, inner)
-    return np.nonzero(shares), shares[shares > 0]
+def boundary_powers(shape: tuple[int, ...], stencil: str, order: int) -> NDArray[np.float64]:
+    """The power to which each node's boundary term is raised."""
+    at_start = [1.0 * (np.arange(size) < order) for size in shape]
+    if stencil == "axes":  # once for each end of each line
+        return functools.reduce(np.add.outer, [ends + ends[::-1] for ends in at_start])
+    if stencil == "symmetric":  # the mean over the array's mirror images
+        at_start = [(ends + ends[::-1]) / 2 for ends in at_start]
+    return 1 - functools.reduce(np.multiply.outer, [1 - ends for ends in at_start])

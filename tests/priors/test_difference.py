@@ -39,6 +39,23 @@ def test_parameters_for_each_node():
     )
 
 
+@pytest.mark.parametrize("shape", [(5,), (4, 6), (1, 3), (3, 4, 2)])
+def test_axes_stencil_is_a_cauchy_field_with_zeros_beyond_the_border(shape):
+    u = np.random.default_rng(0).normal(size=shape)
+    steps = [np.diff(u, axis=axis, prepend=0, append=0) for axis in range(u.ndim)]
+    exact = sum(stats.cauchy.logpdf(each, scale=0.3).sum() for each in steps)
+    prior = js.DifferencePrior(1.0, 0.3, boundary_scale=0.3, stencil="axes")
+    assert jax.jit(js.DifferencePrior.log_prob)(prior, u) == pytest.approx(exact, abs=1e-8)
+
+
+def test_axes_stencil_of_second_order_takes_the_scale_of_each_last_node():
+    u, scale = np.random.default_rng(0).uniform(0.1, 1, (2, 4, 5))
+    exact = stats.cauchy.logpdf(np.diff(u, 2, axis=0), scale=scale[2:]).sum()
+    exact += stats.cauchy.logpdf(np.diff(u, 2, axis=1), scale=scale[:, 2:]).sum()
+    prior = js.DifferencePrior(1.0, scale, boundary_scale=None, stencil="axes", order=2)
+    assert prior.log_prob(u) == pytest.approx(exact, abs=1e-8)
+
+
 def test_alpha_two_is_a_gaussian_random_walk():
     u = np.array([0.5, 2.0, -1.0])
     exact = stats.norm.logpdf(np.diff(u, prepend=0), scale=np.sqrt(2) * np.array([1, 0.1, 0.1])).sum()

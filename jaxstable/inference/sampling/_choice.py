@@ -11,6 +11,7 @@ from jax import Array
 from ... import _arguments
 from ..._preparation import prepared
 from ...priors._difference import DifferencePrior
+from ...priors._stencils import vector_size
 from .._likelihood import GaussianLikelihood
 from .._line_search import Bounds
 from .._posterior import Posterior
@@ -79,7 +80,7 @@ def _require_mixture(prior: DifferencePrior, shape: tuple[int, ...]) -> None:
     if (known := _arguments.concrete([prior.alpha.reshape(()), prior.weight])) is not None:
         alpha, weight = known.tolist()
         kinds = [
-            (1.0, len(shape)),
+            (1.0, vector_size(prior.stencil, len(shape))),
             *((share, 1) for share in np.unique(boundary_shares(prior, shape)) if share),
         ]
         if not all(_mixture.fit(alpha, share * weight, dim).error < _MIXTURE_ERROR for share, dim in kinds):

@@ -34,9 +34,9 @@ def _given(posterior: Any, name: str, like: Any) -> Array:
             f"to infer {name}, the posterior needs a {kind.__name__}, got {type(owner).__name__}"
         )
     if isinstance(owner, DifferencePrior):
-        is_symmetric_walk = owner.stencil == "symmetric" and owner.boundary_scale is not None
+        has_two_ends = owner.stencil != "backward" and owner.boundary_scale is not None
         weight = _arguments.concrete(owner.weight)
-        if np.ndim(like) != 1 or is_symmetric_walk or (weight is not None and weight != 1) or owner.density:
+        if np.ndim(like) != 1 or has_two_ends or (weight is not None and weight != 1) or owner.density:
             raise ValueError(
                 f"to infer {name}, the prior must be normalised: in 1-D, with weight 1, the backward "
                 "stencil and the default density"

@@ -98,7 +98,7 @@ def test_three_unknowns_against_quadrature(alpha, options, sampler):
     assert_agrees(samples.draws, steps.cumsum(axis=1), weights)
 
 
-@pytest.mark.parametrize("stencil", ["backward", "symmetric"])
+@pytest.mark.parametrize("stencil", ["backward", "symmetric", "axes"])
 def test_two_by_two_picture_against_quadrature(stencil):
     data, blur = np.array([[0.0, 0.1], [0.2, 1.0]]), js.Convolution(np.array([[0.8, 0.1], [0.1, 0]]), "wrap")
     prior = js.DifferencePrior(1.2, 0.2, boundary_scale=0.4, stencil=stencil)

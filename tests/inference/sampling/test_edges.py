@@ -10,7 +10,7 @@ from jaxstable.inference.sampling.field import _edges
 from jaxstable.inference.sampling.field._terms import Terms
 
 
-@pytest.mark.parametrize("stencil", ["backward", "symmetric"])
+@pytest.mark.parametrize("stencil", ["backward", "symmetric", "axes"])
 @pytest.mark.parametrize("order", [1, 2])
 def test_each_reflection_changes_the_prior_by_its_own_share(stencil, order):
     u = jnp.asarray(np.random.default_rng(0).normal(size=(10, 11)))

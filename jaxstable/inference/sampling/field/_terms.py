@@ -16,14 +16,9 @@ from ._mixture import Mixture, mixture
 
 def boundary_shares(prior: DifferencePrior, shape: tuple[int, ...]) -> np.ndarray:
     """The power of each node's boundary term."""
-    shares = np.zeros(shape)
-    if prior.boundary_scale is not None and prior.stencil == "symmetric":
-        outer, of_outer = _stencils.outer_shares(shape, prior.order)
-        shares[outer] = of_outer
-    elif prior.boundary_scale is not None:
-        shares[...] = 1
-        shares[_stencils.interior(len(shape), prior.order)] = 0
-    return shares
+    if prior.boundary_scale is None:
+        return np.zeros(shape)
+    return _stencils.boundary_powers(shape, prior.stencil, prior.order)
 
 
 class _Boundary(NamedTuple):
@@ -82,6 +77,7 @@ class Terms(eqx.Module):
     boundaries: list[_Boundary]
     terms: tuple[_stencils.Term, ...] = eqx.field(static=True)
     order: int = eqx.field(static=True)
+    dim: int = eqx.field(static=True)  # of each term's law
     is_pooled: bool = eqx.field(static=True)
 
     def __init__(self, prior: DifferencePrior, like: Array) -> None:
@@ -91,8 +87,11 @@ class Terms(eqx.Module):
             )
 
         self.order, self.is_pooled = prior.order, prior.stencil == "symmetric" and like.ndim > 1
-        self.terms = tuple(_stencils.terms(like.shape, prior.order))
-        self.unit, self.mixture = unit(prior.scale), mixture(prior.alpha, prior.weight, like.ndim, like.dtype)
+        self.dim = _stencils.vector_size(prior.stencil, like.ndim)
+        self.terms = tuple(
+            (_stencils.terms if self.dim > 1 else _stencils.along_axes)(like.shape, prior.order)
+        )
+        self.unit, self.mixture = unit(prior.scale), mixture(prior.alpha, prior.weight, self.dim, like.dtype)
         shares = boundary_shares(prior, like.shape).ravel()
         self.boundaries = [
             _Boundary(
@@ -107,7 +106,10 @@ class Terms(eqx.Module):
         return eqx.tree_at(lambda terms: terms.unit, self, self.unit / factor**2)
 
     def _pooled(self, squares: list[Array]) -> Array:
-        """Zero at a node without a term."""
+        """Zero at a node without a term. Where each axis has its own, they are stacked."""
+        if self.dim < self.unit.ndim and squares:
+            widths = ([(count, 0) for count in term] for term in self.terms)
+            return jnp.stack(list(map(jnp.pad, squares, widths)))
         if self.is_pooled and squares:
             return _stencils.pooled(squares, self.terms)
         total = jnp.zeros_like(self.unit)
@@ -122,11 +124,11 @@ class Terms(eqx.Module):
         return self.unit * self._pooled([_stencils.difference(u, term) ** 2 for term in self.terms])
 
     def of_differences(self, u: Array) -> Array:
-        return self.mixture.log_density(self.squares(u), u.ndim)
+        return self.mixture.log_density(self.squares(u), self.dim).reshape(-1, *u.shape).sum(axis=0)
 
     def _groups(self, u: Array) -> list[tuple[Mixture, Array, int]]:
         outer = [(each.mixture, each.unit * u.ravel()[each.nodes] ** 2, 1) for each in self.boundaries]
-        return [(self.mixture, self.squares(u), u.ndim), *outer]
+        return [(self.mixture, self.squares(u), self.dim), *outer]
 
     def log_error(self, u: Array) -> Array:
         """The logarithm of the mixtures over the prior."""
