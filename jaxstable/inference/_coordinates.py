@@ -83,12 +83,13 @@ class Coordinates(eqx.Module):
     start: Array
     bounds: Bounds | None
     unravel: Callable[[Array], Any] = eqx.field(static=True)
+    is_free: bool = eqx.field(static=True)  # whether a solver may step in coordinates of its own
     _limits: Bounds | None
     _logged: Array | None
 
     def __init__(self, init: Any, bounds: Bounds | None, choice: str) -> None:
         x, self.unravel = ravel_pytree(init)
-        self._limits, self._logged = bounds, None
+        self._limits, self._logged, self.is_free = bounds, None, choice == "auto" and bounds is None
         x = self._inside(x)
         if bounds is not None:  # traced bounds were not checked
             x = jnp.where(bounds[0] <= bounds[1], x, jnp.nan)

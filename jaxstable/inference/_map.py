@@ -11,7 +11,7 @@ from jax import Array
 from .. import _arguments
 from .._convergence import ConvergenceWarning
 from .._preparation import may_change, prepared
-from . import _coordinates, _implicit, _progress, _stages
+from . import _coordinates, _descent, _implicit, _progress, _stages
 from ._line_search import Bounds
 from ._minimise import Status
 from ._optax import Optimizer, require_optimizer
@@ -45,12 +45,12 @@ def _solve(
     posterior: Any,
     init: Any,
     bounds: Bounds | None,
-    settings: _stages.Settings,
+    settings: _descent.Settings,
     relax: bool,
     coordinates: str,
 ) -> tuple[MAPResult, Array]:
     vector = _coordinates.Coordinates(init, bounds, coordinates)
-    search = _stages.from_best_start if relax else _stages.from_init
+    search = _stages.from_best_start if relax else _descent.from_init
     found = _implicit.without_derivatives(lambda: search(posterior, vector, settings))
     if settings.progress is not None:
         _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
@@ -86,7 +86,9 @@ def find_map(
             the start, which finds far better modes. "init" is the paper's plain method.
         coordinates: "log" steps in the logarithms of positive unknowns; "plain" does not. "auto"
             takes the logarithm of an unknown whose bounds are positive and finite, and that starts
-            two decades or more above the lower. The posterior, and so its modes, stay the same.
+            two decades or more above the lower. Without bounds, and with start="auto", it steps in
+            cosine waves for a picture or volume under a `DifferencePrior`. The posterior, and so its modes,
+            stay the same.
         max_steps: for all stages together.
         tolerance: it has converged when ten steps together raise `log_prob` by less than this
             for each unknown, or when rounding leaves no way up. The default is 1e-13 times the
@@ -122,7 +124,7 @@ def find_map(
     hierarchy = _coordinates.hierarchy_of(posterior)
     posterior = prepared(posterior, init)
     bar = _progress.new_number() if progress else None
-    settings = _stages.Settings(
+    settings = _descent.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar, optimizer
     )
     relax = start == "auto" and _stages.can_relax(posterior)

@@ -82,7 +82,7 @@ def minimise(
                 new.grad, -reach * new.grad if bounds is None else jnp.clip(x - reach * new.grad, *bounds) - x
             )
 
-        reach = stepper.inverse_curvature(new)
+        reach = new.gamma
         mean_reach = loop.mean_reach + (reach - loop.mean_reach) / jnp.maximum(steps, 1).astype(x.dtype)
         # Small gains can also mean that one stiff unknown has jammed the steps. The gradient then
         # still promises much at the curvature that the run has had on average.

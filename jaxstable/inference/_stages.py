@@ -3,10 +3,11 @@
 Total variation (TV) is convex, and puts edges where the data want them; its weight decides how
 many. Weights are tried from weak to strong, for as long as the solution still fits the data.
 Each is polished briefly under the true posterior, and the most probable goes on. The caller's
-start competes too.
+start competes too. A picture's stages step in waves, but for the first and the last.
 """
 
 import enum
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,40 +17,55 @@ import numpy as np
 from jax import Array, lax
 
 from ..distributions._bits import squared_norm
-from . import _progress
+from ..priors._difference import Tabulated
+from . import _spectral
 from ._coordinates import Coordinates
-from ._line_search import Bounds
+from ._descent import Settings, finish, objective
 from ._minimise import Minimum, minimise
-from ._optax import Optimizer, descend
 from ._posterior import Posterior
 
 # Shares of the weight at which TV has the prior's slope at the mean difference.
 _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 _SMOOTHING = 0.2  # of TV's corner, in mean differences
-_ROUGH_FIT_STEPS, _SMOOTH_STEPS, _POLISH_STEPS = 20, 200, 60
+_ROUGH_FIT_STEPS, _SMOOTH_STEPS, _POLISH_STEPS, _BRIDGE_STEPS = 20, 200, 60, 150
+_BRIDGES = (2 / 3, 1 / 3)  # powers of the ratio of the two widths
+_LEAST_WIDENING = 1.5
+_ROUGH_GAIN = 1e-4  # for each unknown; less ends a TV stage in waves
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
 
 
 class _Kind(enum.IntEnum):
     SMOOTH = 0  # move the TV solution on
     POLISH = 1  # from the TV solution, under the true posterior
-    FINISH = 2  # from the best polished one
+    BRIDGE = 2  # under a wider prior, whose peak lies between TV's corner and the true one
+    FINISH = 3  # from the best polished one
 
 
-class Settings(NamedTuple):
-    max_steps: Array
-    tolerance: Array
-    history: int
-    progress: Array | None
-    optimizer: Optimizer | None
+class _Stage(NamedTuple):
+    kind: Any
+    share: Any = 0
+    limit: Any = 0
+    in_waves: Any = False
+    from_best: Any = False  # or else from the latest solution of another problem
 
-    def least_gain(self, x: Array) -> Array:
-        return self.tolerance.astype(x.dtype) * x.size
+    def is_a(self, kind: _Kind) -> Array:
+        return self.kind == int(kind)
 
-    def reporter(self, earlier: Array, is_final: Array) -> Callable[[Array, Array], None] | None:
-        if self.progress is None:
-            return None
-        return _progress.reporter(self.progress, self.max_steps, earlier, is_final)
+
+def _schedule(dtype: Any, *, in_waves: bool, finishes: bool) -> _Stage:
+    """The stages, with each field stacked."""
+    stages = [_Stage(_Kind.POLISH, 0, _POLISH_STEPS), _Stage(_Kind.SMOOTH, 0, _ROUGH_FIT_STEPS)]
+    for share in _SHARES:
+        stages.append(_Stage(_Kind.SMOOTH, share, _SMOOTH_STEPS, in_waves))
+        stages.append(_Stage(_Kind.POLISH, share, _POLISH_STEPS, in_waves))
+    if in_waves:
+        stages += [_Stage(_Kind.BRIDGE, each, _BRIDGE_STEPS, True, each == _BRIDGES[0]) for each in _BRIDGES]
+        stages.append(_Stage(_Kind.POLISH, 0, _POLISH_STEPS, True))
+    if finishes:  # whether it has converged is decided among the nodes
+        ways = (True, False) if in_waves else (False,)
+        stages += [_Stage(_Kind.FINISH, in_waves=way, from_best=True) for way in ways]
+    columns = zip(zip(*stages, strict=True), (np.int32, dtype, np.int32, bool, bool), strict=True)
+    return _Stage(*(jnp.asarray(np.array(column, kind)) for column, kind in columns))
 
 
 class _Search(NamedTuple):
@@ -58,112 +74,99 @@ class _Search(NamedTuple):
     least_fit: Array
     given_up: Array
     steps: Array
+    curvature: Array | None  # of the likelihood, along each wave
 
 
 def can_relax(posterior: Any) -> bool:
     return type(posterior) is Posterior and hasattr(posterior.prior, "_slopes")
 
 
-def _minimise(
-    loss: Callable[[Array], Array],
-    x: Array,
-    bounds: Bounds | None,
-    settings: Settings,
-    limit: Array,
-    earlier: Array,
-    is_final: Array,
-) -> Minimum:
-    least_gain, report = settings.least_gain(x), settings.reporter(earlier, is_final)
-    objective = jax.value_and_grad(lambda x: loss(x).astype(x.dtype))
-    return minimise(
-        objective, x, bounds, max_steps=limit, least_gain=least_gain, history=settings.history, on_step=report
-    )
+class _Runner:
+    """Runs one stage of the schedule. All stages share this code, so the optimiser is compiled once."""
 
+    def __init__(self, posterior: Any, vector: Coordinates, settings: Settings) -> None:
+        self.posterior, self.prior, self.vector, self.settings = posterior, posterior.prior, vector, settings
+        self.dtype, init = vector.start.dtype, vector.unknowns(vector.start)
+        in_waves = vector.is_free and isinstance(self.prior, Tabulated) and _spectral.pays(init)
+        self.waves = _spectral.Waves(init, self.prior.prior.order) if in_waves else None
+        self.schedule = _schedule(self.dtype, in_waves=in_waves, finishes=settings.optimizer is None)
 
-def _finish_with(
-    optimizer: Optimizer, posterior: Any, vector: Coordinates, settings: Settings, x: Array, earlier: Array
-) -> Minimum:
-    found = descend(
-        optimizer,
-        lambda x: -posterior.log_prob(vector.unknowns(x)).astype(x.dtype),
-        vector.unravel,
-        x,
-        vector.bounds,
-        max_steps=settings.max_steps - earlier,
-        least_gain=settings.least_gain(x),
-        on_step=settings.reporter(earlier, jnp.bool(True)),
-    )
-    return found._replace(steps=earlier + found.steps)
+    def _lengths(self, u: Any, smoothing: Array | float) -> Array:
+        return jnp.sqrt(squared_norm(self.prior._slopes(u)) + smoothing**2)
 
+    def _log_likelihood(self, u: Any) -> Array:
+        return self.posterior._log_likelihood(u).astype(self.dtype)
 
-def from_init(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
-    if settings.optimizer is not None:
-        return _finish_with(settings.optimizer, posterior, vector, settings, vector.start, jnp.int32(0))
-    unravel, x, bounds = vector.unknowns, vector.start, vector.bounds
-    return _minimise(
-        lambda x: -posterior.log_prob(unravel(x)),
-        x,
-        bounds,
-        settings,
-        settings.max_steps,
-        jnp.int32(0),
-        jnp.bool(True),
-    )
+    def _solver(self, search: _Search, stage: _Stage, is_idle: Array) -> Callable[..., Minimum]:
+        settings, finishes, x = self.settings, stage.is_a(_Kind.FINISH), self.vector.start
+        limit = jnp.minimum(stage.limit, settings.max_steps // (2 * len(self.schedule.kind)))
+        is_rough = stage.is_a(_Kind.SMOOTH) & stage.in_waves
+        return functools.partial(
+            minimise,
+            bounds=self.vector.bounds,
+            max_steps=jnp.where(finishes, settings.max_steps - search.steps, jnp.where(is_idle, 0, limit)),
+            least_gain=jnp.where(is_rough, _ROUGH_GAIN * x.size, settings.least_gain(x)),
+            history=settings.history,
+            on_step=settings.reporter(search.steps, finishes),
+        )
 
-
-def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
-    unravel, x, bounds = vector.unknowns, vector.start, vector.bounds
-    prior, tiny = posterior.prior, jnp.finfo(x.dtype).tiny ** 0.25
-
-    readings = np.size(getattr(posterior.likelihood, "data", x))
-
-    def lengths(u: Any, smoothing: Array | float) -> Array:
-        return jnp.sqrt(squared_norm(prior._slopes(u)) + smoothing**2)
-
-    def stage(search: _Search, plan: tuple[Array, Array, Array]) -> tuple[_Search, None]:
-        kind, share, limit = plan
-        smooths, finishes = kind == int(_Kind.SMOOTH), kind == int(_Kind.FINISH)
-        current = unravel(search.smoothed)
-        sizes = lengths(current, 0.0)
-        mean = sizes.sum() / max(sizes.size, 1) + tiny
-        weight = share * prior._tail_power(current) / mean
+    def __call__(self, search: _Search, stage: _Stage) -> tuple[_Search, None]:
+        smooths, polishes, bridges, finishes = map(stage.is_a, _Kind)
+        unravel, prior, waves = self.vector.unknowns, self.prior, self.waves
+        current, curvature = unravel(search.smoothed), search.curvature
+        sizes = self._lengths(current, 0.0)
+        mean = sizes.sum() / max(sizes.size, 1) + jnp.finfo(self.dtype).tiny ** 0.25
+        weight, corner = stage.share * prior._tail_power(current) / mean, _SMOOTHING * mean
+        widening = (
+            1.0 if waves is None else jnp.where(bridges, corner / prior._width(current), 1) ** stage.share
+        )
 
         def variation(u: Any) -> Array:
-            return weight * lengths(u, _SMOOTHING * mean).sum()
+            return weight * self._lengths(u, corner).sum()
+
+        def penalty(u: Any) -> Array:
+            return -prior.log_prob(u if waves is None else u / widening)
 
         def loss(x: Array) -> Array:
             u = unravel(x)
-            penalty = lax.cond(smooths, variation, lambda u: -prior.log_prob(u), u)
-            return penalty - posterior._log_likelihood(u).astype(x.dtype)
+            return lax.cond(smooths, variation, penalty, u) - self._log_likelihood(u)
 
-        limit = jnp.where(search.given_up, 0, jnp.minimum(limit, settings.max_steps // (2 * len(kinds))))
-        limit = jnp.where(finishes, settings.max_steps - search.steps, limit)
-        start = jnp.where(finishes, search.best.x, search.smoothed)
-        found = _minimise(loss, start, bounds, settings, limit, search.steps, finishes)
+        is_idle = jnp.where(bridges, widening < _LEAST_WIDENING, search.given_up & (stage.share > 0))
+        solve = self._solver(search, stage, is_idle)
+        start = jnp.where(stage.from_best, search.best.x, search.smoothed)
+        if waves is None:
+            found = solve(objective(loss), start)
+        else:
+            curvature = lax.cond(
+                smooths & (stage.share == _SHARES[0]),
+                lambda: waves.curvature(self._log_likelihood, current, corner),
+                lambda: search.curvature,
+            )
+            precision = prior._typical_precision(unravel(start) / widening) / widening**2
+            scaling = waves.scaling(curvature, jnp.where(smooths, weight / mean, precision))
+            found = waves.minimise(solve, objective(loss), start, scaling, stage.in_waves)
 
-        keep = finishes | (~smooths & ~search.given_up & (found.value < search.best.value))
-        on_ladder = smooths & (share > 0)
+        keep = finishes | (polishes & ~is_idle & (found.value < search.best.value))
+        on_ladder = smooths & (stage.share > 0)
         fit = variation(unravel(found.x)) - found.value
+        readings = np.size(getattr(self.posterior.likelihood, "data", start))
         least_fit = jnp.maximum(search.least_fit, fit - _DEVIATIONS * (readings / 2) ** 0.5)
         return _Search(
-            smoothed=jnp.where(smooths, found.x, search.smoothed),
+            smoothed=jnp.where(smooths | bridges, found.x, search.smoothed),
             best=jax.tree.map(lambda new, old: jnp.where(keep, new, old), found, search.best),
             least_fit=jnp.where(on_ladder, least_fit, search.least_fit),
             given_up=search.given_up | (on_ladder & (fit < search.least_fit)),
             steps=search.steps + found.steps,
+            curvature=curvature,
         ), None
 
-    # One loop over the stages compiles the optimiser once.
-    rung = [(_Kind.SMOOTH, _SMOOTH_STEPS), (_Kind.POLISH, _POLISH_STEPS)]
-    ladder = [(kind, share, steps) for share in _SHARES for kind, steps in rung]
-    opening = [(_Kind.POLISH, 0.0, _POLISH_STEPS), (_Kind.SMOOTH, 0.0, _ROUGH_FIT_STEPS)]
-    closing = [(_Kind.FINISH, 0.0, 0)] if settings.optimizer is None else []
-    kinds, shares, limits = zip(*opening, *ladder, *closing, strict=True)
-    plans = (jnp.array(list(map(int, kinds))), jnp.array(shares, x.dtype), jnp.array(limits, jnp.int32))
+
+def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
+    runner, x = _Runner(posterior, vector, settings), vector.start
     none, worst = jnp.int32(0), jnp.asarray(jnp.inf, x.dtype)
-    search, _ = lax.scan(
-        stage, _Search(x, Minimum(x, worst, none, none), -worst, jnp.bool(False), none), plans
-    )
+    unprobed = None if runner.waves is None else jnp.zeros_like(vector.unknowns(x))
+    first = _Search(x, Minimum(x, worst, none, none), -worst, jnp.bool(False), none, unprobed)
+    search, _ = lax.scan(runner, first, runner.schedule)
     if settings.optimizer is not None:
-        return _finish_with(settings.optimizer, posterior, vector, settings, search.best.x, search.steps)
+        return finish(posterior, vector, settings, search.best.x, search.steps)
     return search.best._replace(steps=search.steps)

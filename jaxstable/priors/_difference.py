@@ -14,6 +14,8 @@ from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
 from . import _stencils
 
+_LEAST_SHARE_OF_PEAK = 0.02
+
 
 def _at(parameter: Array, u: Array, pick: Callable[[Array], Array]) -> Array:
     """The parameter at the nodes that `pick` takes from an array like `u`."""
@@ -148,6 +150,17 @@ class Tabulated(eqx.Module):
         """The density of a large difference falls as this power of it."""
         dim = _stencils.vector_size(self.prior.stencil, u.ndim)
         return self.prior.weight.astype(u.dtype) * (self.prior.alpha.mean().astype(u.dtype) + dim)
+
+    def _width(self, u: Array) -> Array:
+        """The geometric mean of the scales."""
+        return jnp.exp(jnp.log(self.prior.scale.astype(u.dtype)).mean())
+
+    def _typical_precision(self, u: Array) -> Array:
+        """Of the Gaussians that majorise the terms near `u`, with flat parts soon flatter still."""
+        variance = self._width(u) ** 2
+        narrowing = jnp.log1p(_bits.squared_norm(self._slopes(u)) / variance)
+        share = jnp.exp(-narrowing.sum() / max(narrowing.size, 1))
+        return self._tail_power(u) / variance * jnp.maximum(share, _LEAST_SHARE_OF_PEAK)
 
     def _log_density(
         self, x: tuple[Array, ...], alpha: Array, scale: Array, table: CellTable | None

@@ -60,15 +60,15 @@ def test_bounds_against_scipy():
 
 
 def test_bounded_steps_equal_unbounded_ones_after_the_history_wraps():
-    objective = jax.value_and_grad(lambda x: -gaussian_posterior().log_prob(x))
-
-    def after_twelve_steps(bounds):
-        stepper = _jaxopt.Stepper(objective, bounds, history=3)
-        x = jnp.zeros(20)
+    def after_twelve_steps(bounds, pressure):
+        objective = jax.value_and_grad(lambda x: pressure * x[0] - gaussian_posterior().log_prob(x[1:]))
+        stepper, x = _jaxopt.Stepper(objective, bounds, history=3), jnp.zeros(21)
         return jax.lax.fori_loop(0, 12, lambda _, pair: stepper.step(*pair), (x, stepper.start(x)))[0]
 
-    far = jnp.full(20, 1e6)
-    np.testing.assert_allclose(after_twelve_steps((-far, far)), after_twelve_steps(None), atol=1e-8)
+    far = jnp.full(21, 1e6)  # one more unknown presses on its bound, so that every step is L-BFGS-B's
+    bounded = after_twelve_steps((-far.at[0].set(0), far), 1e-6)
+    assert bounded[0] == 0
+    np.testing.assert_allclose(bounded, after_twelve_steps(None, 0), atol=1e-8)
 
 
 def test_never_evaluates_outside_the_bounds():
