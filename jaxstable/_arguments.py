@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import AxisType
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
@@ -17,8 +18,11 @@ def is_traced(tree: Any) -> bool:
 
 
 def concrete(value: Any) -> NDArray[Any] | None:
-    """`value` as a NumPy array, or None while JAX is tracing it."""
-    return None if is_traced(value) else np.asarray(value)
+    """`value` as a NumPy array, or None while JAX is tracing it or if other processes hold parts of it."""
+    if is_traced(value):
+        return None
+    is_elsewhere = isinstance(value, Array) and not (value.is_fully_addressable or value.is_fully_replicated)
+    return None if is_elsewhere else np.asarray(value)
 
 
 def real(name: str, value: Any) -> Any:
@@ -108,6 +112,16 @@ def require_key(key: Any) -> None:
     is_raw = getattr(key, "dtype", None) == np.uint32 if not is_typed else False
     if not (is_typed or is_raw) or key.ndim != is_raw:
         raise ValueError(f"key must be one JAX random key, such as jax.random.key(0), got {key!r:.60}")
+
+
+def require_automatic_sharding(tree: Any) -> None:
+    """Explicit sharding refuses slices that do not divide evenly, and so every difference."""
+    for leaf in jax.tree.leaves(tree):
+        if isinstance(leaf, Array) and AxisType.Explicit in jax.typeof(leaf).sharding.mesh.axis_types:
+            raise ValueError(
+                "arrays must be sharded over automatic mesh axes, got explicit ones, as jax.make_mesh makes. "
+                "Use jax.sharding.Mesh(jax.devices(), 'name')"
+            )
 
 
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:

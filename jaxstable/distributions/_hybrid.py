@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from scipy.interpolate import BSpline, make_interp_spline
 
 from .. import _arguments
+from .._model import Model
 from . import _mellin, _spline
 from ._mellin import Floats
 
@@ -112,7 +113,7 @@ def require_alpha(alpha: Any) -> None:
     )
 
 
-class HybridDensity(eqx.Module):
+class HybridDensity(Model):
     """The unit-scale log-density in one or two dimensions, approximated as in the paper.
 
     It is there to reproduce the paper: `stable.logpdf` is more exact, faster and covers more alphas.

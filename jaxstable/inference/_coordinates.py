@@ -66,6 +66,7 @@ def hierarchy_of(posterior: Any) -> HierarchicalPrior | None:
 
 def checked_start(posterior: Any, init: Any, bounds: Any) -> tuple[Any, Bounds | None]:
     """All the unknowns as floating-point arrays, and the bounds on their vector."""
+    _arguments.require_automatic_sharding((posterior, init))
     if (hierarchy := hierarchy_of(posterior)) is not None:
         init = hierarchy.unknowns(init)
     init = jax.tree.map(lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_is_list_of_numbers)

@@ -13,6 +13,7 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._model import Model
 from .._preparation import as_pytree, prepared
 from ..distributions import _radial
 from ..distributions._cells import CellTable
@@ -33,7 +34,7 @@ def require_counts(data: Any) -> None:
     _arguments.require("Poisson data", data, lambda y: ~(y < 0), "counts of at least 0")
 
 
-class _Likelihood(eqx.Module):
+class _Likelihood(Model):
     """Independent readings of `forward(u)`, some of which may be missing."""
 
     forward: eqx.AbstractVar[Callable[[Any], Array]]

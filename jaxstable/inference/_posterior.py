@@ -2,9 +2,9 @@
 
 from typing import Any, Protocol
 
-import equinox as eqx
 from jax import Array
 
+from .._model import Model
 from .._preparation import prepared
 from ..priors._hierarchical import HierarchicalPrior
 
@@ -18,7 +18,7 @@ def require_log_prob(name: str, model: Any) -> None:
         raise ValueError(f"{name} must have a log_prob method, got {type(model).__name__}")
 
 
-class Posterior(eqx.Module):
+class Posterior(Model):
     """Likelihood times prior. Any object with a scalar `log_prob(u)` serves as either."""
 
     likelihood: LogDensity

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from .. import _arguments
+from .._model import Model
 
 # SciPy's boundary rules, and NumPy's names for them.
 PAD_MODES = {
@@ -87,7 +88,7 @@ class _ByFFT(eqx.Module):
         return cyclic[tuple(map(slice, np.subtract(self.psf_shape, 1), extended.shape))].astype(u.dtype)
 
 
-class Convolution(eqx.Module):
+class Convolution(Model):
     """`scipy.ndimage.convolve(u, psf, mode=boundary)` for arrays with one to three axes.
 
     `boundary` is "reflect", "constant" (zeros), "nearest", "mirror" or "wrap". The point-spread

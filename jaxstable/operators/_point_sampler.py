@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._model import Model
 from ._grid import Grid, as_points, on_grid
 
 
@@ -57,7 +58,7 @@ def _is_inside(grid: Grid, points: Any) -> Any:
     return ((points >= lower - slack) & (points <= upper + slack)).all(axis=1)
 
 
-class PointSampler(eqx.Module):
+class PointSampler(Model):
     """Reads an array on `grid` at `points`, of shape (count, ndim), by interpolation.
 
     `order` is 1 for multilinear interpolation, 3 for cubic or 5 for quintic. A point outside the

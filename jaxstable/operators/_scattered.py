@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline, make_interp_spline
 
 from .. import _arguments
+from .._model import Model
 from .._preparation import as_pytree
 from ._convolution import AxisMatrices, Convolution, rank_one_factors
 from ._grid import Grid, as_points, mesh, on_grid
@@ -214,7 +215,7 @@ def _fastest(kernel: Kernel, grid: Grid, points: Any) -> Callable[[Array], Array
     )
 
 
-class ScatteredConvolution(eqx.Module):
+class ScatteredConvolution(Model):
     """The readings y_j = sum_i kernel(points_j - node_i) u_i * cell_volume, within 1e-4.
 
     `kernel` maps offsets of shape (..., ndim) to values of shape (...), with `jax.numpy`.

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._model import Model
 from ..distributions import _bits, _hybrid, _radial, stable
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
@@ -30,7 +31,7 @@ def _vector_of_length(squared_length: Array, scale: Array, dim: int) -> tuple[Ar
     return (length, *(jnp.zeros_like(length),) * (dim - 1))
 
 
-class DifferencePrior(eqx.Module):
+class DifferencePrior(Model):
     """The stable difference prior on an array with one to three axes.
 
     At each node whose indices are all positive, the vector of backward differences has the

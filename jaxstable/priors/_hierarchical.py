@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._model import Model
 from .._preparation import prepared
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
@@ -20,7 +21,7 @@ from ._stencils import backward_differences
 Unknowns = dict[str, Array]
 
 
-class ParameterProcess(eqx.Module):
+class ParameterProcess(Model):
     """A parameter that varies by node: lower + (upper - lower) * sigmoid(latent), latent ~ prior."""
 
     prior: DifferencePrior
@@ -83,7 +84,7 @@ def _extremes(name: str, parameter: Any) -> Any:
     return parameter
 
 
-class HierarchicalPrior(eqx.Module):
+class HierarchicalPrior(Model):
     """A stable random walk in 1-D whose `alpha` and `scale` are each a number or a `ParameterProcess`.
 
     Step i, from zero for the first, has the density f(u_i - u_(i-1); alpha_i, scale_i). The unknowns

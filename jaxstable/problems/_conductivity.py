@@ -1,10 +1,10 @@
 """The paper's inversion of an elliptic equation."""
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._model import Model
 from ..inference._likelihood import GaussianLikelihood
 from ..operators._elliptic import solve_elliptic
 from ..operators._grid import Grid
@@ -15,7 +15,7 @@ _SIDE = 6.0
 _BUMPS = (((2.0, 3.3), 0.3), ((4.0, 4.3), 0.3), ((3.0, 0.5), 0.5))  # centre, standard deviation
 
 
-class _Potential(eqx.Module):
+class _Potential(Model):
     """From the conductivity to the solution at the points."""
 
     source: Array

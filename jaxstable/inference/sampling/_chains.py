@@ -1,5 +1,6 @@
 """Running chains, and what is kept of their draws."""
 
+import functools
 import time
 from typing import Any, NamedTuple, Protocol
 
@@ -8,10 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
+from jax.sharding import Mesh
 from tqdm import tqdm
+
+from . import _devices
 
 BATCHES = 32  # of each chain, when only summaries are kept
 _SECONDS_BETWEEN_LOOKS = 0.3
+_SHARED_STRIDE = 10  # several processes must make the same calls, so no clock may decide them
 
 
 class Time(NamedTuple):
@@ -67,6 +72,7 @@ class Plan(NamedTuple):
     warmup: int
     keep_draws: bool
     progress: bool
+    mesh: Mesh | None
 
 
 def batch_of(index: Any, draws: int) -> Any:
@@ -105,31 +111,38 @@ def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
 
 
 @eqx.filter_jit
-def _begin(sampler: Sampler, key: Array, chains: int, draws: int, keep_draws: bool, dtype: Any) -> Any:
-    def begin(key: Array) -> tuple[Any, Any, Record]:
+def _begin(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> Any:
+    def begin(sampler: Sampler, key: Array) -> tuple[Any, Any, Record]:
         for_start, for_steps = jax.random.split(key)
         state = sampler.start(for_start)
-        return for_steps, state, _blank_record(sampler.draw(state), draws, keep_draws, dtype)
+        return for_steps, state, _blank_record(sampler.draw(state), plan.draws, plan.keep_draws, dtype)
 
-    return lax.map(begin, jax.random.split(key, chains))
+    def begin_all(sampler: Sampler, keys: Array) -> Any:
+        return lax.map(functools.partial(begin, sampler), keys)
+
+    return _devices.on_each_share(plan.mesh, begin_all, sampler, jax.random.split(key, plan.chains))
 
 
-@eqx.filter_jit(donate="all-except-first")
-def _advance(given: tuple[Sampler, Array, Array, Array, Array, int], states: Any, records: Record) -> Any:
-    sampler, keys, begin, end, warmup, draws = given
+def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array, Any, Record]) -> Any:
+    (sampler, begin, end, warmup, draws), (keys, *first) = given, chains
 
-    def one_step(step: Array, carry: tuple[Any, Record]) -> tuple[Any, Record]:
+    def one_step(step: Array, carry: tuple[Any, ...]) -> tuple[Any, Record]:
         def move(chain: tuple[Array, Any]) -> Any:
             return sampler.step(jax.random.fold_in(chain[0], step), chain[1], Time(step, warmup))
 
-        states = (
-            jax.vmap(move)((keys, carry[0])) if sampler.is_vectorised else lax.map(move, (keys, carry[0]))
-        )
-        return states, jax.vmap(lambda r, s: _recorded(r, sampler.draw(s), step - warmup, draws))(
-            carry[1], states
-        )
+        def note(record: Record, state: Any) -> Record:
+            return _recorded(record, sampler.draw(state), step - warmup, draws)
 
-    return lax.fori_loop(begin, end, one_step, (states, records))
+        now = (keys, carry[0])
+        states = jax.vmap(move)(now) if sampler.is_vectorised else lax.map(move, now)
+        return states, jax.vmap(note)(carry[1], states)
+
+    return keys, *lax.fori_loop(begin, end, one_step, tuple(first))
+
+
+@eqx.filter_jit(donate="all-except-first")
+def _advance(given: Any, chains: Any, mesh: Mesh | None) -> Any:
+    return _devices.on_each_share(mesh, _steps, given, chains)
 
 
 def run(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> tuple[Record, Any]:
@@ -137,20 +150,18 @@ def run(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> tuple[Record, A
 
     Outside `jit` it returns to Python often, for the progress bar and Ctrl-C. That changes no draw.
     """
-    keys, states, records = _begin(sampler, key, plan.chains, plan.draws, plan.keep_draws, dtype)
-    total, is_traced = plan.warmup + plan.draws, isinstance(records.kept, jax.core.Tracer)
+    chains = _begin(sampler, key, plan._replace(warmup=0, progress=False), dtype)  # neither compiles anew
+    total, is_traced = plan.warmup + plan.draws, isinstance(chains[2].kept, jax.core.Tracer)
     done, stride = 0, total if is_traced else 1
     with tqdm(total=total, unit="draw", disable=is_traced or not plan.progress) as bar:
         while done < total:
             phase = "warm-up" if done < plan.warmup else "sampling"
             bar.set_description(f"{sampler.name}, {plan.chains} chains, {phase}", refresh=not done)
             end, began = min(done + stride, total), time.perf_counter()
-            given = (sampler, keys, jnp.int32(done), jnp.int32(end), jnp.int32(plan.warmup), plan.draws)
-            states, records = jax.block_until_ready(_advance(given, states, records))
+            given = (sampler, jnp.int32(done), jnp.int32(end), jnp.int32(plan.warmup), plan.draws)
+            chains = jax.block_until_ready(_advance(given, chains, plan.mesh))
             bar.update(end - done)
-            done, stride = (
-                end,
-                1 + int(stride * min(_SECONDS_BETWEEN_LOOKS / (time.perf_counter() - began), 10)),
-            )
-    shapes = jax.eval_shape(lambda: sampler.draw(jax.tree.map(lambda part: part[0], states)).unknowns)
-    return records, shapes
+            done, growth = end, min(_SECONDS_BETWEEN_LOOKS / (time.perf_counter() - began), 10)
+            stride = _SHARED_STRIDE if jax.process_count() > 1 else 1 + int(stride * growth)
+    shapes = jax.eval_shape(lambda all_: sampler.draw(jax.tree.map(lambda x: x[0], all_)).unknowns, chains[1])
+    return _devices.gathered(plan.mesh, chains[2]), shapes

@@ -1,6 +1,7 @@
 """Sampling a posterior in one call."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from ..._preparation import renewed
 from ..._threads import one_blas_thread
 from .. import _coordinates
 from .._posterior import LogDensity, require_log_prob
-from . import _chains, _choice, _summaries
+from . import _chains, _choice, _devices, _summaries
 from ._chains import Plan
 from ._inferred import Infer, Inferred
 from ._samples import PosteriorSamples
@@ -41,6 +42,7 @@ def sample_posterior(
     bounds: tuple[Any, Any] | None = None,
     keep_draws: bool = True,
     progress: bool = True,
+    devices: Sequence[Any] | None = None,
 ) -> PosteriorSamples:
     """Draw from the posterior by Markov chain Monte Carlo. The same key gives the same draws.
 
@@ -62,6 +64,7 @@ def sample_posterior(
         keep_draws: if False, keep running summaries and 32 draws of each chain, so that memory does not
             grow with `draws`. Intervals and edges then come from those few.
         progress: show a progress bar, which names the sampler.
+        devices: such as `jax.devices()`, to share out the chains equally. Every process gets all the draws.
 
     It runs under `jit` and `vmap`, where Gibbs needs `jax_enable_x64`. Outside them, a run that has not
     mixed warns with `ConvergenceWarning`.
@@ -73,6 +76,7 @@ def sample_posterior(
     if warmup is not None:
         _arguments.require_count("warmup", warmup, least=0)
     _arguments.require_choice("sampler", sampler, ("auto", *_WARMUP))
+    mesh = _devices.mesh_of(devices, chains)
     init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
     dtype = _arguments.working_dtype(_arguments.float_dtype(*jax.tree.leaves(init)))
     init = jax.tree.map(lambda leaf: leaf.astype(dtype), init)
@@ -81,7 +85,7 @@ def sample_posterior(
 
     def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
         steps = _WARMUP[chosen.name] if warmup is None else int(warmup)
-        plan = Plan(int(chains), int(draws), steps, bool(keep_draws), progress)
+        plan = Plan(int(chains), int(draws), steps, bool(keep_draws), progress, mesh)
         return _summaries.summarised(*_chains.run(chosen, key, plan, dtype), chosen.name, plan.draws)
 
     def by_gibbs() -> PosteriorSamples:

@@ -1,0 +1,95 @@
+"""Checks that need several devices, and so a process of their own: on_devices.py [ADDRESS RANK]"""
+
+import sys
+import warnings
+
+import jax
+import numpy as np
+import pytest
+from jax.experimental.multihost_utils import process_allgather
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+import jaxstable as js
+
+RNG = np.random.default_rng(0)
+ROWS = PartitionSpec("rows")
+
+
+def spread(array, mesh):
+    return jax.make_array_from_callback(array.shape, NamedSharding(mesh, ROWS), array.__getitem__)
+
+
+def posterior_of(data, psf, alpha=1.5):
+    """Its prior is wide enough for one mode, so that rounding cannot pick another."""
+    return js.Posterior(js.GaussianLikelihood(js.Convolution(psf), data, 1.0), js.DifferencePrior(alpha, 1.0))
+
+
+def restore(data, psf, alpha=1.5):
+    return js.find_map(posterior_of(data, psf, alpha), 0 * data, tolerance=1e-15)
+
+
+def assert_same_mode(found, expected):
+    assert len(found.value.sharding.device_set) == 4
+    assert not found.value.is_fully_replicated
+    found = process_allgather(found, tiled=True)
+    assert found.converged.all()
+    np.testing.assert_allclose(found.value, expected.value, atol=1e-6)
+
+
+def sweep_over_pictures_and_alphas(mesh):
+    def solve_all(cases):
+        return jax.lax.map(lambda case: restore(case[0], js.psf.gaussian(1.0), case[1]), cases)
+
+    cases = RNG.normal(size=(8, 6, 5)), np.linspace(1.2, 1.9, 8)
+    sharded = jax.shard_map(solve_all, mesh=mesh, in_specs=ROWS, out_specs=ROWS, check_vma=False)
+    assert_same_mode(jax.jit(sharded)(tuple(spread(each, mesh) for each in cases)), jax.jit(solve_all)(cases))
+
+
+def split_picture(mesh):
+    data, psf = RNG.normal(size=(16, 10)), js.psf.disk(2.0)
+    assert_same_mode(restore(spread(data, mesh), psf), restore(data, psf))
+
+
+def split_volume(mesh):
+    def compiled(data):
+        return jax.jit(lambda data: restore(data, js.psf.gaussian(1.0, 3))).lower(data).compile()
+
+    data = RNG.normal(size=(32, 12, 10))
+    split, whole = compiled(spread(data, mesh)), compiled(data)
+    assert_same_mode(split(spread(data, mesh)), whole(data))
+    assert split.memory_analysis().temp_size_in_bytes < whole.memory_analysis().temp_size_in_bytes / 2
+
+
+def chains(mesh):
+    posterior, options = posterior_of(RNG.normal(size=9), [0.3, 0.7]), {"draws": 12, "warmup": 5}
+    with warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning):
+        shared, alone = (
+            js.sample_posterior(jax.random.key(0), posterior, np.zeros(9), devices=devices, **options)
+            for devices in (mesh.devices, None)
+        )
+    np.testing.assert_allclose(shared.draws, alone.draws, atol=1e-9)
+    np.testing.assert_allclose(shared.rhat, alone.rhat, atol=1e-6)
+
+
+def mistakes(mesh):
+    explicit = Mesh(mesh.devices, "rows", axis_types=(AxisType.Explicit,))
+    with pytest.raises(ValueError, match="automatic mesh axes"):
+        restore(spread(np.ones((8, 3)), explicit), np.ones((1, 1)))
+    posterior = posterior_of(np.ones(3), [1.0])
+    with pytest.raises(ValueError, match="multiple of the 4 devices, got 6"):
+        js.sample_posterior(jax.random.key(0), posterior, np.ones(3), chains=6, devices=mesh.devices)
+    with pytest.raises(ValueError, match="list of devices"):
+        js.sample_posterior(jax.random.key(0), posterior, np.ones(3), devices=4)
+
+
+if __name__ == "__main__":
+    is_alone = len(sys.argv) == 1
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_disable_most_optimizations", True)
+    jax.config.update("jax_num_cpu_devices", 4 if is_alone else 2)
+    if not is_alone:
+        jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1])
+    only_alone = [split_volume, mistakes] if is_alone else []
+    for check in (sweep_over_pictures_and_alphas, split_picture, chains, *only_alone):
+        check(Mesh(jax.devices(), "rows"))
+        print(check.__name__, "passed", flush=True)
