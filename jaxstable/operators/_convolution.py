@@ -24,7 +24,7 @@ PAD_MODES = {
 }
 
 # An FFT costs as much for each value as products with matrices whose sides add up to this:
-# see scripts/benchmark_convolution.py.
+# see scripts/benchmarks/convolution.py.
 _FFT_COST = 330
 
 

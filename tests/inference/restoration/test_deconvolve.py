@@ -3,11 +3,11 @@ import functools
 import jax
 import numpy as np
 import pytest
+from benchmarks.total_variation import best_total_variation, psnr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage import data as pictures
-from total_variation import best_total_variation, psnr
 
 import jaxstable as js
 

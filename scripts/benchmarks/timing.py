@@ -2,11 +2,17 @@
 
 import time
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import jax
 import numpy as np
 
 _TURN_SECONDS = 0.2
+
+
+def timed(job: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return jax.block_until_ready(job()), time.perf_counter() - began
 
 
 def median_seconds(

@@ -1,4 +1,4 @@
-"""Time the log-density against the closed-form Cauchy: python scripts/benchmark_density.py"""
+"""Time the log-density against the closed-form Cauchy."""
 
 import functools
 from collections.abc import Callable
@@ -7,10 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from report import verdict
-from timing import median_seconds
 
 import jaxstable as js
+
+from .report import Table, duration, figure, goal
+from .timing import median_seconds
 
 POINTS = 1_000_000
 
@@ -20,7 +21,6 @@ def summed(function: Callable[..., jax.Array], argnums: Any = 0) -> Callable[...
 
 
 def main() -> None:
-    jax.config.update("jax_enable_x64", True)
     rng = np.random.default_rng(0)
     x = jnp.asarray(rng.standard_cauchy(POINTS))
     alpha = jnp.asarray(rng.uniform(0.3, 2.0, POINTS))
@@ -33,22 +33,19 @@ def main() -> None:
         return js.stable.logpdf(x, alpha, scale=scale)
 
     cases: dict[str, tuple[Callable[..., Any], tuple[Any, ...], float | None]] = {
-        "Cauchy, value": (jax.scipy.stats.cauchy.logpdf, (x,), None),
-        "fixed alpha, value": (fixed, (x,), 1),
-        "fixed alpha, value and gradient": (summed(fixed), (x,), 2),
-        "one traced alpha, value": (traced, (x, 1.5), None),
-        "one traced alpha, three gradients": (summed(traced, (0, 1, 2)), (x, 1.5, 1.0), None),
-        "alpha per point, value": (traced, (x, alpha), 8),
-        "alpha and scale per point, three gradients": (summed(traced, (0, 1, 2)), (x, alpha, scale), 20),
+        "Cauchy": (jax.scipy.stats.cauchy.logpdf, (x,), None),
+        "A known α": (fixed, (x,), 1),
+        "A known α, with the gradient in x": (summed(fixed), (x,), 2),
+        "One traced α": (traced, (x, 1.5), None),
+        "The same, with gradients in x, α and the scale": (summed(traced, (0, 1, 2)), (x, 1.5, 1.0), None),
+        "An α for each point": (traced, (x, alpha), 8),
+        "The same, with the three gradients": (summed(traced, (0, 1, 2)), (x, alpha, scale), 20),
     }
     seconds = median_seconds(
         {name: functools.partial(jax.jit(f), *args) for name, (f, args, _) in cases.items()}
     )
+    table = Table("Case", "A point", "Times the Cauchy's", "Target")
     for name, (_, _, target) in cases.items():
-        ratio = seconds[name] / seconds["Cauchy, value"]
-        goal = f"target {target}x {verdict(ratio <= target)}" if target else ""
-        print(f"{name:44} {seconds[name] / POINTS * 1e9:6.1f} ns  {ratio:5.2f}x  {goal}")
-
-
-if __name__ == "__main__":
-    main()
+        ratio = seconds[name] / seconds["Cauchy"]
+        verdict = goal(f"{target}×", ratio <= target) if target else ""
+        table.add(name, duration(seconds[name] / POINTS), figure(ratio), verdict)

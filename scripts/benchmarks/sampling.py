@@ -1,28 +1,23 @@
-"""Measure the samplers' mixing and cost: python scripts/benchmark_sampling.py [PART ...]"""
+"""Measure the samplers' mixing and cost."""
 
-import argparse
 import time
-import warnings
-from collections.abc import Callable
 from typing import Any
 from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from report import Table, verdict
 from scipy import optimize
 
 import jaxstable as js
 from jaxstable.inference.sampling import _diagnostics
 from jaxstable.inference.sampling.field import _gibbs
 
+from . import restoration_cases
+from .report import Table, goal
+from .timing import timed
+
 KEY = jax.random.key(0)
-
-
-def timed(job: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return jax.block_until_ready(job()), time.perf_counter() - began
 
 
 def compiled_run(posterior: js.Posterior, init: Any, **options: Any) -> tuple[js.PosteriorSamples, float]:
@@ -58,7 +53,7 @@ def signal() -> None:
         ratio = ours.ess.min() / seconds / (theirs.ess.min() / peer_seconds)
         met = ratio >= 30 and ours.rhat.max() <= 1.02 and ours.ess.min() >= 400
         rows: list[tuple[str, Any, float, str]] = [
-            ("Gibbs", ours, seconds, f"{ratio:.0f}× ({verdict(bool(met))})"),
+            ("Gibbs", ours, seconds, goal(f"{ratio:.0f}×, of 30×", met)),
             ("NumPyro's NUTS", theirs, peer_seconds, ""),
         ]
         for name, found, taken, last in rows:
@@ -145,8 +140,6 @@ def picture() -> None:
 
 
 def coverage() -> None:
-    import restoration_cases
-
     table = Table(
         "Scenes", "Cases", "Truth in the 90% band", "Mixed", "Mean's error over the restoration's", "Time"
     )
@@ -165,17 +158,3 @@ def coverage() -> None:
         middle, (least, most) = np.median(figures, axis=0), np.quantile(figures, [0, 1], axis=0)[:, 0]
         shares = f"{middle[0]:.0%} ({least:.0%} to {most:.0%})"
         table.add(kind, len(figures), shares, f"{middle[1]:.0%}", f"{middle[2]:.2f}", f"{middle[3]:.0f} s")
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (signal, length, picture, coverage)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts, help=f"of {', '.join(parts)}")
-    jax.config.update("jax_enable_x64", True)
-    warnings.simplefilter("ignore", js.ConvergenceWarning)
-    for name in parser.parse_args().parts:
-        parts[name]()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,4 +1,4 @@
-"""Time each way to apply a separable blur, and the one chosen: python scripts/benchmark_convolution.py"""
+"""Time each way to apply a separable blur, and the one chosen."""
 
 import functools
 from typing import Any
@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from timing import median_seconds
 
 import jaxstable as js
 from jaxstable.operators import _convolution
+
+from .report import Table, duration
+from .timing import median_seconds
 
 CASES = [
     ((4000,), 9),
@@ -29,8 +31,7 @@ def there_and_back(blur: Any, u: jax.Array) -> jax.Array:
 
 
 def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    print("milliseconds for the blur and its adjoint")
+    table = Table("Shape", "Taps", "Matrices", "FFT", "Chosen", "Chosen over best")
     for shape, taps in CASES:
         u = jnp.asarray(np.random.default_rng(0).normal(size=shape))
         factors = [np.hanning(taps + 2)[1:-1]] * len(shape)
@@ -43,9 +44,6 @@ def main() -> None:
         seconds = median_seconds(
             {name: functools.partial(there_and_back, m, u) for name, m in methods.items()}, 3, 3
         )
-        listing = "  ".join(f"{name} {1e3 * time:7.2f}" for name, time in seconds.items())
-        print(f"{shape!s:13} {taps:3} taps  {listing}  {seconds['chosen'] / min(seconds.values()):.1f}x best")
-
-
-if __name__ == "__main__":
-    main()
+        table.add(
+            shape, taps, *map(duration, seconds.values()), f"{seconds['chosen'] / min(seconds.values()):.1f}"
+        )

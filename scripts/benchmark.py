@@ -1,0 +1,69 @@
+"""Run the benchmarks beside their peers, and print the tables that docs/benchmarks.md holds.
+
+A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
+pip install pydantic && pip install --no-deps cuqipy levy-stable levy-stable-jax
+"""
+
+import argparse
+import importlib
+import multiprocessing
+import sys
+import warnings
+from pathlib import Path
+
+from benchmarks import report
+
+# Each part's module and function.
+PARTS = {
+    "density": "density.main",
+    "density-peers": "density_peers.main",
+    "distribution": "distribution.main",
+    "first-calls": "first_calls.main",
+    "cuqipy": "cuqipy.main",
+    "deconvolution": "deconvolution.main",
+    "conductivity": "conductivity.main",
+    "elliptic": "elliptic.main",
+    "convolution": "convolution.main",
+    "quality": "quality.main",
+    "size": "size.main",
+    "sampling-signal": "sampling.signal",
+    "sampling-length": "sampling.length",
+    "sampling-picture": "sampling.picture",
+    "sampling-coverage": "sampling.coverage",
+}
+ON_REQUEST = {"quality-development": "quality.development"}
+
+
+def run(target: str) -> None:
+    import jax
+
+    import jaxstable as js
+
+    jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore", js.ConvergenceWarning)
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the independent references
+    module, function = target.split(".")
+    getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+
+
+def main() -> None:
+    targets = PARTS | ON_REQUEST
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help="\n".join(targets))
+    parts, failed = parser.parse_args().parts, []
+    if unknown := set(parts) - set(targets):
+        parser.error(f"no part is called {unknown.pop()}; the parts are {', '.join(targets)}")
+    print(report.machine())
+    for name in parts:
+        print(f"\n## {name}", flush=True)
+        # A process each, so that no part sees another's compiled code or peak memory.
+        process = multiprocessing.get_context("spawn").Process(target=run, args=(targets[name],))
+        process.start()
+        process.join()
+        failed += [name] if process.exitcode else []
+    if failed:
+        raise SystemExit(f"these parts failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()
