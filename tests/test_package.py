@@ -1,12 +1,8 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
-import pytest
 from PIL import Image
-
-ROOT = Path(__file__).parents[1]
 
 
 def python(*arguments, cwd=None):
@@ -31,18 +27,3 @@ def test_demo_draws_its_figure(tmp_path):
     assert float(re.search(r"relative error ([\d.]+)", done.stdout)[1]) < 0.25
     with Image.open(tmp_path / "new/folder/demo.png") as figure:
         assert figure.width > 2 * figure.height
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        page
-        for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-        if "```python" in page.read_text("utf-8")
-    ],
-    ids=lambda page: page.name,
-)
-def test_examples_in_the_docs_run(page, tmp_path):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-    done = python("-W", "error::RuntimeWarning", "-c", code, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr

@@ -67,7 +67,7 @@ def _tail(r: Array, alpha: Array, dim: int) -> Array:
 
 
 def _pieces(density: "HybridDensity", r: Array, alpha: Array) -> Array:
-    inner, outer = density.inner.astype(r.dtype), density.outer.astype(r.dtype)
+    inner, outer = density._inner.astype(r.dtype), density._outer.astype(r.dtype)
     spline = functools.partial(_bicubic, outer, alpha=alpha, end=TAIL_START)
     tail = functools.partial(_tail, alpha=alpha, dim=density.dim)
 
@@ -120,8 +120,8 @@ class HybridDensity(Model):
     Make one with `HybridDensity.build`.
     """
 
-    inner: Array  # B-spline coefficients over (alpha, r) for r <= 0.9
-    outer: Array  # the same for r <= 30
+    _inner: Array  # B-spline coefficients over (alpha, r) for r <= 0.9
+    _outer: Array  # the same for r <= 30
     dim: int = eqx.field(static=True)
 
     @classmethod

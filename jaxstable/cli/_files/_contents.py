@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...inference.restoration._size import require_size
 
 if TYPE_CHECKING:
-    from ._tables import Table
+    from ._tables._table import Table
 
 Colours = Literal["rgb", "cmyk", "other"]
 

@@ -108,8 +108,8 @@ class Terms(eqx.Module):
     def _pooled(self, squares: list[Array]) -> Array:
         """Zero at a node without a term. Where each axis has its own, they are stacked."""
         if self.dim < self.unit.ndim and squares:
-            widths = ([(count, 0) for count in term] for term in self.terms)
-            return jnp.stack(list(map(jnp.pad, squares, widths)))
+            margins = ([(count, 0) for count in term] for term in self.terms)
+            return jnp.stack(list(map(jnp.pad, squares, margins)))
         if self.is_pooled and squares:
             return _stencils.pooled(squares, self.terms)
         total = jnp.zeros_like(self.unit)

@@ -1,0 +1,73 @@
+"""The examples in the README and the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import io
+
+from jaxstable import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(language, text):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+ALL = "\n".join(PAGES.values())
+COMMANDS = [
+    line for block in blocks("sh", ALL) for line in block.splitlines() if line.startswith("jaxstable")
+]
+COMMANDS += re.findall(r"`\.venv/bin/(jaxstable .*?)`", ALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks("python", PAGES[p])], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path):
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", "\n".join(blocks("python", PAGES[page]))]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert done.returncode == 0, done.stderr
+    assert "ConvergenceWarning" not in done.stderr
+
+
+def write_example_files():
+    rng = np.random.default_rng(0)
+    picture = np.uint8(np.kron([[60, 180], [180, 120]], np.ones((20, 20))) + rng.normal(0, 3, (40, 40)))
+    signal = np.repeat([1.0, 3.0, 2.0], 30) + rng.normal(0, 0.1, 90)
+    for name in ("photo.png", "photo.jpg", "clock.png"):
+        Image.fromarray(picture).save(name)
+    np.savetxt("well_log.txt", signal)
+    np.savetxt("log.csv", np.c_[signal[::-1], signal], delimiter=",", header="flow,level", comments="")
+    io.savemat("run.mat", {"y": signal, "h": [0.2, 0.6, 0.2]})
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands_run(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_example_files()
+    arguments = shlex.split(command, comments=True)[1:]
+    assert cli.main(arguments) == 0
+    assert Path(arguments[arguments.index("-o") + 1]).exists()
+
+
+def test_the_ci_runs_the_test_command_of_the_readme():
+    assert blocks("sh", PAGES[ROOT / "README.md"])[1] in (ROOT / ".ci/run").read_text("utf-8")
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for path, anchor in re.findall(
+            r"\]\(([\w./-]*)(?:#(.*?))?\)", re.sub(r"```.*?```", "", text, flags=re.S)
+        ):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+                assert anchor in anchors, f"{page.name}: {path}#{anchor}"
