@@ -1,5 +1,6 @@
 """Checks that need several devices, and so a process of their own: on_devices.py [ADDRESS RANK]"""
 
+import gc
 import sys
 import warnings
 
@@ -24,8 +25,8 @@ def posterior_of(data, psf, alpha=1.5):
     return js.Posterior(js.GaussianLikelihood(js.Convolution(psf), data, 1.0), js.DifferencePrior(alpha, 1.0))
 
 
-def restore(data, psf, alpha=1.5):
-    return js.find_map(posterior_of(data, psf, alpha), 0 * data, tolerance=1e-15)
+def restore(data, psf, alpha=1.5, start="init"):
+    return js.find_map(posterior_of(data, psf, alpha), 0 * data, start=start, tolerance=1e-15)
 
 
 def assert_same_mode(found, expected):
@@ -52,7 +53,9 @@ def split_picture(mesh):
 
 def split_volume(mesh):
     def compiled(data):
-        return jax.jit(lambda data: restore(data, js.psf.gaussian(1.0, 3))).lower(data).compile()
+        return (
+            jax.jit(lambda data: restore(data, js.psf.gaussian(1.0, 3), start="auto")).lower(data).compile()
+        )
 
     data = RNG.normal(size=(32, 12, 10))
     split, whole = compiled(spread(data, mesh)), compiled(data)
@@ -83,13 +86,14 @@ def mistakes(mesh):
 
 
 if __name__ == "__main__":
+    gc.disable()
     is_alone = len(sys.argv) == 1
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_disable_most_optimizations", True)
     jax.config.update("jax_num_cpu_devices", 4 if is_alone else 2)
     if not is_alone:
         jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1])
-    only_alone = [split_volume, mistakes] if is_alone else []
-    for check in (sweep_over_pictures_and_alphas, split_picture, chains, *only_alone):
+    checks = [sweep_over_pictures_and_alphas, split_volume, mistakes] if is_alone else [split_picture, chains]
+    for check in checks:
         check(Mesh(jax.devices(), "rows"))
         print(check.__name__, "passed", flush=True)

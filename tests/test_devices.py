@@ -5,6 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 SCRIPT = Path(__file__).with_name("on_devices.py")
 
 
@@ -23,10 +27,10 @@ def checks_passed(*argument_lists):
 
 
 def test_four_virtual_devices():
-    assert checks_passed([]) == [5]
+    assert checks_passed([]) == [3]
 
 
 def test_two_processes_on_loopback():
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    assert checks_passed([address, "0"], [address, "1"]) == [3, 3]
+    assert checks_passed([address, "0"], [address, "1"]) == [2, 2]

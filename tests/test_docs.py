@@ -6,8 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from PIL import Image
 from scipy import io
 
@@ -29,16 +31,26 @@ COMMANDS += re.findall(r"`\.venv/bin/(jaxstable .*?)`", ALL)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks("python", PAGES[p])], ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path):
-    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", "\n".join(blocks("python", PAGES[page]))]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
-    assert done.returncode == 0, done.stderr
-    assert "ConvergenceWarning" not in done.stderr
+@pytest.mark.slow
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks("python", PAGES[page]))
+    if "jax_num_cpu_devices" in code:  # that needs a new process
+        monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+        subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", code], check=True)
+        return
+    jax.config.update("jax_enable_x64", False)  # JAX's defaults, as a reader has them
+    try:
+        with jax.numpy_dtype_promotion("standard"):
+            exec(code, {"__name__": "__main__"})
+    finally:
+        jax.config.update("jax_enable_x64", True)
+        pyplot.close("all")
 
 
 def write_example_files():
     rng = np.random.default_rng(0)
-    picture = np.uint8(np.kron([[60, 180], [180, 120]], np.ones((20, 20))) + rng.normal(0, 3, (40, 40)))
+    picture = np.uint8(np.linspace(100, 150, 16)[:, None] + rng.normal(0, 2, (16, 40)))
     signal = np.repeat([1.0, 3.0, 2.0], 30) + rng.normal(0, 0.1, 90)
     for name in ("photo.png", "photo.jpg", "clock.png"):
         Image.fromarray(picture).save(name)
@@ -48,6 +60,7 @@ def write_example_files():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_commands_run(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_example_files()

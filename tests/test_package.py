@@ -1,12 +1,16 @@
+import os
 import re
 import subprocess
 import sys
 
+import pytest
 from PIL import Image
 
 
 def python(*arguments, cwd=None):
-    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=cwd, check=False)
+    """As users run it, without the tests' compiler flags."""
+    env = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=cwd, env=env)
 
 
 def test_import_is_silent_and_leaves_jax_alone():
@@ -19,6 +23,7 @@ def test_import_is_silent_and_leaves_jax_alone():
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
+@pytest.mark.slow
 def test_demo_draws_its_figure(tmp_path):
     done = python("-m", "jaxstable", "demo", "-o", "new/folder", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -38,6 +38,7 @@ def test_resumes_after_an_interruption(tmp_path, monkeypatch, capsys):
     assert "was made with quick=True" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_hierarchical_figure_saves_the_process(tmp_path):
     assert run(tmp_path, "scale", "--quick") == 0
     arrays = stored(tmp_path / "scale.npz")

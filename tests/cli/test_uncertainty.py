@@ -31,6 +31,7 @@ def test_a_signal_gets_a_band_that_ignores_outliers_and_widens_in_a_gap(capsys):
     np.testing.assert_allclose([band["lower"][30], band["upper"][30]], [500, 560], atol=3)
 
 
+@pytest.mark.slow
 def test_a_picture_gets_a_standard_deviation_with_fractions():
     truth = np.kron([[40, 200], [160, 80]], np.ones((8, 8)))
     red = ndimage.gaussian_filter(truth, 1.0) + 2 * RNG.normal(size=truth.shape)

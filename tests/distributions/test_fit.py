@@ -45,6 +45,7 @@ def test_mirrored_and_rescaled_data(log_factor):
     )
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_of_the_estimates():
     fits = [stable.fit(draw(1.3, 0.5, 0, 1, seed=seed)) for seed in range(30)]
     scores = [(estimates(fit) - [1.3, 0.5, 0, 1]) / np.array(fit.standard_error) for fit in fits]

@@ -26,6 +26,7 @@ def problem():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_finds_the_inclusion(problem):
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.1))
     result = js.find_map(posterior, problem.init, bounds=problem.bounds, start="init")

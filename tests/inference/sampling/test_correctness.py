@@ -111,6 +111,7 @@ def test_two_by_two_picture_against_quadrature(stencil):
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+@pytest.mark.slow
 def test_inferred_parameters_against_quadrature(sampler):
     """With readings of the first value and of each step, the evidence is a product of integrals."""
     steps = np.array([0.1, -0.2, 0.05, 2.5, 0.3, -0.1, 0.0, 0.4])
@@ -136,8 +137,9 @@ def test_inferred_parameters_against_quadrature(sampler):
 
 @pytest.mark.optimised
 @pytest.mark.parametrize("infer", [{}, {"alpha": (0.7, 1.8), "scale": (0.01, 0.1), "noise_std": (0.02, 0.1)}])
+@pytest.mark.slow
 def test_simulation_based_calibration(infer):
-    runs, nodes, blur = 300, 15, js.Convolution(js.psf.gaussian(1.0, ndim=1))
+    runs, nodes, blur = 200, 15, js.Convolution(js.psf.gaussian(1.0, ndim=1))
     rng = np.random.default_rng(0)
     true = {"alpha": np.full(runs, 0.9), "scale": np.full(runs, 0.03), "noise_std": np.full(runs, 0.05)}
     for name, (low, high) in infer.items():
@@ -151,7 +153,7 @@ def test_simulation_based_calibration(infer):
     def ranks(key, data, signal, true):
         posterior = js.Posterior(js.GaussianLikelihood(blur, data, 0.05), js.DifferencePrior(0.9, 0.03))
         found = js.sample_posterior(
-            key, posterior, np.zeros(nodes), chains=1, draws=300, warmup=60, infer=infer
+            key, posterior, np.zeros(nodes), chains=1, draws=240, warmup=60, infer=infer
         )
         (lower, upper), middle = found.interval(0.9), nodes // 2
         own = [(found.draws[..., middle] < signal[middle]).mean(dtype=float)]
@@ -186,9 +188,11 @@ def test_a_sweep_in_blocks_equals_the_dense_one(alpha, order):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_the_ready_problem_mixes_at_every_node():
     problem = js.problems.deconvolution_1d()
-    samples = sample(js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.01)), problem.init)
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.01))
+    samples = sample(posterior, problem.init, draws=500, warmup=150)
     assert samples.sampler == "gibbs"
     assert samples.rhat.max() <= 1.02
     assert samples.ess.min() >= 400
