@@ -51,7 +51,13 @@ class _Likelihood(Model):
 
     def _total(self, log_density: Callable[..., Array], u: Any, *parameters: Array) -> Array:
         """The sum of log_density(prediction, data, *parameters) over the readings that were taken."""
-        prediction = _arguments.float_array("forward(u)", self.forward(u))
+        try:
+            prediction = _arguments.float_array("forward(u)", self.forward(u))
+        except jax.errors.TracerArrayConversionError as error:
+            raise ValueError(
+                "forward must be a JAX function, but it hands u to NumPy or SciPy. Write it with jax.numpy, "
+                "or wrap it in jax.pure_callback and give its adjoint by jax.custom_vjp"
+            ) from error
         if prediction.shape != self.data.shape:
             raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
         observed = ~jnp.isnan(self.data)

@@ -98,3 +98,23 @@ def test_poisson_mode_within_bounds():
 def test_bad_input_of_the_other_likelihoods(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_numpy_forward_model_is_refused_with_a_remedy_that_works():
+    data, prior = np.array([0.3, 1.0, 1.2, 2.5]), js.DifferencePrior(2.0, 0.5, boundary_scale=None)
+
+    def solve(forward):
+        posterior = js.Posterior(js.GaussianLikelihood(forward, data, 1.0), prior)
+        return js.find_map(posterior, np.zeros(4), start="init").value
+
+    matrix, differences = np.tri(4), np.diff(np.eye(4), axis=0)
+    with pytest.raises(ValueError, match="hands u to NumPy"):
+        solve(lambda u: np.dot(matrix, u))
+
+    def outside(matrix, x):
+        return jax.pure_callback(lambda x: np.dot(matrix, x), x, x, vmap_method="sequential")
+
+    forward = jax.custom_vjp(lambda u: outside(matrix, u))
+    forward.defvjp(lambda u: (forward(u), None), lambda _, slope: (outside(matrix.T, slope),))
+    exact = np.linalg.solve(matrix.T @ matrix + 2 * differences.T @ differences, matrix.T @ data)
+    np.testing.assert_allclose(solve(forward), exact, atol=1e-6)

@@ -60,11 +60,11 @@ class State(NamedTuple):
     inside: Copy | None
 
 
-def _cyclic_difference(u: Array, term: _stencils.Term, shift: int = -1) -> Array:
+def _cyclic_difference(u: Any, term: _stencils.Term, shift: int = -1, roll: Any = jnp.roll) -> Any:
     """With `shift=1`, its adjoint."""
     for axis, count in enumerate(term):
         for _ in range(count):
-            u = jnp.roll(u, shift, axis) - u
+            u = roll(u, shift, axis) - u
     return u
 
 
@@ -150,13 +150,9 @@ def start(u: np.ndarray, order: int, *, bounded: bool) -> State:
     def copy(value: np.ndarray) -> Copy:
         return Copy(jnp.array(value), jnp.array(np.zeros_like(value)))
 
-    def difference(term: _stencils.Term) -> np.ndarray:
-        z = u
-        for axis in np.repeat(np.arange(u.ndim), term):
-            z = np.roll(z, -1, axis) - z
-        return z
-
-    differences = tuple(copy(difference(term)) for term in _stencils.terms(u.shape, order))
+    # By NumPy, which has nothing to compile.
+    terms = _stencils.terms(u.shape, order)
+    differences = tuple(copy(_cyclic_difference(u, term, roll=np.roll)) for term in terms)
     return State(jnp.array(u), jnp.array(u), copy(u), differences, copy(u) if bounded else None)
 
 
