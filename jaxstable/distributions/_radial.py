@@ -35,7 +35,9 @@ def require_parameters(alpha: Any, loc: Any, scale: Any) -> None:
 def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
     """x - loc in the arguments' common dtype."""
     dtype = float_dtype(x, alpha, loc, scale)
-    return jnp.asarray(x, dtype) - jnp.asarray(loc, dtype)
+    x = jnp.asarray(x, dtype)
+    is_centred = isinstance(loc, float) and loc == 0  # outside jit, a subtraction would compile
+    return x if is_centred else x - jnp.asarray(loc, dtype)
 
 
 def cell_table(alpha: Any, dim: int, dtype: Any, *, if_traced: bool = False) -> CellTable | None:
