@@ -16,6 +16,7 @@ def run(line):
     return main(["deconvolve", "-q", "--uncertainty", *f"{line} {SETTINGS}".split()])
 
 
+@pytest.mark.slow
 def test_a_signal_gets_a_band_that_ignores_outliers_and_widens_in_a_gap(capsys):
     truth = np.repeat([500.0, 560.0], 30)
     data = truth + 2 * RNG.normal(size=60)

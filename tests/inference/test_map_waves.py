@@ -50,6 +50,7 @@ def test_gaussian_closed_form_with_missing_readings(shape, order):
 
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
+@pytest.mark.slow
 def test_an_ill_conditioned_picture_gets_further_in_waves():
     truth = 100 * np.pad(np.kron(RNG.uniform(size=(4, 4)), np.ones((5, 5))), 6)
     data = ndimage.gaussian_filter(truth, 2.0) + 0.01 * RNG.normal(size=truth.shape)

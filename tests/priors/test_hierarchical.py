@@ -44,6 +44,7 @@ def test_number_of_unknowns(alpha, scale, count):
     ],
 )
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_find_map_gives_each_part_by_name(alpha, options):
     problem = js.problems.deconvolution_1d(nodes=60, kernel="exponential")
     posterior = js.Posterior(

@@ -34,6 +34,7 @@ def test_finds_the_inclusion(problem):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_does_as_well_as_scipy(problem):
     # A Gaussian prior, since with a heavy-tailed one it is chance which mode either path ends in.
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(2.0, 0.1))

@@ -106,6 +106,7 @@ def test_each_channel_is_restored_and_float32_stays():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_a_volume():
     truth, psf = np.pad(np.ones((7, 8, 9)), 4), js.psf.gaussian(0.8, 3)
     data = ndimage.convolve(truth, psf) + 0.03 * np.random.default_rng(1).normal(size=truth.shape)

@@ -31,10 +31,15 @@ def assert_expectation(values, expected):
     ("shape", "options", "sampler"),
     [
         ((30,), {"boundary_scale": 0.1}, "gibbs"),
-        pytest.param((170,), {"order": 2, "boundary_scale": None}, "gibbs", marks=pytest.mark.optimised),
+        pytest.param(
+            (170,),
+            {"order": 2, "boundary_scale": None},
+            "gibbs",
+            marks=[pytest.mark.optimised, pytest.mark.slow],
+        ),
         ((12,), {"weight": 0.5, "boundary_scale": 0.1}, "gibbs"),
         ((6, 5), {"stencil": "symmetric", "order": 2, "boundary_scale": 0.2}, "gibbs"),
-        ((3, 4, 3), {"boundary_scale": 0.3}, "gibbs"),
+        pytest.param((3, 4, 3), {"boundary_scale": 0.3}, "gibbs", marks=pytest.mark.slow),
         ((12,), {}, "nuts"),
     ],
 )
@@ -81,6 +86,7 @@ MATRIX = np.array([[1.0, 0.5, 0.1], [0.4, 1.0, 0.4], [0.1, 0.5, 1.0]])
     ("alpha", "options", "sampler"),
     [(0.6, {}, "gibbs"), (1.5, {}, "gibbs"), (0.8, {"weight": 0.7}, "gibbs"), (1.5, {}, "nuts")],
 )
+@pytest.mark.slow
 def test_three_unknowns_against_quadrature(alpha, options, sampler):
     data, forward = np.array([0.3, 1.0, 1.4]), jax.tree_util.Partial(jnp.matmul, MATRIX)
     posterior = js.Posterior(
@@ -99,6 +105,7 @@ def test_three_unknowns_against_quadrature(alpha, options, sampler):
 
 
 @pytest.mark.parametrize("stencil", ["backward", "symmetric", "axes"])
+@pytest.mark.slow
 def test_two_by_two_picture_against_quadrature(stencil):
     data, blur = np.array([[0.0, 0.1], [0.2, 1.0]]), js.Convolution(np.array([[0.8, 0.1], [0.1, 0]]), "wrap")
     prior = js.DifferencePrior(1.2, 0.2, boundary_scale=0.4, stencil=stencil)

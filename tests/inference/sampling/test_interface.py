@@ -122,6 +122,7 @@ def test_hierarchical_prior():
     assert samples.edge_probability().argmax() == 6
 
 
+@pytest.mark.slow
 def test_conductivity_within_bounds():
     def forward(k):
         return js.solve_elliptic(k, 1.0, 0.25)[1:-1, 1:-1]
