@@ -10,20 +10,20 @@ from . import problems
 from ._convergence import ConvergenceWarning
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
-from .inference._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
-from .inference._map import MAPResult, find_map
-from .inference._posterior import Posterior
-from .inference.restoration._deconvolve import Deconvolution, deconvolve
-from .inference.sampling._sample import sample_posterior
-from .inference.sampling._samples import PosteriorSamples
+from .model._difference import DifferencePrior
+from .model._hierarchical import HierarchicalPrior, ParameterProcess
+from .model._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
+from .model._posterior import Posterior
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic
 from .operators._grid import Grid
 from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
-from .priors._difference import DifferencePrior
-from .priors._hierarchical import HierarchicalPrior, ParameterProcess
+from .optimise._map import MAPResult, find_map
+from .reconstruction._deconvolve import Deconvolution, deconvolve
+from .sampling._sample import sample_posterior
+from .sampling._samples import PosteriorSamples
 
 __version__ = "0.1.0"
 

@@ -17,7 +17,7 @@ except ModuleNotFoundError as error:
 from . import _arguments
 from .distributions import _radial, _table, spherical_stable, stable
 from .distributions._univariate import _law
-from .priors._difference import DifferencePrior
+from .model._difference import DifferencePrior
 
 __all__ = ["Prior", "SphericalStable", "Stable"]
 

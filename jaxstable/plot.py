@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from . import _arguments
-from .inference.restoration._uncertainty import Uncertainty
-from .inference.sampling._samples import PosteriorSamples
 from .operators._grid import Grid, on_grid
 from .problems import Problem
+from .reconstruction._uncertainty import Uncertainty
+from .sampling._samples import PosteriorSamples
 
 __all__ = ["band", "field", "parameters", "readings", "reconstruction", "signal", "std"]
 

@@ -6,17 +6,9 @@ import importlib.util
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-BELOW = {
-    "distributions": set(),
-    "operators": set(),
-    "priors": {"distributions"},
-    "numpyro": {"distributions", "priors"},
-    "inference": {"distributions", "operators", "priors"},
-    "problems": {"distributions", "operators", "priors", "inference"},
-    "plot": {"operators", "inference", "problems"},
-    "cli": {"distributions", "operators", "priors", "inference", "problems", "plot"},
-    "__main__": {"cli"},
-}
+LAYERS = ["distributions", "linalg", "operators", "model", "least_squares", "optimise", "sampling"]
+LAYERS += ["reconstruction", "io", "problems", "numpyro", "plot", "cli", "__main__"]
+BELOW = {layer: set(LAYERS[:place]) for place, layer in enumerate(LAYERS)}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("jaxstable/**/*.py")
@@ -53,4 +45,4 @@ def test_no_imports_run_in_a_circle():
 
 def test_jaxopt_stays_behind_one_file():
     users = [module for module, used in IMPORTS.items() if any(each.startswith("jaxopt") for each in used)]
-    assert users == ["jaxstable.inference._jaxopt"]
+    assert users == ["jaxstable.optimise._jaxopt"]

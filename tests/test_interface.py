@@ -12,8 +12,8 @@ import numpy as np
 
 import jaxstable as js
 from jaxstable import cli
-from jaxstable.inference.restoration._uncertainty import Uncertainty
-from jaxstable.inference.sampling._samples import ParameterSamples
+from jaxstable.reconstruction._uncertainty import Uncertainty
+from jaxstable.sampling._samples import ParameterSamples
 
 REFERENCE = (Path(__file__).parents[1] / "docs/reference.md").read_text("utf-8")
 FIELDS = {

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inference.restoration._uncertainty import Uncertainty
-from . import _output
-from ._files import Contents
+from ..io import Contents, _output
+from ..reconstruction._uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

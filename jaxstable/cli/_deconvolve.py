@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from .._convergence import ConvergenceWarning
-from ..inference.restoration._deconvolve import NOISES, deconvolve
+from ..reconstruction._deconvolve import NOISES, deconvolve
 from . import _file_arguments, _psf_argument
 
 

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from .. import problems
-from ..inference._map import find_map
-from ..inference._posterior import Posterior
-from ..priors._difference import DifferencePrior
-from . import _output
+from ..io import _output
+from ..model._difference import DifferencePrior
+from ..model._posterior import Posterior
+from ..optimise._map import find_map
 
 _ALPHA, _SCALE = 0.8, 0.1
 

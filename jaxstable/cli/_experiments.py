@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import problems
-from ..priors._difference import DifferencePrior
-from ..priors._hierarchical import HierarchicalPrior, ParameterProcess
+from ..model._difference import DifferencePrior
+from ..model._hierarchical import HierarchicalPrior, ParameterProcess
 
 
 @dataclasses.dataclass(frozen=True)

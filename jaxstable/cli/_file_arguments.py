@@ -3,13 +3,15 @@
 import argparse
 from pathlib import Path
 
-from ..inference.restoration._deconvolve import Deconvolution
-from . import _comparison_figure, _files, _output, _psf_argument, _uncertainty_file
+from .. import io
+from ..io import _output
+from ..reconstruction._deconvolve import Deconvolution
+from . import _comparison_figure, _psf_argument, _uncertainty_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help=f"a picture, array or table: {' '.join(_files.SUFFIXES)}")
+    add("input", type=Path, metavar="INPUT", help=f"a picture, array or table: {' '.join(io.SUFFIXES)}")
     add("-o", "--output", required=True, type=Path, help="the result; its suffix picks the format")
     add(
         "--plot",
@@ -29,16 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel-axis", type=int, metavar="K", help="an array's axis of colours; -1 is the last")
 
 
-def read_input(arguments: argparse.Namespace) -> _files.Contents:
+def read_input(arguments: argparse.Namespace) -> io.Contents:
     """Also refuses any output that could not be written, so that no solve is wasted."""
     inputs = {"input": arguments.input, "point-spread function": _psf_argument.named_file(arguments.psf)[0]}
     _output.require_apart(arguments.output, inputs)
     if arguments.plot:
         _output.require_apart(arguments.plot, {**inputs, "output": arguments.output})
         _comparison_figure.require_can_draw(arguments.plot)
-    choices = _files.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
-    contents = _files.read(arguments.input, choices)
-    _files.require_can_hold(arguments.output, contents)
+    choices = io.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
+    contents = io.read(arguments.input, choices)
+    io.require_can_hold(arguments.output, contents)
     if arguments.uncertainty:
         path = _uncertainty_file.path_beside(arguments.output, contents)
         _output.require_apart(path, inputs)
@@ -46,12 +48,10 @@ def read_input(arguments: argparse.Namespace) -> _files.Contents:
     return contents
 
 
-def write_outputs(
-    arguments: argparse.Namespace, result: Deconvolution, contents: _files.Contents
-) -> list[Path]:
+def write_outputs(arguments: argparse.Namespace, result: Deconvolution, contents: io.Contents) -> list[Path]:
     """The paths of the files with numbers."""
     paths = [arguments.output]
-    _files.write(arguments.output, result.value, contents)
+    io.write(arguments.output, result.value, contents)
     if result.uncertainty is not None:
         paths.append(_uncertainty_file.path_beside(arguments.output, contents))
         _uncertainty_file.write(paths[-1], result.uncertainty, contents)

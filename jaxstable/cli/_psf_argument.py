@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .. import io
 from ..operators import psf
-from . import _files
 
 SPECS = "gaussian:SIGMA, disk:RADIUS, motion:LENGTH[,ANGLE], none, or a file"
 _MAKERS: dict[str, tuple[Callable[..., NDArray[Any]], int]] = {
@@ -22,16 +22,16 @@ def named_file(spec: str) -> tuple[Path | None, str | None]:
     if spec.lower() == "none" or spec.partition(":")[0].lower() in _MAKERS:
         return None, None
     before, _, array = spec.rpartition(":")
-    if Path(before).suffix.lower() in _files.SUFFIXES and not Path(spec).exists():
+    if Path(before).suffix.lower() in io.SUFFIXES and not Path(spec).exists():
         return Path(before), array
-    is_file = Path(spec).exists() or Path(spec).suffix.lower() in _files.SUFFIXES
+    is_file = Path(spec).exists() or Path(spec).suffix.lower() in io.SUFFIXES
     return Path(spec) if is_file else None, None
 
 
 def weights(spec: str, ndim: int) -> NDArray[Any] | None:
     path, array = named_file(spec)
     if path:
-        return _files.read_psf(path, ndim, array)
+        return io.read_psf(path, ndim, array)
     if spec.lower() == "none":
         return None
     name, _, rest = spec.partition(":")

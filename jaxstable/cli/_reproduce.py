@@ -12,10 +12,11 @@ from tqdm import tqdm
 from .. import _arguments
 from .._convergence import ConvergenceWarning
 from ..distributions import _hybrid
-from ..inference._map import find_map
-from ..inference._posterior import Posterior
+from ..io import _output
+from ..model._posterior import Posterior
+from ..optimise._map import find_map
 from ..problems import Problem
-from . import _output, _sweep_store
+from . import _sweep_store
 from ._experiments import EXPERIMENTS, Experiment
 from ._sweep_store import Arrays
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _output
+from ..io import _output
 
 FORMAT_VERSION = 1
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference.restoration._uncertainty import Uncertainty
-from . import _files, _output
-from ._files import Contents
+from .. import io
+from ..io import Contents, _output
+from ..reconstruction._uncertainty import Uncertainty
 
 _KEEP_FRACTIONS = (".npy", ".npz", ".mat", ".tif", ".tiff")
 _COLUMNS = ("mean", "std", "lower", "upper")
@@ -36,4 +36,4 @@ def write(path: Path, uncertainty: Uncertainty, contents: Contents) -> None:
     like = dataclasses.replace(
         contents, values=values, opacity=None, premultiplied=False, colour_profile=None
     )
-    _files.write(path, values, like)
+    io.write(path, values, like)

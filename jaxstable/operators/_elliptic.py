@@ -9,8 +9,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .. import _arguments
-from ._banded import BlockTridiagonal
-from ._cholesky import Cholesky
+from ..linalg._block_tridiagonal import BlockTridiagonal
+from ..linalg._cholesky import Cholesky
 
 Linear = Callable[[Array], Array]
 

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from .._model import Model
-from ..inference._likelihood import GaussianLikelihood
+from ..model._likelihood import GaussianLikelihood
 from ..operators._elliptic import solve_elliptic
 from ..operators._grid import Grid
 from ..operators._point_sampler import PointSampler

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import _arguments
-from ..inference._likelihood import GaussianLikelihood
+from ..model._likelihood import GaussianLikelihood
 from ..operators._grid import Grid
 from ..operators._scattered import ScatteredConvolution
 from ._problem import Floats, MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from .. import _arguments
-from ..inference._likelihood import GaussianLikelihood
+from ..model._likelihood import GaussianLikelihood
 from ..operators._grid import Grid, on_grid
 
 Floats = NDArray[np.float64]

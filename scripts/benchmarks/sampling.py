@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 import jaxstable as js
-from jaxstable.inference.sampling import _diagnostics
-from jaxstable.inference.sampling.field import _gibbs
+from jaxstable.sampling import _diagnostics
+from jaxstable.sampling.field import _gibbs
 
 from . import restoration_cases
 from .report import Table, goal

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxstable.cli import _files
+from jaxstable import io
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def read():
-    return lambda name, **choices: _files.read(Path(name), _files.Choices(**choices))
+    return lambda name, **choices: io.read(Path(name), io.Choices(**choices))
 
 
 @pytest.fixture(scope="session")
@@ -21,8 +21,8 @@ def copy(read):
 
     def copy(source, target, change=lambda values: values, **choices):
         contents = read(source, **choices)
-        _files.require_can_hold(Path(target), contents)
-        _files.write(Path(target), change(contents.values.astype(float)), contents)
+        io.require_can_hold(Path(target), contents)
+        io.write(Path(target), change(contents.values.astype(float)), contents)
         return contents
 
     return copy

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxstable.cli import _comparison_figure
-from jaxstable.cli._files import Contents
+from jaxstable.io import Contents
 
 VOLUME = np.arange(90, dtype=np.uint8).reshape(5, 6, 3)
 

@@ -5,7 +5,8 @@ from PIL import Image
 from scipy import ndimage
 
 import jaxstable as js
-from jaxstable.cli import _output, main
+from jaxstable.cli import main
+from jaxstable.io import _output
 
 RNG = np.random.default_rng(0)
 SHARP = np.kron([[40, 200], [160, 80]], np.ones((8, 10)))

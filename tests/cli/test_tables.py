@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from jaxstable.cli._files._tables._encoding import MAX_BYTES
+from jaxstable.io._tables._encoding import MAX_BYTES
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 reusing_the_folder = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from jax.test_util import check_grads
 
 import jaxstable as js
-from jaxstable.operators._cholesky import Cholesky
+from jaxstable.linalg._cholesky import Cholesky
 
 
 def test_second_order_on_a_manufactured_solution():

@@ -1,1 +1,0 @@
-"""Likelihoods, the posterior and its estimates."""

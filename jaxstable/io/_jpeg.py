@@ -1,0 +1,45 @@
+"""JPEG."""
+
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, JpegImagePlugin
+
+from ..reconstruction._size import require_size
+from . import _pictures
+from ._contents import Choices, Contents
+from ._depth import in_depth
+
+_LONGEST_SIDE = 65_500
+
+
+def read(path: Path, _: Choices) -> Contents:
+    # Not `Image.open`, whose own size limit would speak before ours.
+    with JpegImagePlugin.JpegImageFile(path) as image:
+        require_size(image.size[::-1], len(image.getbands()))
+        if "mp" in image.info:
+            warnings.warn(f"{path} holds further pictures or previews; only the first is read", stacklevel=1)
+        image.load()
+        pixels, tags = np.atleast_3d(np.asarray(image)), _pictures.pillow_tags(image.info)
+    return _pictures.picture(pixels, "cmyk" if pixels.shape[-1] == 4 else "rgb", **tags)
+
+
+def require_can_hold(contents: Contents) -> None:
+    is_picture = contents.ndim == 2 and contents.colours != "other" and contents.opacity is None
+    if not is_picture or contents.values.dtype != np.uint8:
+        kind = _pictures.description(contents)
+        raise ValueError(f"JPEG holds 8-bit pictures without alpha, not {kind}; use .tif or .npy")
+    if max(contents.values.shape) > _LONGEST_SIDE:
+        raise ValueError(f"JPEG holds at most {_LONGEST_SIDE:,} pixels a side; use .png or .tif")
+
+
+def write(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
+    pixels = in_depth(values, like.values.dtype)
+    image = Image.frombytes((like.colours or "L").upper(), pixels.shape[1::-1], pixels.tobytes())
+    fits = like.dots_per_inch and max(like.dots_per_inch) < 1 << 16
+    dpi = like.dots_per_inch if fits else (0, 0)
+    # The usual settings would blur the restored edges again.
+    image.save(file, "JPEG", quality=95, subsampling=0, icc_profile=like.colour_profile, dpi=dpi)

@@ -1,0 +1,1 @@
+"""Linear algebra: factorisations, conjugate gradients and transforms. It knows no statistics."""

@@ -1,0 +1,1 @@
+"""Potentials, terms, priors, likelihoods and the posterior."""

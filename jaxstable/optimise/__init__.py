@@ -1,0 +1,1 @@
+"""MAP estimation: the start, jaxopt, optax and derivatives."""

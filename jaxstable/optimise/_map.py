@@ -1,0 +1,147 @@
+"""The maximum a posteriori estimate."""
+
+import warnings
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .. import _arguments
+from .._convergence import ConvergenceWarning
+from .._preparation import may_change, prepared
+from ..model._posterior import LogDensity, require_log_prob
+from . import _coordinates, _descent, _implicit, _progress, _stages
+from ._line_search import Bounds
+from ._minimise import Status
+from ._optax import Optimizer, require_optimizer
+
+_REMEDIES = {
+    Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from .value with start='init'",
+    Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here",
+    Status.TOO_COARSE: "the mode is narrower than the floats resolve. Use float64, or a wider prior",
+    Status.NOT_FINITE: "log_prob or its gradient is not finite at the start. Check init and the model",
+    Status.UNSETTLED: "it ran out of steps. Raise max_steps or tolerance, or let the learning rate decay",
+    Status.STALLED: "the optimizer stopped short of a mode. Raise its learning rate, or decay it later",
+    Status.DIVERGED: "log_prob is not finite after a step. Lower the learning rate, or set bounds",
+}
+_NO_DERIVATIVE = (
+    "the derivative of find_map's value is NaN: the Hessian there is not positive definite, or too "
+    "ill-conditioned to solve. Lower tolerance, or use a prior that determines every unknown."
+)
+
+
+class MAPResult(eqx.Module):
+    """The estimate `value`, shaped like `init`, with its `log_prob` and the `steps` it took."""
+
+    value: Any
+    log_prob: Array
+    converged: Array
+    steps: Array
+
+
+def _solve(
+    posterior: Any,
+    init: Any,
+    bounds: Bounds | None,
+    settings: _descent.Settings,
+    relax: bool,
+    coordinates: str,
+) -> tuple[MAPResult, Array]:
+    vector = _coordinates.Coordinates(init, bounds, coordinates)
+    search = _stages.from_best_start if relax else _descent.from_init
+    found = _implicit.without_derivatives(lambda: search(posterior, vector, settings))
+    if settings.progress is not None:
+        _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
+    value, log_prob, status = _implicit.with_derivatives(posterior, bounds, vector, found)
+    return MAPResult(value, log_prob, found.status == int(Status.CONVERGED), found.steps), status
+
+
+_solve_compiled_once = eqx.filter_jit(_solve)
+
+
+def find_map(
+    posterior: LogDensity,
+    init: Any,
+    *,
+    bounds: tuple[Any, Any] | None = None,
+    start: str = "auto",
+    coordinates: str = "auto",
+    max_steps: int = 10_000,
+    tolerance: float | None = None,
+    history: int = 10,
+    optimizer: Optimizer | None = None,
+    progress: bool = False,
+) -> MAPResult:
+    """Maximise `posterior.log_prob` by jaxopt's L-BFGS, or its L-BFGS-B if there are bounds.
+
+    Args:
+        posterior: a `Posterior`, or any object with a scalar `log_prob`.
+        init: an array, or a pytree of arrays. The search runs in its dtype. With a
+            `HierarchicalPrior`, a plain array or bound is that of u.
+        bounds: `(lower, upper)`; each is None, a number, an array or a pytree like `init`. No
+            point outside is evaluated: an `init` outside starts from the nearest point inside.
+        start: with "auto" and a stable prior, total-variation solutions compete with `init` as
+            the start, which finds far better modes. "init" is the paper's plain method.
+        coordinates: "log" steps in the logarithms of positive unknowns; "plain" does not. "auto"
+            takes the logarithm of an unknown whose bounds are positive and finite, and that starts
+            two decades or more above the lower. Without bounds, and with start="auto", it steps in
+            cosine waves for a picture or volume under a `DifferencePrior`. The posterior, and so its modes,
+            stay the same.
+        max_steps: for all stages together.
+        tolerance: it has converged when ten steps together raise `log_prob` by less than this
+            for each unknown, or when rounding leaves no way up. The default is 1e-13 times the
+            number of unknowns, at most 1e-6: small problems can afford many digits.
+        history: the number of pairs that L-BFGS remembers.
+        optimizer: an optax optimiser, to take the steps from the start on in place of L-BFGS. They
+            are projected onto the bounds. It has converged where a short trial of L-BFGS would gain
+            less than `tolerance` allows; if it never does, the most probable point is returned.
+        progress: show a progress bar.
+
+    It runs under `jit` and `vmap`. Outside them, a failure warns with `ConvergenceWarning`.
+
+    `value` and `log_prob` have derivatives of any order in the bounds and in all that the posterior
+    holds or closes over, by the implicit function theorem; those in `init` are zero. They are NaN
+    if the search has not converged, and those of `value` also if the Hessian cannot be inverted.
+    """
+    require_log_prob("posterior", posterior)
+    _arguments.require_choice("start", start, ("auto", "init"))
+    _arguments.require_choice("coordinates", coordinates, _coordinates.CHOICES)
+    _arguments.require_count("history", history)
+    if optimizer is not None:
+        require_optimizer(optimizer)
+    if _arguments.concrete(max_steps) is not None:
+        _arguments.require_count("max_steps", max_steps)
+        max_steps = min(max_steps, 2**31 - 1)
+    init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
+    if coordinates == "log":
+        for leaf in jax.tree.leaves(init):
+            _arguments.require_positive("with coordinates='log', init", leaf)
+    if tolerance is None:
+        tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
+    _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
+    hierarchy = _coordinates.hierarchy_of(posterior)
+    posterior = prepared(posterior, init)
+    bar = _progress.new_number() if progress else None
+    settings = _descent.Settings(
+        jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar, optimizer
+    )
+    relax = start == "auto" and _stages.can_relax(posterior)
+    arguments = (init, flat_bounds, settings, relax, coordinates)
+    if may_change(posterior):
+        result, status = eqx.filter_jit(lambda *rest: _solve(posterior, *rest))(*arguments)
+    else:
+        result, status = _solve_compiled_once(posterior, *arguments)
+    if hierarchy is not None:
+        result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
+    known = _arguments.concrete(status)
+    if known is not None and known != Status.CONVERGED:
+        if known == Status.NO_DERIVATIVE:
+            message = _NO_DERIVATIVE
+        else:
+            message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."
+        if result.log_prob.dtype.itemsize < 8:
+            message += " This ran in float32: float64, by jax_enable_x64, resolves sharper modes."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result

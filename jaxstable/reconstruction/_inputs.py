@@ -1,0 +1,81 @@
+"""The arrays and bounds that `deconvolve` gets, checked and in a standard form."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from .. import _arguments
+from ..model._likelihood import readings, require_counts
+from ._noise import Floats
+from ._size import require_size
+
+
+def _normalised(psf: ArrayLike, ndim: int) -> Floats:
+    _arguments.require_known("psf", psf := _arguments.real("psf", psf))
+    weights = np.asarray(psf, np.float64)
+    if weights.ndim != ndim or not weights.size:
+        raise ValueError(
+            f"psf has shape {weights.shape}, but the data have {ndim} axes besides any channel_axis"
+        )
+    _arguments.require_finite("psf", weights)
+    if not weights.any():
+        raise ValueError("psf must not be all zero")
+    if abs(weights.sum()) <= 1e-6 * np.abs(weights).sum():
+        raise ValueError("psf must not sum to zero")
+    return weights / weights.sum()
+
+
+class Inputs:
+    """`channels` in float64, one after the other, and `psf`; both without axes of length 1."""
+
+    def __init__(self, data: Any, psf: ArrayLike | None, channel_axis: int | None, *, counts: bool) -> None:
+        if hasattr(data, "shape"):  # before any work on the values
+            self._require_layout(data.shape, channel_axis)
+        known = _arguments.concrete(readings(data))
+        if known is None:
+            raise ValueError(
+                "deconvolve looks at the data, so it cannot be traced: under jit or vmap use find_map"
+            )
+        self._require_layout(known.shape, channel_axis)
+        if counts:
+            require_counts(known)
+        channels = known[None] if channel_axis is None else np.moveaxis(known, channel_axis, 0)
+        if any(np.isnan(channel).all() for channel in channels):
+            raise ValueError("data must hold readings, but all are missing")
+        self._shape, self._channel_axis = channels.shape, channel_axis
+        self._dtype = known.dtype if jnp.issubdtype(known.dtype, jnp.floating) else np.dtype(np.float64)
+
+        flat = tuple(axis for axis, size in enumerate(channels.shape[1:]) if size == 1)
+        self.channels = np.array(channels.squeeze(tuple(axis + 1 for axis in flat)), np.float64, order="C")
+        self.psf = None if psf is None else _normalised(psf, channels.ndim - 1).sum(axis=flat)
+        if self.psf is not None:
+            require_size(tuple(map(max, self.channels.shape[1:], self.psf.shape)))
+
+    @staticmethod
+    def _require_layout(shape: tuple[int, ...], channel_axis: int | None) -> None:
+        axes, count = list(shape), 1
+        if channel_axis is not None:
+            _arguments.require_choice("channel_axis", channel_axis, tuple(range(-len(shape), len(shape))))
+            count = axes.pop(channel_axis)
+        if not 1 <= len(axes) <= 3:
+            raise ValueError(f"data must have 1, 2 or 3 axes besides any channel_axis, got shape {shape}")
+        require_size(tuple(axes), count)
+
+    def shaped(self, channels: Floats) -> Floats:
+        """In the layout and precision of the data."""
+        channels = channels.reshape(self._shape).astype(self._dtype, copy=False)
+        return channels[0] if self._channel_axis is None else np.moveaxis(channels, 0, self._channel_axis)
+
+
+def limits(bounds: Any, *, counts: bool) -> tuple[float, float]:
+    bounds = (None, None) if bounds is None else bounds
+    _arguments.require_bounds_pair(bounds)
+    lower, upper = -np.inf if bounds[0] is None else bounds[0], np.inf if bounds[1] is None else bounds[1]
+    _arguments.require_known_number("the lower bound", lower)
+    _arguments.require_known_number("the upper bound", upper)
+    lower = max(lower, 0) if counts else lower
+    if not lower < upper:
+        raise ValueError(f"the upper bound must exceed the lower, got {lower} and {upper}")
+    return float(lower), float(upper)

@@ -1,0 +1,34 @@
+"""Calling NumPy code, under `jit` too."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arguments import is_traced
+
+
+def call(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
+    """`function` of NumPy arrays, which returns arrays like `shapes`."""
+
+    def typed(arguments: Any) -> Any:
+        return jax.tree.map(lambda like, part: np.asarray(part, like.dtype), shapes, function(*arguments))
+
+    if not is_traced(arguments):
+        return jax.tree.map(jnp.asarray, typed(jax.tree.map(np.asarray, arguments)))
+
+    # The numbers travel as bytes: where the callback runs, float64 may be turned off.
+    def on_bytes(packed: Any) -> Any:
+        unpacked = jax.tree.map(lambda part, dtype: np.array(part).view(dtype)[..., 0], packed, dtypes)
+        return jax.tree.map(lambda part: part[..., None].copy().view(np.uint8), typed(unpacked))
+
+    dtypes = jax.tree.map(lambda part: part.dtype, arguments)
+    packed = jax.tree.map(lambda part: lax.bitcast_convert_type(part, np.uint8), arguments)
+    sizes = jax.tree.map(
+        lambda like: jax.ShapeDtypeStruct((*like.shape, like.dtype.itemsize), np.uint8), shapes
+    )
+    results = jax.pure_callback(on_bytes, sizes, packed, vmap_method="sequential")
+    return jax.tree.map(lambda like, part: lax.bitcast_convert_type(part, like.dtype), shapes, results)

@@ -1,0 +1,123 @@
+"""A linear forward model with Gaussian noise, and the test that a model is one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.interpreters import partial_eval
+
+from .. import _arguments
+from ..model._likelihood import GaussianLikelihood
+
+Forward = Callable[[Array], Array]
+
+_PROBES = 256
+_SIZES = (1e-6, 1e-3, 1.0, 1e3, 1e6)  # of the arrays on which linearity is tried
+
+
+def is_known(forward: Forward, like: Array) -> bool:
+    """Whether nothing that `forward` holds or closes over is being traced."""
+    used = jax.make_jaxpr(lambda u: forward(u))(like).consts
+    return not _arguments.is_traced((forward, used))
+
+
+@eqx.filter_jit
+def _at_each(forward: Forward, arrays: Any) -> Array:
+    return jax.lax.map(forward, arrays)
+
+
+def _has_constant_slope(forward: Forward, like: Array) -> bool:
+    def slope(u: Array, pull: Array) -> Any:
+        return jax.vjp(forward, u)[1](pull)
+
+    program = jax.make_jaxpr(slope)(like, jax.eval_shape(forward, like)).jaxpr
+    return not partial_eval.dce_jaxpr(program, [True])[1][0]
+
+
+def is_linear(forward: Forward, like: Array) -> bool:
+    """Up to a constant offset. A traced model cannot be tried, so there the program decides."""
+    if not is_known(forward, like):
+        return _has_constant_slope(forward, like)
+    rng = np.random.default_rng(0)
+    for size in _SIZES:
+        first, second = size * rng.normal(size=(2, *like.shape))
+        with jax.core.eval_context():
+            arrays = np.array([0 * first, first, second, first - 2 * second], like.dtype)
+            values = np.asarray(_at_each(forward, arrays)).reshape(4, -1)
+        # A model that rounds to float32 inside is still linear.
+        if (
+            not np.isfinite(values).all()
+            or np.abs([2, 1, -2, -1] @ values).max() > 1e-4 * np.abs(values).max()
+        ):
+            return False
+    return True
+
+
+class LinearModel(eqx.Module):
+    """data = A u + standard normal noise, where A has zero rows for the missing readings."""
+
+    forward: Forward
+    origin: Array
+    weights: Array
+    data: Array
+
+    def __init__(self, likelihood: GaussianLikelihood, like: Array) -> None:
+        self.forward, self.origin = likelihood.forward, jnp.zeros_like(like)
+        self.weights, self.data = _whitened(likelihood, self.origin)
+
+    def _adjoint_and_map(self) -> tuple[Forward, Forward]:
+        # Unlike jvp, the transpose of vjp also takes a model with a custom_vjp.
+        prediction, pull = jax.vjp(lambda u: self.forward(u).astype(u.dtype), self.origin)
+        return (
+            lambda readings: pull(self.weights * readings)[0],
+            lambda u: self.weights * (self.forward(u).astype(u.dtype) - prediction),
+        )
+
+    def adjoint(self, readings: Array) -> Array:
+        return self._adjoint_and_map()[0](readings)
+
+    def residual(self, u: Array) -> Array:
+        return self.data - self._adjoint_and_map()[1](u)
+
+    def normal_operator(self) -> Forward:
+        """The product with the transpose of A times A."""
+        adjoint, apply = self._adjoint_and_map()
+        return lambda u: adjoint(apply(u))
+
+    @eqx.filter_jit
+    def normal_diagonal(self) -> Array:
+        """An estimate within about a tenth, from random readings."""
+
+        def add(total: Array, key: Array) -> tuple[Array, None]:
+            signs = jax.random.rademacher(key, self.data.shape, self.data.dtype)
+            return total + self.adjoint(signs) ** 2 / _PROBES, None
+
+        return jax.lax.scan(add, self.origin, jax.random.split(jax.random.key(0), _PROBES))[0]
+
+    def count(self) -> Array:
+        return (self.weights != 0).sum().astype(self.origin.dtype)
+
+
+@eqx.filter_jit
+def _whitened(likelihood: GaussianLikelihood, origin: Array) -> tuple[Array, Array]:
+    data, noise_std = likelihood.data.astype(origin.dtype), likelihood.noise_std.astype(origin.dtype)
+    offset = _arguments.float_array("forward(u)", likelihood.forward(origin)).astype(origin.dtype)
+    weights = jnp.where(jnp.isnan(data), 0, jnp.where(noise_std > 0, 1 / noise_std, jnp.nan))
+    return weights, jnp.where(jnp.isnan(data), 0, weights * (data - offset))
+
+
+@eqx.filter_jit
+def _responses(forward: Forward, arrays: Any) -> Array:
+    origin = jnp.zeros_like(arrays[0])
+    offset, pull = jax.vjp(forward, origin)
+    return jax.lax.map(lambda u: pull(forward(u) - offset)[0], arrays)
+
+
+def responses(forward: Forward, arrays: np.ndarray) -> np.ndarray:
+    """The normal operator of a known model, with equal weights, on each of the arrays."""
+    with jax.core.eval_context():
+        return np.asarray(_responses(forward, arrays))

@@ -1,0 +1,115 @@
+"""Sampling a posterior in one call."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from .. import _arguments
+from .._convergence import ConvergenceWarning
+from .._preparation import renewed
+from .._threads import one_blas_thread
+from ..model._posterior import LogDensity, require_log_prob
+from ..optimise import _coordinates
+from . import _chains, _choice, _devices, _summaries
+from ._chains import Plan
+from ._inferred import Infer, Inferred
+from ._samples import PosteriorSamples
+
+_WARMUP = {"gibbs": 300, "nuts": 1000}
+_LEAST_DRAWS = 8
+
+
+def _require_scalar(posterior: Any, init: Any) -> None:
+    """This also runs the model's own checks of shapes."""
+    if shape := jax.eval_shape(lambda u: posterior.log_prob(u), init).shape:
+        raise ValueError(f"log_prob must return one number, got shape {shape}")
+
+
+def sample_posterior(
+    key: Array,
+    posterior: LogDensity,
+    init: Any,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    warmup: int | None = None,
+    sampler: str = "auto",
+    infer: Infer = (),
+    bounds: tuple[Any, Any] | None = None,
+    keep_draws: bool = True,
+    progress: bool = True,
+    devices: Sequence[Any] | None = None,
+) -> PosteriorSamples:
+    """Draw from the posterior by Markov chain Monte Carlo. The same key gives the same draws.
+
+    Args:
+        key: a JAX random key.
+        posterior: a `Posterior`, or any object with a scalar `log_prob`.
+        init: an array, or a pytree of arrays, which gives the draws their shape and dtype. The chains
+            start apart around it. With a `HierarchicalPrior`, a plain array or bound is that of u.
+        draws: for each chain, after the warm-up.
+        chains: how many.
+        warmup: steps that tune the sampler and are dropped. By default 300 for Gibbs and 1000 for NUTS.
+        sampler: "gibbs" needs a `DifferencePrior`, a `GaussianLikelihood` with a linear forward model,
+            and no bounds. "nuts" takes any differentiable posterior. "auto" takes Gibbs where it can.
+        infer: names among "alpha", "scale" and "noise_std" to sample too, or a dict from names to their
+            ranges `(lower, upper)`. alpha is uniform on its range, by default 0.3 to 2. The others are
+            so in the logarithm, by default within a factor of 1000 (scale) or 100 (noise) of the
+            model's value. alpha and the scale need a normalised prior, so a signal.
+        bounds: `(lower, upper)`, as in `find_map`. The posterior is cut off there.
+        keep_draws: if False, keep running summaries and 32 draws of each chain, so that memory does not
+            grow with `draws`. Intervals and edges then come from those few.
+        progress: show a progress bar, which names the sampler.
+        devices: such as `jax.devices()`, to share out the chains equally. Every process gets all the draws.
+
+    It runs under `jit` and `vmap`, where Gibbs needs `jax_enable_x64`. Outside them, a run that has not
+    mixed warns with `ConvergenceWarning`.
+    """
+    _arguments.require_key(key)
+    require_log_prob("posterior", posterior)
+    _arguments.require_count("draws", draws, _LEAST_DRAWS)
+    _arguments.require_count("chains", chains)
+    if warmup is not None:
+        _arguments.require_count("warmup", warmup, least=0)
+    _arguments.require_choice("sampler", sampler, ("auto", *_WARMUP))
+    mesh = _devices.mesh_of(devices, chains)
+    init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
+    dtype = _arguments.working_dtype(_arguments.float_dtype(*jax.tree.leaves(init)))
+    init = jax.tree.map(lambda leaf: leaf.astype(dtype), init)
+    _require_scalar(posterior, init)
+    posterior = renewed(posterior)
+
+    def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
+        steps = _WARMUP[chosen.name] if warmup is None else int(warmup)
+        plan = Plan(int(chains), int(draws), steps, bool(keep_draws), progress, mesh)
+        return _summaries.summarised(*_chains.run(chosen, key, plan, dtype), chosen.name, plan.draws)
+
+    def by_gibbs() -> PosteriorSamples:
+        had_double = jax.config.read("jax_enable_x64")
+        with jax.enable_x64(True), one_blas_thread():  # its linear algebra needs the digits
+            chosen = _choice.gibbs(posterior, init, flat_bounds, Inferred(infer, posterior, init, np.float64))
+            if not had_double and _arguments.is_traced((chosen, jax.random.split(key))):
+                raise ValueError(
+                    "under jit or vmap, Gibbs needs jax_enable_x64. Turn it on, or use sampler='nuts'"
+                )
+            return sampled(chosen)
+
+    with jax.numpy_dtype_promotion("standard"):
+        try:
+            samples = None if sampler == "nuts" else by_gibbs()
+        except _choice.Unsuitable as lack:
+            if sampler == "gibbs":
+                raise ValueError(f"sampler='gibbs' needs {lack}. Use sampler='nuts'") from None
+            samples = None
+        if samples is None:
+            samples = sampled(
+                _choice.nuts(posterior, init, flat_bounds, Inferred(infer, posterior, init, dtype))
+            )
+    if _arguments.concrete(samples.converged) is not None and not samples.converged:
+        message = f"sample_posterior ({samples.sampler}) did not converge: {_summaries.complaint(samples)}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return samples

@@ -1,0 +1,74 @@
+"""The parts of the automatic choice, each against a known answer."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data as pictures
+
+import jaxstable as js
+from jaxstable.reconstruction import _misfit, _noise_level, _parts, _risk
+from jaxstable.reconstruction._channel import Channel, Model
+from jaxstable.reconstruction._noise import Gaussian
+from jaxstable.reconstruction._penalty import Penalty
+
+SCENE = pictures.camera()[60:316:2, 150:406:2].astype(float)
+
+
+def channel(data, psf=None):
+    return Channel(data, data, Model(psf, Gaussian(), None, float(np.nanmax(data) - np.nanmin(data))))
+
+
+def noisy(psf, std):
+    return ndimage.convolve(SCENE, psf) + std * np.random.default_rng(0).normal(size=SCENE.shape)
+
+
+@pytest.mark.parametrize("psf", [js.psf.gaussian(2), js.psf.disk(3), js.psf.motion(11, 30)], ids=len)
+@pytest.mark.parametrize("std", [1.3, 12.0])
+def test_noise_level_under_a_blur(psf, std):
+    data = noisy(psf, std)
+    assert _noise_level.estimate_noise_std(data, psf) == pytest.approx(std, rel=0.1)
+    assert _misfit.noise_factor([channel(data / std, psf)]) == 1
+
+
+def test_saturated_areas_do_not_hide_the_noise():
+    data = np.minimum(noisy(js.psf.gaussian(2), 3.0), np.quantile(SCENE, 0.4))
+    assert _noise_level.estimate_noise_std(data, None) == pytest.approx(3, rel=0.1)
+
+
+def test_compression_does_not_hide_the_noise():
+    psf, file = js.psf.gaussian(2), io.BytesIO()
+    Image.fromarray(noisy(psf, 2.5).clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=75)
+    data = np.asarray(Image.open(file), float)
+    finest = _noise_level.estimate_noise_std(data, psf)
+    assert finest < 1
+    assert 2 < finest * _misfit.noise_factor([channel(data / finest, psf)]) < 5
+
+
+def test_slow_variance_of_white_and_of_wandering_noise():
+    white = np.random.default_rng(0).normal(size=40_000)
+    assert _noise_level.slow_variance(white + 30 * np.sin(np.arange(40_000) / 900)) < 1.2
+    wandering = np.convolve(white, np.ones(3), "same") / 3**0.5
+    assert _noise_level.slow_variance(wandering) == pytest.approx(3, rel=0.2)
+
+
+def test_risk_of_a_gaussian_prior_is_steins_formula(monkeypatch):
+    monkeypatch.setattr(_risk, "_CAUTION", 1.0)
+    data = np.random.default_rng(0).normal(size=3000) + np.sin(np.arange(3000) / 50)
+    penalty = Penalty(2.0, 1 / 3, 2.0, 1, 1)  # its knee is 1, and its precision 9
+    gains = 1 / (1 + 9 * 4 * np.sin(np.pi * np.fft.fftfreq(6000)) ** 2)
+    fit = np.fft.ifft(gains * np.fft.fft(np.r_[data, data[::-1]])).real[:3000]
+    nudged = 0.3**2 * (gains**2).sum() / 2
+    exact = (((fit - data) ** 2).sum() + nudged + gains.sum()) / 1.01
+    assert _risk.Risk([channel(data)])(penalty) == pytest.approx(exact, rel=0.02)
+
+
+def test_large_data_are_searched_where_they_have_detail():
+    data = np.random.default_rng(0).normal(size=(1500, 1000))
+    data[:600], data[1100:1228, 500:628] = np.nan, SCENE
+    parts = _parts.parts_to_search([channel(data)])
+    assert sum(part.data.size for part in parts) <= 256**2
+    assert np.nanstd(parts[0].data) > 10
+    assert not any(np.isnan(part.data).all() for part in parts)
