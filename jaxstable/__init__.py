@@ -14,6 +14,9 @@ from .model._difference import DifferencePrior
 from .model._hierarchical import HierarchicalPrior, ParameterProcess
 from .model._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
 from .model._posterior import Posterior
+from .model._potential import Potential
+from .model._stable import StablePrior
+from .model._term import Term
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic
@@ -42,8 +45,11 @@ __all__ = [
     "PoissonLikelihood",
     "Posterior",
     "PosteriorSamples",
+    "Potential",
     "ScatteredConvolution",
     "StableLikelihood",
+    "StablePrior",
+    "Term",
     "deconvolve",
     "find_map",
     "problems",

@@ -1,14 +1,25 @@
 """Work that a model can do once, before a solver calls it thousands of times."""
 
+import copy
 import functools
 import numbers
 import types
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 _LIBRARIES = ("builtins", "equinox", "jax", "jaxlib", "numpy")
+
+T = TypeVar("T")
+
+
+def replaced(model: T, **fields: Any) -> T:
+    """A copy of an immutable model with other values in some fields, which are not checked."""
+    new = copy.copy(model)
+    for name, value in fields.items():
+        object.__setattr__(new, name, value)
+    return new
 
 
 def prepared(model: Any, u: Any) -> Any:

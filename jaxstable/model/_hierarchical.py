@@ -11,12 +11,12 @@ from jax.typing import ArrayLike
 
 from .. import _arguments
 from .._model import Model
-from .._preparation import prepared
+from .._preparation import prepared, replaced
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-from ..operators._stencils import backward_differences
-from ._difference import DifferencePrior, Tabulated
+from ._difference import DifferencePrior
+from ._term import Sum, Term
 
 Unknowns = dict[str, Array]
 
@@ -149,13 +149,16 @@ class HierarchicalPrior(Model):
         alpha, scale = self._parameters(unknowns)
         return DifferencePrior(alpha, scale, boundary_scale=scale, density=self.density)
 
+    def _terms_given_latents(self, unknowns: Unknowns) -> tuple[Term, ...]:
+        terms = self._walk(unknowns)._terms(unknowns["u"], reused=False)
+        if self._table is None:
+            return terms
+        return tuple(replaced(term, potential=replaced(term.potential, table=self._table)) for term in terms)
+
     def log_prob(self, u: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """The normalised joint density of u and the latents."""
         unknowns = self.unknowns(u)
-        walk = self._walk(unknowns)
-        total = (walk if self._table is None else Tabulated(walk, self._table, self._table)).log_prob(
-            unknowns["u"]
-        )
+        total = Sum(self._terms_given_latents(unknowns)).log_prob(unknowns["u"])
         return sum((p.prior.log_prob(unknowns[name]) for name, p in self._processes().items()), start=total)
 
     def sample(self, key: Array, shape: int | tuple[int, ...]) -> Unknowns:
@@ -175,9 +178,3 @@ class HierarchicalPrior(Model):
         return eqx.tree_at(
             lambda p: (p.alpha, p.scale, p._table), self, parts, is_leaf=lambda node: node is None
         )
-
-    def _slopes(self, unknowns: Unknowns) -> tuple[Array, ...]:
-        return backward_differences(unknowns["u"])
-
-    def _tail_power(self, unknowns: Unknowns) -> Array:
-        return self.describe(unknowns)["alpha"].mean() + 1

@@ -1,5 +1,6 @@
 """The probability of the data, given the unknown."""
 
+import abc
 import math
 from collections.abc import Callable
 from typing import Any, Self
@@ -17,6 +18,9 @@ from .._model import Model
 from .._preparation import as_pytree, prepared
 from ..distributions import _radial
 from ..distributions._cells import CellTable
+from ._potential import StablePotential
+
+_LEAST_VARIANCE = 1e-3  # of a count, over that of the mean count
 
 
 def readings(data: Any) -> Any:
@@ -34,8 +38,11 @@ def require_counts(data: Any) -> None:
     _arguments.require("Poisson data", data, lambda y: ~(y < 0), "counts of at least 0")
 
 
-class _Likelihood(Model):
-    """Independent readings of `forward(u)`, some of which may be missing."""
+class Likelihood(Model):
+    """Independent readings of `forward(u)`, some of which may be missing.
+
+    It is a term of the posterior, whose operator is `forward` and whose potential is the noise's.
+    """
 
     forward: eqx.AbstractVar[Callable[[Any], Array]]
     data: eqx.AbstractVar[Array]
@@ -49,8 +56,7 @@ class _Likelihood(Model):
         require(name, array if known is None else known)
         return array
 
-    def _total(self, log_density: Callable[..., Array], u: Any, *parameters: Array) -> Array:
-        """The sum of log_density(prediction, data, *parameters) over the readings that were taken."""
+    def _predicted(self, u: Any) -> Array:
         try:
             prediction = _arguments.float_array("forward(u)", self.forward(u))
         except jax.errors.TracerArrayConversionError as error:
@@ -60,12 +66,42 @@ class _Likelihood(Model):
             ) from error
         if prediction.shape != self.data.shape:
             raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
+        return prediction
+
+    def _by_reading(self, function: Callable[..., Array], prediction: Array, *parameters: Array) -> Array:
+        """function(prediction, data, *parameters) at the readings that were taken, and else zero."""
         observed = ~jnp.isnan(self.data)
         arguments = (
             (jnp.where(observed, part, 1) if part.shape == observed.shape else part).astype(prediction.dtype)
             for part in (prediction, self.data, *parameters)
         )
-        return jnp.where(observed, log_density(*arguments), 0).sum()
+        return jnp.where(observed, function(*arguments), 0)
+
+    def _total(self, log_density: Callable[..., Array], u: Any, *parameters: Array) -> Array:
+        return self._by_reading(log_density, self._predicted(u), *parameters).sum()
+
+    def _residual(self, prediction: Array) -> Array:
+        return self._by_reading(lambda prediction, data: data - prediction, prediction)
+
+    def _count(self, dtype: Any) -> Array:
+        """Of the readings that were taken."""
+        return (~jnp.isnan(self.data)).sum(dtype=dtype)
+
+    @abc.abstractmethod
+    def _precision(self, prediction: Array) -> Array:
+        """Of the Gaussian noise that gives each reading's log-density the same slope at `prediction`."""
+
+    @abc.abstractmethod
+    def _typical_variance(self) -> Array:
+        """Of the noise, without any outliers."""
+
+    def _proximal(self, wanted: Array, penalty: Array, last: Array) -> Array:
+        """The prediction that maximises the log-density less penalty / 2 |prediction - wanted|^2.
+
+        The noise counts as the Gaussian that has its precision at the prediction `last`.
+        """
+        precision = self._precision(last)
+        return wanted + precision / (penalty + precision) * self._residual(wanted)
 
     def _with_prepared_forward(self, u: Any) -> Self:
         return eqx.tree_at(lambda likelihood: likelihood.forward, self, prepared(self.forward, u))
@@ -75,7 +111,7 @@ def _checked(forward: Any, data: Any) -> tuple[Any, Array]:
     return as_pytree("forward", forward), _arguments.float_array("data", readings(data))
 
 
-class GaussianLikelihood(_Likelihood):
+class GaussianLikelihood(Likelihood):
     """data = forward(u) + independent Gaussian noise with standard deviation `noise_std`.
 
     `forward` is any JAX function. `noise_std` is a number, or an array that broadcasts to the
@@ -97,10 +133,16 @@ class GaussianLikelihood(_Likelihood):
 
         return self._total(log_density, u, self.noise_std)
 
-    _prepared = _Likelihood._with_prepared_forward
+    def _precision(self, prediction: Array) -> Array:
+        return self._by_reading(lambda _, __, noise_std: 1 / noise_std**2, prediction, self.noise_std)
+
+    def _typical_variance(self) -> Array:
+        return jnp.nanmean(self.noise_std**2)
+
+    _prepared = Likelihood._with_prepared_forward
 
 
-class StableLikelihood(_Likelihood):
+class StableLikelihood(Likelihood):
     """data = forward(u) + independent symmetric stable noise, whose heavy tails forgive outliers.
 
     `alpha` and `scale` are numbers, or arrays that broadcast to the data. At `alpha=2` the noise is
@@ -127,13 +169,23 @@ class StableLikelihood(_Likelihood):
 
         return self._total(log_density, u, self.alpha, self.scale)
 
+    def _precision(self, prediction: Array) -> Array:
+        def precision(prediction: Array, data: Array, alpha: Array, scale: Array) -> Array:
+            table = jax.tree.map(lambda part: part.astype(data.dtype), self._table)
+            return StablePotential(alpha, 1, table).precision(((data - prediction) / scale) ** 2) / scale**2
+
+        return self._by_reading(precision, prediction, self.alpha, self.scale)
+
+    def _typical_variance(self) -> Array:
+        return 2 * jnp.nanmean(self.scale**2)
+
     def _prepared(self, u: Any) -> "StableLikelihood":
         table = _radial.cell_table(self.alpha, 1, _arguments.float_dtype(*jax.tree.leaves(u)), if_traced=True)
         ready = self._with_prepared_forward(u)
         return eqx.tree_at(lambda likelihood: likelihood._table, ready, table, is_leaf=lambda x: x is None)
 
 
-class PoissonLikelihood(_Likelihood):
+class PoissonLikelihood(Likelihood):
     """The data are independent Poisson counts with the means `forward(u)`.
 
     A negative mean has probability zero, so give `find_map` a lower bound and a positive start.
@@ -158,4 +210,18 @@ class PoissonLikelihood(_Likelihood):
 
         return self._total(log_density, u)
 
-    _prepared = _Likelihood._with_prepared_forward
+    def _precision(self, prediction: Array) -> Array:
+        least = _LEAST_VARIANCE * self._typical_variance().astype(prediction.dtype)
+        return self._by_reading(lambda mean, _: 1 / jnp.maximum(mean, least), prediction)
+
+    def _typical_variance(self) -> Array:
+        return jnp.maximum(jnp.nanmean(self.data), 1 / self.data.size)
+
+    def _proximal(self, wanted: Array, penalty: Array, last: Array) -> Array:
+        def move(wanted: Array, counts: Array) -> Array:  # exactly, since near zero no Gaussian stands in
+            root = jnp.sqrt((wanted - 1 / penalty) ** 2 + 4 / penalty * jnp.maximum(counts, 0))
+            return (root - wanted - 1 / penalty) / 2
+
+        return wanted + self._by_reading(move, wanted)
+
+    _prepared = Likelihood._with_prepared_forward

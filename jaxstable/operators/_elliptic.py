@@ -1,5 +1,6 @@
 """The elliptic equation -div(k grad u) = source on a rectangle."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import jax
@@ -11,10 +12,11 @@ from jax.typing import ArrayLike
 from .. import _arguments
 from ..linalg._block_tridiagonal import BlockTridiagonal
 from ..linalg._cholesky import Cholesky
+from ..linalg._hints import should_compile_quickly
 
 Linear = Callable[[Array], Array]
 
-_NARROW = 80  # nodes across
+_NARROW, _NARROW_FOR_FEW_CALLS = 80, 160  # nodes across
 _MAX_PASSES = 12
 _TOLERANCE = {4: 1e-4, 8: 1e-9}  # by bytes a float: the last correction, relative to the solution
 
@@ -38,8 +40,8 @@ def _refined(apply: Linear, solve: Linear, right: Array) -> Array:
     return jnp.where(settled, u, jnp.nan)
 
 
-@jax.jit
-def _solve(k: Array, source: Array, spacing: Array) -> Array:
+@functools.partial(jax.jit, static_argnames="by_lines")
+def _solve(k: Array, source: Array, spacing: Array, *, by_lines: bool) -> Array:
     valid = ((k > 0) & (k < jnp.inf)).all() & ((spacing > 0) & (spacing < jnp.inf)).all()
     down = _harmonic_mean(k[:-1, 1:-1], k[1:, 1:-1]) / spacing[0] ** 2
     across = _harmonic_mean(k[1:-1, :-1], k[1:-1, 1:]) / spacing[1] ** 2
@@ -54,9 +56,7 @@ def _solve(k: Array, source: Array, spacing: Array) -> Array:
     links = lax.stop_gradient([down[:-1], down[1:], across[:, :-1], across[:, 1:]])
     outermost = [np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]]
     inner_links = [-link.at[edge].set(0) for link, edge in zip(links, outermost, strict=True)]
-    factors = (BlockTridiagonal if min(k.shape) <= _NARROW else Cholesky)(
-        [sum(links[1:], start=links[0]), *inner_links]
-    )
+    factors = (BlockTridiagonal if by_lines else Cholesky)([sum(links[1:], start=links[0]), *inner_links])
     inner = lax.custom_linear_solve(
         apply, source[1:-1, 1:-1], lambda apply, right: _refined(apply, factors.solve, right), symmetric=True
     )
@@ -86,7 +86,8 @@ def solve_elliptic(k: ArrayLike, source: ArrayLike, spacing: ArrayLike | Sequenc
     dtype = _arguments.float_dtype(k, source)
     working = _arguments.working_dtype(dtype)
     k, source, spacing = (jnp.asarray(value, working) for value in (k, source, spacing))
-    u = _solve(k, jnp.broadcast_to(source, shape), jnp.broadcast_to(spacing, 2))
+    by_lines = min(shape) <= (_NARROW_FOR_FEW_CALLS if should_compile_quickly() else _NARROW)
+    u = _solve(k, jnp.broadcast_to(source, shape), jnp.broadcast_to(spacing, 2), by_lines=by_lines)
     if (known := _arguments.concrete(u)) is not None and not np.isfinite(known).all():
         remedy = "Use float64 (jax_enable_x64), or" if working.itemsize == 4 else "Rescale, or"
         raise ValueError(

@@ -78,6 +78,13 @@ def checked_start(posterior: Any, init: Any, bounds: Any) -> tuple[Any, Bounds |
     return init, _flat_bounds(bounds, init, only_on_u=hierarchy is not None)
 
 
+def resolved(choice: str, bounds: Bounds | None) -> str:
+    """The choice "linear" in place of "auto" if it is known that no logarithm will be taken."""
+    if choice != "auto" or bounds is None or (known := _arguments.concrete(bounds)) is None:
+        return choice
+    return choice if ((known[0] > 0) & np.isfinite(known[1])).any() else "linear"
+
+
 class Coordinates(eqx.Module):
     """The unknowns as one vector, with logarithms in place of those that range over decades."""
 
@@ -90,7 +97,7 @@ class Coordinates(eqx.Module):
 
     def __init__(self, init: Any, bounds: Bounds | None, choice: str) -> None:
         x, self.unravel = ravel_pytree(init)
-        self._limits, self._logged, self.is_free = bounds, None, choice == "auto" and bounds is None
+        self._limits, self._logged, self.is_free = bounds, None, choice != "plain"
         x = self._inside(x)
         if bounds is not None:  # traced bounds were not checked
             x = jnp.where(bounds[0] <= bounds[1], x, jnp.nan)
@@ -100,6 +107,10 @@ class Coordinates(eqx.Module):
             self._logged = (bounds[0] > 0) & (x >= 10**_DECADES_BELOW * bounds[0]) & jnp.isfinite(bounds[1])
         self.start = self._forward(x)
         self.bounds = None if bounds is None else (self._forward(bounds[0]), self._forward(bounds[1]))
+
+    @property
+    def has_logarithms(self) -> bool:
+        return self._logged is not None
 
     def _inside(self, x: Array) -> Array:
         return x if self._limits is None else jnp.clip(x, *self._limits)

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from ..least_squares._system import BackEnd
 from . import _progress
 from ._coordinates import Coordinates
-from ._line_search import ValueAndGrad
-from ._minimise import Minimum, minimise
+from ._line_search import Bounds, ValueAndGrad
+from ._minimise import Minimum, Status, minimise
 from ._optax import Optimizer, descend
+
+_STAGE_STEPS = 200  # after which the preconditioner is renewed
 
 
 class Settings(NamedTuple):
@@ -24,29 +27,114 @@ class Settings(NamedTuple):
     def least_gain(self, x: Array) -> Array:
         return self.tolerance.astype(x.dtype) * x.size
 
-    def reporter(self, earlier: Array, is_final: Array) -> Callable[[Array, Array], None] | None:
+    def reporter(self, earlier: Array) -> Callable[[Array, Array], None] | None:
         if self.progress is None:
             return None
-        return _progress.reporter(self.progress, self.max_steps, earlier, is_final)
+        return _progress.reporter(self.progress, self.max_steps, earlier, jnp.bool(True))
 
 
-def objective(loss: Callable[[Array], Array]) -> ValueAndGrad:
-    return jax.value_and_grad(lambda x: loss(x).astype(x.dtype))
+class Preconditioner(NamedTuple):
+    shape: tuple[int, ...]
+    near: Callable[[Array, Array], BackEnd]  # from a point, and where its bounds hold it
+
+
+def _inside(x: Array, bounds: Bounds | None) -> Array:
+    return x if bounds is None else jnp.clip(x, *bounds)
+
+
+def _stage(
+    solve: Callable[..., Minimum],
+    objective: ValueAndGrad,
+    x: Array,
+    bounds: Bounds | None,
+    preconditioner: Preconditioner,
+    is_preconditioned: Array,
+) -> Minimum:
+    """Steps z, in x + S z with S S' near the inverse Hessian, or else plain ones. Both share their code.
+
+    S mixes the nodes, so bounds cannot limit z. The nodes at a bound stay there, and others are clipped.
+    """
+    shape = preconditioner.shape
+    is_held = jnp.zeros(x.shape, bool) if bounds is None else (x <= bounds[0]) | (x >= bounds[1])
+    back_end = preconditioner.near(x.reshape(shape), is_held.reshape(shape))
+
+    def point(z: Array) -> Array:
+        def moved() -> Array:
+            return _inside(x + jnp.where(is_held, 0, back_end.root(z.reshape(shape)).ravel()), bounds)
+
+        return lax.cond(is_preconditioned, moved, lambda: z)
+
+    def transformed(z: Array) -> tuple[Array, Array]:
+        value, grad = objective(at := point(z))
+
+        def in_z() -> Array:
+            free = grad if bounds is None else jnp.where((at <= bounds[0]) | (at >= bounds[1]), 0, grad)
+            return back_end.transposed_root(free.reshape(shape)).ravel()
+
+        return value, lax.cond(is_preconditioned, in_z, lambda: grad)
+
+    if bounds is not None:
+        limits = (
+            jnp.where(is_preconditioned, -jnp.inf, bounds[0]),
+            jnp.where(is_preconditioned, jnp.inf, bounds[1]),
+        )
+    found = solve(transformed, jnp.where(is_preconditioned, 0, x), None if bounds is None else limits)
+    return found._replace(x=point(found.x))
+
+
+def _in_stages(
+    objective: ValueAndGrad, start: Minimum, bounds: Bounds | None, settings: Settings, by: Preconditioner
+) -> Minimum:
+    """Preconditioned stages until one ends early. A plain one then judges that, and frees nodes from bounds."""
+
+    def stage(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
+        last, is_preconditioned = state
+
+        def solve(objective: ValueAndGrad, z: Array, bounds: Bounds | None) -> Minimum:
+            return minimise(
+                objective,
+                z,
+                bounds,
+                max_steps=jnp.minimum(_STAGE_STEPS, settings.max_steps - last.steps),
+                least_gain=settings.least_gain(z),
+                history=settings.history,
+                on_step=settings.reporter(last.steps),
+            )
+
+        found = _stage(solve, objective, last.x, bounds, by, is_preconditioned)
+        is_usable = jnp.isfinite(found.value) | ~is_preconditioned  # a factorisation can fail
+        steps, is_cut_short = last.steps + found.steps, found.status == int(Status.OUT_OF_STEPS)
+        goes_on = (is_preconditioned | is_cut_short) & (steps < settings.max_steps) | ~is_usable
+        status = jnp.where(is_preconditioned, jnp.int32(Status.OUT_OF_STEPS), found.status)
+        status = jnp.where(goes_on, jnp.int32(Status.RUNNING), status)
+        return Minimum(jnp.where(is_usable, found.x, last.x), found.value, steps, status), is_cut_short
+
+    return lax.while_loop(
+        lambda state: state[0].status == int(Status.RUNNING), stage, (start, jnp.bool(True))
+    )[0]
 
 
 def finish(
-    posterior: Any, vector: Coordinates, settings: Settings, x: Array, earlier_steps: Array
+    posterior: Any,
+    vector: Coordinates,
+    settings: Settings,
+    x: Array,
+    earlier_steps: Array,
+    preconditioner: Preconditioner | None = None,
 ) -> Minimum:
     def loss(x: Array) -> Array:
         return -posterior.log_prob(vector.unknowns(x)).astype(x.dtype)
 
+    if settings.optimizer is None and preconditioner is not None:
+        start = Minimum(x, jnp.asarray(jnp.inf, x.dtype), earlier_steps, jnp.int32(Status.RUNNING))
+        return _in_stages(jax.value_and_grad(loss), start, vector.bounds, settings, preconditioner)
     limits: dict[str, Any] = {
         "max_steps": settings.max_steps - earlier_steps,
         "least_gain": settings.least_gain(x),
-        "on_step": settings.reporter(earlier_steps, jnp.bool(True)),
+        "on_step": settings.reporter(earlier_steps),
     }
     if settings.optimizer is None:
-        found = minimise(objective(loss), x, vector.bounds, history=settings.history, **limits)
+        found = minimise(jax.value_and_grad(loss), x, vector.bounds, history=settings.history, **limits)
     else:
         found = descend(settings.optimizer, loss, vector.unravel, x, vector.bounds, **limits)
     return found._replace(steps=earlier_steps + found.steps)

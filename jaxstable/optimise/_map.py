@@ -127,8 +127,8 @@ def find_map(
     settings = _descent.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar, optimizer
     )
-    relax = start == "auto" and _stages.can_relax(posterior)
-    arguments = (init, flat_bounds, settings, relax, coordinates)
+    relax = start == "auto" and _stages.can_relax(posterior, init)
+    arguments = (init, flat_bounds, settings, relax, _coordinates.resolved(coordinates, flat_bounds))
     if may_change(posterior):
         result, status = eqx.filter_jit(lambda *rest: _solve(posterior, *rest))(*arguments)
     else:

@@ -1,172 +1,142 @@
-"""The search for a good mode: total-variation solutions as starts, then the best one to the end.
+"""The search for a good mode: starts from the least-squares system, then the best one to the end.
 
-Total variation (TV) is convex, and puts edges where the data want them; its weight decides how
-many. Weights are tried from weak to strong, for as long as the solution still fits the data.
-Each is polished briefly under the true posterior, and the most probable goes on. The caller's
-start competes too. A picture's stages step in waves, but for the first and the last.
+The weight of the total variation that a start begins with decides how many edges it has. So weights are
+tried from weak to strong, for as long as the solution still fits the data, and the most probable goes on.
 """
 
-import enum
-import functools
-from collections.abc import Callable
+import os
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from ..distributions._bits import squared_norm
-from ..model._difference import Tabulated
+from .._preparation import replaced
+from ..least_squares import _find, _start
+from ..least_squares._back_ends import preconditioner
+from ..least_squares._problem import Problem, Run
+from ..linalg._hints import compiling_quickly
+from ..model._hierarchical import HierarchicalPrior
+from ..model._likelihood import Likelihood
 from ..model._posterior import Posterior
-from . import _spectral
+from ..model._term import Prior, Rescaled, Sum
 from ._coordinates import Coordinates
-from ._descent import Settings, finish, objective
-from ._minimise import Minimum, minimise
+from ._descent import Preconditioner, Settings, finish
+from ._minimise import Minimum
 
-# Shares of the weight at which TV has the prior's slope at the mean difference.
-_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
-_SMOOTHING = 0.2  # of TV's corner, in mean differences
-_ROUGH_FIT_STEPS, _SMOOTH_STEPS, _POLISH_STEPS, _BRIDGE_STEPS = 20, 200, 60, 150
-_BRIDGES = (2 / 3, 1 / 3)  # powers of the ratio of the two widths
-_LEAST_WIDENING = 1.5
-_ROUGH_GAIN = 1e-4  # for each unknown; less ends a TV stage in waves
+_SHARES = eval(os.environ.get("SH", "(1 / 64, 1 / 16, 1 / 4, 1.0)"))
+_NONLINEAR_SHARE = float(os.environ.get("NS", 1 / 4))
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
 
 
-class _Kind(enum.IntEnum):
-    SMOOTH = 0  # move the TV solution on
-    POLISH = 1  # from the TV solution, under the true posterior
-    BRIDGE = 2  # under a wider prior, whose peak lies between TV's corner and the true one
-    FINISH = 3  # from the best polished one
+def can_relax(posterior: Any, init: Any) -> bool:
+    """Whether the prior has terms, from which the system is made."""
+    if not isinstance(posterior, Posterior) or isinstance(posterior.prior, HierarchicalPrior):
+        return isinstance(posterior, Posterior)
+    is_array = isinstance(init, Array) and init.ndim > 0
+    return (
+        is_array and isinstance(posterior.prior, Prior) and bool(posterior.prior._terms(init, reused=False))
+    )
 
 
-class _Stage(NamedTuple):
-    kind: Any
-    share: Any = 0
-    limit: Any = 0
-    in_waves: Any = False
-    from_best: Any = False  # or else from the latest solution of another problem
+class _InLogarithms(eqx.Module):
+    """`function` of the field whose coordinates are given."""
 
-    def is_a(self, kind: _Kind) -> Array:
-        return self.kind == int(kind)
+    function: Any
+    vector: Coordinates
 
-
-def _schedule(dtype: Any, *, in_waves: bool, finishes: bool) -> _Stage:
-    """The stages, with each field stacked."""
-    stages = [_Stage(_Kind.POLISH, 0, _POLISH_STEPS), _Stage(_Kind.SMOOTH, 0, _ROUGH_FIT_STEPS)]
-    for share in _SHARES:
-        stages.append(_Stage(_Kind.SMOOTH, share, _SMOOTH_STEPS, in_waves))
-        stages.append(_Stage(_Kind.POLISH, share, _POLISH_STEPS, in_waves))
-    if in_waves:
-        stages += [_Stage(_Kind.BRIDGE, each, _BRIDGE_STEPS, True, each == _BRIDGES[0]) for each in _BRIDGES]
-        stages.append(_Stage(_Kind.POLISH, 0, _POLISH_STEPS, True))
-    if finishes:  # whether it has converged is decided among the nodes
-        ways = (True, False) if in_waves else (False,)
-        stages += [_Stage(_Kind.FINISH, in_waves=way, from_best=True) for way in ways]
-    columns = zip(zip(*stages, strict=True), (np.int32, dtype, np.int32, bool, bool), strict=True)
-    return _Stage(*(jnp.asarray(np.array(column, kind)) for column, kind in columns))
-
-
-class _Search(NamedTuple):
-    smoothed: Array
-    best: Minimum
-    least_fit: Array
-    given_up: Array
-    steps: Array
-    curvature: Array | None  # of the likelihood, along each wave
-
-
-def can_relax(posterior: Any) -> bool:
-    return type(posterior) is Posterior and hasattr(posterior.prior, "_slopes")
-
-
-class _Runner:
-    """Runs one stage of the schedule. All stages share this code, so the optimiser is compiled once."""
-
-    def __init__(self, posterior: Any, vector: Coordinates, settings: Settings) -> None:
-        self.posterior, self.prior, self.vector, self.settings = posterior, posterior.prior, vector, settings
-        self.dtype, init = vector.start.dtype, vector.unknowns(vector.start)
-        in_waves = vector.is_free and isinstance(self.prior, Tabulated) and _spectral.pays(init)
-        self.waves = _spectral.Waves(init, self.prior.prior.order) if in_waves else None
-        self.schedule = _schedule(self.dtype, in_waves=in_waves, finishes=settings.optimizer is None)
-
-    def _lengths(self, u: Any, smoothing: Array | float) -> Array:
-        return jnp.sqrt(squared_norm(self.prior._slopes(u)) + smoothing**2)
-
-    def _log_likelihood(self, u: Any) -> Array:
-        return self.posterior._log_likelihood(u).astype(self.dtype)
-
-    def _solver(self, search: _Search, stage: _Stage, is_idle: Array) -> Callable[..., Minimum]:
-        settings, finishes, x = self.settings, stage.is_a(_Kind.FINISH), self.vector.start
-        limit = jnp.minimum(stage.limit, settings.max_steps // (2 * len(self.schedule.kind)))
-        is_rough = stage.is_a(_Kind.SMOOTH) & stage.in_waves
-        return functools.partial(
-            minimise,
-            bounds=self.vector.bounds,
-            max_steps=jnp.where(finishes, settings.max_steps - search.steps, jnp.where(is_idle, 0, limit)),
-            least_gain=jnp.where(is_rough, _ROUGH_GAIN * x.size, settings.least_gain(x)),
-            history=settings.history,
-            on_step=settings.reporter(search.steps, finishes),
+    def __call__(self, field: Array) -> Array:
+        return self.function(
+            self.vector.plain(_with_field(self.vector.start, field))[-field.size :].reshape(field.shape)
         )
 
-    def __call__(self, search: _Search, stage: _Stage) -> tuple[_Search, None]:
-        smooths, polishes, bridges, finishes = map(stage.is_a, _Kind)
-        unravel, prior, waves = self.vector.unknowns, self.prior, self.waves
-        current, curvature = unravel(search.smoothed), search.curvature
-        sizes = self._lengths(current, 0.0)
-        mean = sizes.sum() / max(sizes.size, 1) + jnp.finfo(self.dtype).tiny ** 0.25
-        weight, corner = stage.share * prior._tail_power(current) / mean, _SMOOTHING * mean
-        widening = (
-            1.0 if waves is None else jnp.where(bridges, corner / prior._width(current), 1) ** stage.share
-        )
+    log_prob = __call__
 
-        def variation(u: Any) -> Array:
-            return weight * self._lengths(u, corner).sum()
 
-        def penalty(u: Any) -> Array:
-            return -prior.log_prob(u if waves is None else u / widening)
+def _with_field(x: Array, field: Array) -> Array:
+    """The field comes last in the vector, after any latents."""
+    return field.ravel() if field.size == x.size else x.at[-field.size :].set(field.ravel())
 
-        def loss(x: Array) -> Array:
-            u = unravel(x)
-            return lax.cond(smooths, variation, penalty, u) - self._log_likelihood(u)
 
-        is_idle = jnp.where(bridges, widening < _LEAST_WIDENING, search.given_up & (stage.share > 0))
-        solve = self._solver(search, stage, is_idle)
-        start = jnp.where(stage.from_best, search.best.x, search.smoothed)
-        if waves is None:
-            found = solve(objective(loss), start)
+def _opened(posterior: Any, vector: Coordinates) -> tuple[Any, Problem, Run]:
+    """In the optimiser's coordinates. A hierarchy's latents stay at their start."""
+    init, likelihood, prior = vector.unknowns(vector.start), posterior.likelihood, posterior.prior
+    field = posterior._field(init)
+    prior = Sum(prior._terms_given_latents(init)) if isinstance(prior, HierarchicalPrior) else prior
+    start, bounds = jax.tree.map(
+        lambda x: x[-field.size :].reshape(field.shape), (vector.start, vector.bounds)
+    )
+    if vector.has_logarithms:  # near the start, differences of logarithms are differences over the level
+        level = jnp.exp(jnp.where(start == field, 0, start).mean())
+        prior = Rescaled(prior, 1 / level, jnp.ones_like(level))
+        if isinstance(likelihood, Likelihood):
+            likelihood = replaced(likelihood, forward=_InLogarithms(likelihood.forward, vector))
         else:
-            curvature = lax.cond(
-                smooths & (stage.share == _SHARES[0]),
-                lambda: waves.curvature(self._log_likelihood, current, corner),
-                lambda: search.curvature,
+            likelihood = _InLogarithms(
+                jax.tree_util.Partial(lambda of, u: of.log_prob(u), likelihood), vector
             )
-            precision = prior._typical_precision(unravel(start) / widening) / widening**2
-            scaling = waves.scaling(curvature, jnp.where(smooths, weight / mean, precision))
-            found = waves.minimise(solve, objective(loss), start, scaling, stage.in_waves)
+    return likelihood, *_find.opened(likelihood, prior._terms(field), start, bounds)
 
-        keep = finishes | (polishes & ~is_idle & (found.value < search.best.value))
-        on_ladder = smooths & (stage.share > 0)
-        fit = variation(unravel(found.x)) - found.value
-        readings = np.size(getattr(self.posterior.likelihood, "data", start))
-        least_fit = jnp.maximum(search.least_fit, fit - _DEVIATIONS * (readings / 2) ** 0.5)
-        return _Search(
-            smoothed=jnp.where(smooths | bridges, found.x, search.smoothed),
-            best=jax.tree.map(lambda new, old: jnp.where(keep, new, old), found, search.best),
-            least_fit=jnp.where(on_ladder, least_fit, search.least_fit),
-            given_up=search.given_up | (on_ladder & (fit < search.least_fit)),
-            steps=search.steps + found.steps,
-            curvature=curvature,
-        ), None
+
+class _Ladder(NamedTuple):
+    best: Array
+    log_prob: Array
+    least_fit: Array
+    rung: Array
+    steps: Array
+
+
+def _best_of_ladder(posterior: Any, vector: Coordinates, problem: Problem, run: Run, steps: Array) -> _Ladder:
+    def climb(ladder: _Ladder) -> _Ladder:
+        weighted = problem._replace(share=jnp.array(_SHARES, run.u.dtype)[ladder.rung])
+        found = _start.advance(weighted, run, _start.plan(problem).rounds, max_steps=steps // len(_SHARES))
+        x = _with_field(
+            vector.start, found.u if problem.bounds is None else jnp.clip(found.u, *problem.bounds)
+        )
+        unknowns = vector.unknowns(x)
+        fit = posterior._log_likelihood(unknowns).astype(x.dtype)
+        log_prob = fit + posterior.prior.log_prob(unknowns).astype(x.dtype)
+        if os.environ.get("V"):
+            jax.debug.print("{} {} {}", fit, log_prob, problem.contrast)
+        least_fit = jnp.fmax(ladder.least_fit, fit - _DEVIATIONS * (run.prediction.size / 2) ** 0.5)
+        is_best = log_prob > ladder.log_prob
+        return _Ladder(
+            jnp.where(is_best, x, ladder.best),
+            jnp.where(is_best, log_prob, ladder.log_prob),
+            least_fit,
+            jnp.where(fit < least_fit, len(_SHARES), ladder.rung + 1),
+            ladder.steps + found.steps,
+        )
+
+    worst = jnp.asarray(-jnp.inf, run.u.dtype)
+    first = _Ladder(vector.start, worst, worst, jnp.int32(0), jnp.int32(0))
+    return lax.while_loop(lambda ladder: ladder.rung < len(_SHARES), climb, first)
 
 
 def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
-    runner, x = _Runner(posterior, vector, settings), vector.start
-    none, worst = jnp.int32(0), jnp.asarray(jnp.inf, x.dtype)
-    unprobed = None if runner.waves is None else jnp.zeros_like(vector.unknowns(x))
-    first = _Search(x, Minimum(x, worst, none, none), -worst, jnp.bool(False), none, unprobed)
-    search, _ = lax.scan(runner, first, runner.schedule)
-    if settings.optimizer is not None:
-        return finish(posterior, vector, settings, search.best.x, search.steps)
-    return search.best._replace(steps=search.steps)
+    (likelihood, problem, run), budget = _opened(posterior, vector), settings.max_steps // 2
+    if problem.data.is_exact:
+        x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
+    else:
+        problem = problem._replace(share=_NONLINEAR_SHARE * problem.share)
+        problem, run = _find.solved(likelihood, problem, run, _start.plan(problem).rounds, budget)
+        x, steps = _with_field(vector.start, run.u), run.steps
+    by = None
+    if vector.is_free and run.u.size == x.size:
+        by = Preconditioner(
+            run.u.shape, lambda u, is_held: preconditioner(problem.data, problem.terms, u, is_held)
+        )
+
+    def attempt(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
+        return finish(
+            posterior, vector, settings, jnp.where(state[1] == 0, x, vector.start), state[0].steps, by
+        ), state[1] + 1
+
+    def is_behind(state: tuple[Minimum, Array]) -> Array:
+        """`init` competes: if the mode is less probable than it, the search goes on from there."""
+        return (state[1] == 0) | (state[1] == 1) & ~(state[0].value <= at_init)
+
+    with compiling_quickly():
+        at_init = -posterior.log_prob(vector.unknowns(vector.start)).astype(x.dtype)
+    return lax.while_loop(is_behind, attempt, (Minimum(x, at_init, steps, jnp.int32(0)), jnp.int32(0)))[0]

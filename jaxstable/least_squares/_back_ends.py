@@ -1,0 +1,54 @@
+"""The system for given precisions, with the back end that suits its structure."""
+
+from collections.abc import Callable, Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..model._term import Term
+from ..operators._values import Values
+from . import _direct, _spectral
+from ._linearisation import Linearisation, Structure
+from ._system import BackEnd, Quadratic, System
+
+_LEAST_SHARE_OF_PEAK = 0.02
+_HELD = 100.0  # the precision of a node at a bound, over the prior's largest
+
+
+def _fourier(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], BackEnd]:
+    return lambda priors: _spectral.Fourier(data, data.precision(prediction).mean(), priors)
+
+
+def systems(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], System]:
+    """From the priors to the system, with the noise's precisions at `prediction`.
+
+    Only a direct back end takes more than one precision for a term.
+    """
+    special = {Structure.BANDED: _direct.banded, Structure.DENSE: _direct.dense, Structure.FOURIER: _fourier}
+    back_end, weigh = (
+        special.get(data.structure, _spectral.on_cosines)(data, prediction),
+        data.weigher(prediction),
+    )
+    return lambda priors: System(weigh, priors, back_end(priors))
+
+
+def preconditioner(data: Linearisation, terms: Sequence[Term], u: Array, is_held: Array) -> BackEnd:
+    """For a search near `u`: the system of the Gaussians that touch the terms there."""
+
+    def quadratic(term: Term) -> Quadratic:
+        outputs = term._outputs(u)
+        precision = term._precision(term._squares(outputs))
+        if data.structure.is_direct:
+            return Quadratic(term.operator, term._by_output(precision, outputs))
+        # The geometric mean, with flat parts soon flatter still.
+        typical = jnp.exp(jnp.log(precision).sum() / max(precision.size, 1))
+        peak = term._precision(jnp.zeros((), u.dtype)).mean()
+        return Quadratic(term.operator, jnp.maximum(typical, _LEAST_SHARE_OF_PEAK * peak))
+
+    prediction = data.prediction + data.products()[0](u - data.point)
+    priors = [quadratic(term) for term in terms]
+    if data.structure.is_direct:  # the others cannot take precisions that vary
+        peak = terms[0]._precision(jnp.zeros((), u.dtype)).max()
+        priors.append(Quadratic(Values(), jnp.where(is_held, _HELD * peak, 0)))
+    back_end = systems(data, prediction)(priors).back_end
+    return back_end.ready_for_roots() if isinstance(back_end, _spectral.Readings) else back_end

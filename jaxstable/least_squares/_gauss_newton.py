@@ -1,0 +1,109 @@
+"""The start for a nonlinear forward model: the linear one's rounds, each on a new linearisation.
+
+The noise level begins high and falls to the true one, since at first the linearisation's error exceeds it.
+A step is shortened until the model does about what its linearisation promised.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._arguments import is_traced
+from .._preparation import replaced
+from . import _start
+from ._linearisation import Linearisation, linearise
+from ._problem import Problem, Run
+
+T = TypeVar("T")
+
+_MOST_CONVEX_STEPS, _MOST_STEPS = 24, 40
+_NOISE_SHARE = 0.03  # of the squared misfit, which counts as noise while it is large
+_LEAST_GROWTH = 2.0  # of the noise's precision, in a step
+_SURPRISE = 0.5  # of the promised change of the prediction, squared
+_SETTLED = 0.05  # the squared change of the prediction, in the noise's variance
+
+
+class _State(NamedTuple):
+    data: Linearisation
+    run: Run
+    length: Array  # of the step that is tried next
+    steps: Array
+
+
+def loop(goes_on: Callable[[T], Array], body: Callable[[T], T], state: T) -> T:
+    """Outside `jit` a Python loop, so that its compiled parts serve other callers too."""
+    if is_traced((state, goes_on(state))):
+        arrays, rest = eqx.partition(state, eqx.is_array)
+        last = lax.while_loop(
+            lambda arrays: goes_on(eqx.combine(arrays, rest)),
+            lambda arrays: eqx.filter(body(eqx.combine(arrays, rest)), eqx.is_array),
+            arrays,
+        )
+        return eqx.combine(last, rest)
+    while goes_on(state):
+        state = body(state)
+    return state
+
+
+@eqx.filter_jit
+def _trial(state: _State, bounds: Any) -> Array:
+    u = state.data.point + state.length * (state.run.u - state.data.point)
+    return u if bounds is None else jnp.clip(u, *bounds)
+
+
+@eqx.filter_jit
+def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_State, Array]:
+    """The state on the new linearisation if that is accepted, and how many rounds its run should then reach."""
+    old, run = state.data, state.run
+    precision, count = old.likelihood._precision(old.prediction), old.likelihood._count(run.u.dtype)
+    promised = old.products()[0](new.point - old.point)
+    change, surprise = (
+        (precision * x**2).sum() / count for x in (promised, new.prediction - old.prediction - promised)
+    )
+    is_finite = jnp.stack(
+        [jnp.isfinite(x).all() for x in (new.prediction, new.matrix) if x is not None]
+    ).all()
+    accepts = is_finite & (surprise <= _SURPRISE * change + _SETTLED / old.temper)
+
+    tempered = jnp.maximum(_LEAST_GROWTH * old.temper, 1 / (_NOISE_SHARE * new.misfit(new.prediction)))
+    is_late = state.steps >= _MOST_CONVEX_STEPS
+    new = replaced(new, temper=jnp.where(is_late, 1, jnp.minimum(tempered, 1)))
+    is_settled = (old.temper == 1) & (state.length == 1) & (change <= _SETTLED)
+    stays_convex = (run.round <= plan.convex_rounds) & ~is_settled & ~is_late
+    moved = run._replace(u=new.point, prediction=new.prediction, round=jnp.where(stays_convex, 0, run.round))
+
+    def picked(new: Any, old: Any) -> Any:
+        return jax.tree.map(lambda a, b: jnp.where(accepts, a, b) if eqx.is_array(a) else a, new, old)
+
+    length = jnp.where(accepts, jnp.minimum(2 * state.length, 1), state.length / 3)
+    stride = -(-(plan.rounds - plan.convex_rounds) // 2)
+    rounds = jnp.where(accepts, jnp.where(stays_convex, plan.convex_rounds, run.round + stride), 0)
+    return _State(picked(new, old), picked(moved, run), length, state.steps + 1), rounds
+
+
+def descend(likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any) -> tuple[Problem, Run]:
+    """From a run on `problem`, until so many rounds are done. Both then stand at the last accepted point."""
+    plan = _start.plan(problem)
+
+    def step(state: _State) -> _State:
+        new = linearise(likelihood, problem.terms, _trial(state, problem.bounds), problem.bounds)
+        state, until = _judged(state, new, plan)
+        until = jnp.where(state.run.round >= rounds, 0, until)
+        moved = _start.advance(problem._replace(data=state.data), state.run, until, max_steps=max_steps)
+        return state._replace(run=moved)
+
+    def goes_on(state: _State) -> Array:
+        has_step = (state.run.u != state.data.point).any()
+        return has_step & (state.steps < _MOST_STEPS)
+
+    tempered = jnp.minimum(1 / (_NOISE_SHARE * problem.data.misfit(problem.data.prediction)), 1)
+    first = _State(
+        replaced(problem.data, temper=tempered / _LEAST_GROWTH), run, jnp.ones_like(tempered), jnp.int32(0)
+    )
+    data, run, *_ = loop(goes_on, step, first)
+    data = replaced(data, temper=jnp.ones_like(tempered))
+    return problem._replace(data=data), run._replace(u=data.point, prediction=data.prediction)

@@ -1,0 +1,159 @@
+"""The likelihood near a point, as a weighted least-squares term."""
+
+import enum
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._preparation import replaced
+from ..linalg._cosine import CosineTransform
+from ..linalg._hints import compiling_quickly
+from ..model._likelihood import Likelihood
+from ..model._term import Term
+from . import _derivatives, _spectra
+from ._derivatives import Linear
+
+_MOST_DENSE = 600  # unknowns of a signal
+_MOST_READINGS, _MOST_ENTRIES = 1024, 1 << 25  # of a Jacobian that is stored
+
+
+class Structure(enum.Enum):
+    """What the system's back end can rely on."""
+
+    BANDED = enum.auto()  # every operator declares a short reach
+    DENSE = enum.auto()  # a signal with few nodes
+    FOURIER = enum.auto()  # the forward model declares its transfer function
+    READINGS = enum.auto()  # few readings
+    COSINE = enum.auto()  # nothing
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether it solves exactly, whatever the precisions."""
+        return self in (Structure.BANDED, Structure.DENSE)
+
+
+def _structure(likelihood: Any, terms: tuple[Term, ...], u: Array) -> Structure:
+    is_ours = isinstance(likelihood, Likelihood)
+    forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
+    if hasattr(forward, "gram_bands") and all(hasattr(term.operator, "reach") for term in terms):
+        return Structure.BANDED
+    if hasattr(forward, "transfer") and all(hasattr(term.operator, "spectrum") for term in terms):
+        return Structure.FOURIER
+    fits = readings * u.size <= _MOST_ENTRIES
+    if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
+        return Structure.DENSE
+    is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
+    return Structure.READINGS if is_few and fits else Structure.COSINE
+
+
+class Linearisation(eqx.Module):
+    """forward(u) is about prediction + J (u - point). `temper` multiplies the log-likelihood."""
+
+    likelihood: Any
+    point: Array
+    prediction: Array
+    temper: Array
+    structure: Structure = eqx.field(static=True)
+    is_exact: bool = eqx.field(static=True)
+    matrix: Array | None = None  # J, if it is stored
+    spectrum: Array | None = None  # along each cosine: J'WJ at a mean W of 1, or the prior's part of `gram`
+    gram: Array | None = None  # J inverse(the prior's system at unit precision) J'
+
+    def products(self) -> tuple[Linear, Linear]:
+        """With J, and with its transpose."""
+        point, matrix, shape = self.point, self.matrix, self.prediction.shape
+        if matrix is not None:
+            return lambda v: (matrix @ v.ravel()).reshape(shape), lambda r: (r.ravel() @ matrix).reshape(
+                point.shape
+            )
+
+        def forward(u: Array) -> Array:
+            return self.likelihood._predicted(u).astype(u.dtype)
+
+        adjoint = jax.vjp(forward, point)[1]  # unlike linear_transpose, this takes loops and custom adjoints
+        return _derivatives.tangent_map(forward, point), lambda r: adjoint(r)[0]
+
+    def precision(self, prediction: Array) -> Array:
+        """W, for each reading."""
+        return self.temper * self.likelihood._precision(prediction)
+
+    def weigher(self, prediction: Array) -> Linear:
+        """The product with W."""
+        precision = self.precision(prediction)
+        return lambda readings: precision * readings
+
+    def slope(self, prediction: Array) -> Array:
+        """Of the log-likelihood, in the prediction."""
+        return self.precision(prediction) * self.likelihood._residual(prediction)
+
+    def misfit(self, prediction: Array) -> Array:
+        """The mean squared residual, in standard deviations of the noise."""
+        squares = self.likelihood._precision(prediction) * self.likelihood._residual(prediction) ** 2
+        return squares.sum() / self.likelihood._count(prediction.dtype)
+
+
+class _OfPlainDensity(Linearisation):
+    """For a likelihood that has only a `log_prob`: J is the identity, and W the Hessian."""
+
+    bounds: tuple[Array, Array] | None = None
+
+    def _inside(self, u: Array) -> Array:
+        return u if self.bounds is None else jnp.clip(u, *self.bounds)
+
+    def _gradient(self, u: Array) -> Array:
+        return jax.grad(lambda u: self.likelihood.log_prob(u))(u)
+
+    def products(self) -> tuple[Linear, Linear]:
+        return lambda v: v, lambda r: r
+
+    def precision(self, prediction: Array) -> Array:
+        return jnp.ones_like(prediction)
+
+    def weigher(self, prediction: Array) -> Linear:
+        return _derivatives.tangent_map(lambda u: -self._gradient(u), self._inside(prediction))
+
+    def slope(self, prediction: Array) -> Array:
+        return self._gradient(self._inside(prediction))
+
+    def misfit(self, prediction: Array) -> Array:
+        return jnp.full((), jnp.nan, prediction.dtype)
+
+
+@eqx.filter_jit
+def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
+    """Of `terms`, only the operators matter."""
+    structure, one = _structure(likelihood, terms, u), jnp.ones((), u.dtype)
+    if not isinstance(likelihood, Likelihood):
+        plain = _OfPlainDensity(likelihood, u, u, one, structure, True, bounds=bounds)
+        if structure.is_direct:
+            return plain
+        return replaced(plain, spectrum=_derivatives.probed_spectrum(plain.weigher(u), u))
+
+    def forward(u: Array) -> Array:
+        return likelihood._predicted(u).astype(u.dtype)
+
+    is_stored = structure in (Structure.DENSE, Structure.READINGS)
+    with compiling_quickly(is_stored):
+        prediction, adjoint = jax.vjp(forward, u)
+        found = Linearisation(likelihood, u, prediction, one, structure, _derivatives.is_affine(forward, u))
+    if is_stored:
+        matrix = _derivatives.in_batches(lambda r: adjoint(r)[0], prediction.size, prediction.shape, u.dtype)
+        matrix = jnp.where(jnp.isnan(likelihood.data).reshape(-1, 1), 0, matrix)
+        # Without the forward model, one compilation of the solvers serves them all.
+        found = replaced(found, likelihood=replaced(likelihood, forward=None), matrix=matrix)
+    if structure is Structure.READINGS:
+        spectrum = _spectra.of_operator(terms[0].operator, u) + (bounds is not None)
+        spectrum = _spectra.floored(spectrum)
+        rows = jax.vmap(CosineTransform(u))(matrix.reshape(-1, *u.shape)) * jax.lax.rsqrt(spectrum)
+        rows = rows.reshape(matrix.shape)
+        return replaced(found, spectrum=spectrum, gram=rows @ rows.T)
+    if structure is Structure.COSINE:
+        (apply, transposed), precision = found.products(), found.precision(prediction)
+        relative = precision / precision.mean()
+        factor = (lambda r: transposed(jnp.sqrt(relative) * r), prediction)
+        spectrum = _derivatives.probed_spectrum(lambda v: transposed(relative * apply(v)), u, factor)
+        return replaced(found, spectrum=spectrum)
+    return found

@@ -1,0 +1,53 @@
+"""What the loops that find a start take and give."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..model._term import Term
+from ._linearisation import Linearisation
+
+_EDGE = 1 / 16  # of the contrast
+_OCTAVES = 6  # above an edge, in which the steepest slope is sought
+
+
+class Problem(NamedTuple):
+    """A linearised posterior. Its start is total variation, which is convex and lets the data place the edges."""
+
+    data: Linearisation
+    terms: tuple[Term, ...]
+    bounds: tuple[Array, Array] | None
+    contrast: Array  # the range of the unknown
+    share: Array  # of the usual weight of total variation
+
+
+class Run(NamedTuple):
+    u: Array
+    prediction: Array
+    memory: Any  # the method's own
+    round: Array
+    steps: Array
+    converged: Array
+
+
+class Sizes(NamedTuple):
+    """Of one term."""
+
+    contrast: Array  # of its outputs
+    slope: Array  # the steepest at an edge or beyond, which is the weight of its total variation
+    peak: Array  # its precision at zero
+
+
+def sizes(term: Term, contrast: Array, like: Array) -> Sizes:
+    if not hasattr(term.operator, "reach"):  # its gain is taken relative to that of a difference
+        squares = term._outputs(jax.random.rademacher(jax.random.key(0), like.shape, like.dtype))
+        contrast *= jnp.sqrt(sum((each**2).mean() for each in squares) / (2 * len(squares)))
+
+    def precision(length: Array) -> Array:
+        return term._precision(length**2).mean()
+
+    lengths = _EDGE * contrast * jnp.append(2 ** (jnp.arange(8 * _OCTAVES + 1, dtype=like.dtype) / 8), 0)
+    precisions = jax.lax.map(precision, lengths)
+    return Sizes(contrast, (lengths * precisions).max(), precisions[-1])

@@ -1,0 +1,114 @@
+"""The way to a good mode of a linearised posterior: total variation first, then the prior itself."""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..operators._differences import differences
+from . import _admm, _reweighting
+from ._back_ends import systems
+from ._linearisation import Linearisation
+from ._problem import Problem, Run
+from ._system import Pair, Quadratic
+
+_PILOT_FITS, _PILOT_STEPS, _PILOT_FALL = 14, 4, 8.0
+_PILOT_GAIN = 0.01  # of all that was gained before
+
+
+class Plan(NamedTuple):
+    convex_rounds: int
+    rounds: int
+    round_steps: int
+
+
+def plan(problem: Problem) -> Plan:
+    if problem.data.structure.is_direct:
+        return Plan(_reweighting.CONVEX_ROUNDS, _reweighting.ROUNDS, _reweighting.ROUND_STEPS)
+    return Plan(*_admm.rounds(problem))
+
+
+def _method(problem: Problem) -> ModuleType:
+    return _reweighting if problem.data.structure.is_direct else _admm
+
+
+class _Pilot(NamedTuple):
+    u: Array
+    prediction: Array
+    gained: Array
+    fits: Array
+    is_done: Array
+
+
+@eqx.filter_jit
+def pilot(data: Linearisation) -> tuple[Array, Array, Array]:
+    """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, until little is gained."""
+    (apply, adjoint), like = data.products(), data.point
+    (operator,), slope = differences(like.shape, "symmetric"), adjoint(data.slope(data.prediction))
+    slope = jnp.where((slope != 0).any(), slope / jnp.abs(slope).max(), 1)
+    curvature = (apply(slope) * data.weigher(data.prediction)(apply(slope))).sum() / (slope**2).sum()
+    strongest = jnp.abs(curvature) * max(like.shape) ** 2
+
+    def fit(last: _Pilot) -> _Pilot:
+        prior, slope = Quadratic(operator, strongest / _PILOT_FALL**last.fits), data.slope(last.prediction)
+        steps = 1 if data.structure.is_direct else _PILOT_STEPS
+        move = systems(data, last.prediction)([prior]).solve(Pair(slope, -prior(last.u)), steps).x
+        prediction = last.prediction + move.readings
+        # The first fit is nearly constant, and what it gains says nothing of the contrast.
+        gain = jnp.where(last.fits == 0, 0, ((slope + data.slope(prediction)) * move.readings).sum() / 2)
+        is_done = (last.fits > 1) & ((gain <= _PILOT_GAIN * last.gained) | (data.misfit(prediction) <= 1))
+        return _Pilot(last.u + move.nodes, prediction, last.gained + gain, last.fits + 1, is_done)
+
+    zero = jnp.zeros((), like.dtype)
+    first = _Pilot(like, data.prediction, zero, zero, jnp.bool(False))
+    u, prediction, *_ = lax.while_loop(lambda last: ~last.is_done & (last.fits < _PILOT_FITS), fit, first)
+    # No contrast is told apart that is below the noise in the mean of the nodes.
+    return u, prediction, jnp.maximum(jnp.ptp(u), lax.rsqrt(jnp.abs(curvature) * like.size))
+
+
+@eqx.filter_jit
+def begin(problem: Problem, u: Array, prediction: Array) -> Run:
+    none = jnp.int32(0)
+    return Run(u, prediction, _method(problem).begin(problem, u, prediction), none, none, jnp.bool(False))
+
+
+class Limits(NamedTuple):
+    rounds: Any
+    round_steps: Any
+    steps: Any
+    tolerance: Any  # of what a step gains in the log-posterior, for each node
+
+
+def _advance(given: tuple[Problem, Limits], run: Run) -> Run:
+    problem, limits = given
+    one_round = _method(problem).stepper(problem, jnp.asarray(limits.tolerance, run.u.dtype))
+
+    def counted(run: Run) -> Run:
+        steps = jnp.minimum(limits.round_steps, limits.steps - run.steps).astype(jnp.int32)
+        return one_round(run, steps)._replace(round=run.round + 1, steps=run.steps + steps)
+
+    def goes_on(run: Run) -> Array:
+        return ~run.converged & (run.round < limits.rounds) & (run.steps < limits.steps)
+
+    return lax.while_loop(goes_on, counted, run)
+
+
+_compiled, _in_place = eqx.filter_jit(_advance), eqx.filter_jit(_advance, donate="all-except-first")
+
+
+def advance(
+    problem: Problem,
+    run: Run,
+    rounds: Any,
+    *,
+    round_steps: Any = None,
+    max_steps: Any = 2**31 - 1,
+    tolerance: Any = 0.0,
+    in_place: bool = False,
+) -> Run:
+    """Until the run has had so many rounds in all, or has converged. `in_place` uses up `run` to save memory."""
+    counts = (rounds, plan(problem).round_steps if round_steps is None else round_steps, max_steps)
+    limits = Limits(*(jnp.asarray(each, jnp.int32) for each in counts), jnp.asarray(tolerance, run.u.dtype))
+    return (_in_place if in_place else _compiled)((problem, limits), run)

@@ -1,0 +1,64 @@
+"""The system J'WJ + sum of D'PD, for the precisions W of the readings and P of each term's outputs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..linalg._conjugate_gradients import Solution, conjugate_gradients
+from ..model._term import Operator, Outputs, outputs_of
+from ._derivatives import Linear
+
+
+class Quadratic(NamedTuple):
+    """A term of the prior, given a precision for each of its outputs or one for all."""
+
+    operator: Operator
+    precisions: Outputs | Array
+
+    def adjoint(self, outputs: Outputs, like: Array) -> Array:
+        return jax.vjp(lambda u: outputs_of(self.operator, u), like)[1](outputs)[0]
+
+    def __call__(self, v: Array) -> Array:
+        outputs, precisions = outputs_of(self.operator, v), self.precisions
+        each = precisions if isinstance(precisions, tuple) else (precisions,) * len(outputs)
+        return self.adjoint(tuple(map(jnp.multiply, each, outputs)), v)
+
+
+def prior_product(priors: Sequence[Quadratic], v: Array) -> Array:
+    return sum((prior(v) for prior in priors), jnp.zeros_like(v))
+
+
+class Pair(NamedTuple):
+    """A step v with J v beside it, or the right-hand side J' readings + nodes in its two parts.
+
+    Keeping both spares a product with J in each step, and lets a back end fuse the rest.
+    """
+
+    readings: Array
+    nodes: Array
+
+
+class BackEnd(Protocol):
+    """The inverse of the system, or of one like it."""
+
+    def __call__(self, right: Pair) -> Pair: ...
+
+    def root(self, z: Array) -> Array:
+        """The product with S, where S S' is that inverse."""
+
+    def transposed_root(self, v: Array) -> Array: ...
+
+
+class System(NamedTuple):
+    weigh: Linear
+    priors: Sequence[Quadratic]
+    back_end: BackEnd
+
+    def solve(self, right: Pair, max_steps: int | Array, tolerance: float | Array = 0.0) -> Solution:
+        def apply(step: Pair) -> Pair:
+            return Pair(self.weigh(step.readings), prior_product(self.priors, step.nodes))
+
+        return conjugate_gradients(apply, right, self.back_end, max_steps=max_steps, tolerance=tolerance)

@@ -1,0 +1,58 @@
+"""Preconditioned conjugate gradients."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+class Solution(NamedTuple):
+    x: Any
+    residual: Any
+    size: Array  # the residual's square under the preconditioner, before the last step
+    is_definite: Array  # false once a direction had no positive curvature; that step was not taken
+
+
+def _dot(first: Any, second: Any) -> Array:
+    parts = jax.tree.leaves(jax.tree.map(lambda a, b: (a * b).sum(), first, second))
+    return sum(parts[1:], parts[0])
+
+
+def _plus(first: Any, factor: Array, second: Any) -> Any:
+    return jax.tree.map(lambda a, b: a + factor * b, first, second)
+
+
+def conjugate_gradients(
+    apply: Callable[[Any], Any],
+    right: Any,
+    precondition: Callable[[Any], Any] = lambda residual: residual,
+    *,
+    max_steps: int | Array,
+    tolerance: float | Array = 0.0,
+) -> Solution:
+    """Solve apply(x) = right from zero, until the size is within `tolerance`. Vectors may be pytrees.
+
+    Unlike JAX's, it reports curvature that is not positive, and spends nothing on a step that it does not take.
+    """
+
+    def step(state: tuple[Solution, Any, Array]) -> tuple[Solution, Any, Array]:
+        (x, residual, last_size, _), direction, steps = state
+        preconditioned = precondition(residual)
+        size = _dot(residual, preconditioned)
+        direction = _plus(preconditioned, size / last_size, direction)
+        product = apply(direction)
+        curvature = _dot(direction, product)
+        length = jnp.where(curvature > 0, size / curvature, 0)
+        moved = _plus(x, length, direction), _plus(residual, -length, product)
+        return Solution(*moved, size, (curvature > 0) | (size == 0)), direction, steps + 1
+
+    def goes_on(state: tuple[Solution, Any, Array]) -> Array:
+        return (state[0].size > tolerance) & state[0].is_definite & (state[2] < max_steps)
+
+    zero, unknown = jax.tree.map(jnp.zeros_like, right), jnp.asarray(jnp.inf, jax.tree.leaves(right)[0].dtype)
+    first = (Solution(zero, right, unknown, jnp.bool(True)), zero, jnp.int32(0))
+    return (
+        step(first) if isinstance(max_steps, int) and max_steps == 1 else lax.while_loop(goes_on, step, first)
+    )[0]

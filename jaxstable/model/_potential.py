@@ -1,0 +1,77 @@
+"""Potentials: log-densities that depend only on the length of an operator's output."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._model import Model
+from ..distributions import _bits, _cells, _radial
+from ..distributions._cells import CellTable
+from ..distributions._hybrid import HybridDensity
+
+
+def _never_zero(squares: Array) -> Array:
+    """This keeps the derivatives of a root right at the origin."""
+    return squares + float(jnp.finfo(squares.dtype).tiny) ** 0.6
+
+
+class Potential(Model):
+    """The base of your own potentials: subclass it, and define `log_prob`.
+
+    It must be a scale mixture of Gaussians for Gibbs sampling. For MAP estimates it is enough that
+    `precision` is positive and never grows with the length.
+    """
+
+    @abc.abstractmethod
+    def log_prob(self, squares: Array) -> Array:
+        """The log-density at unit scale, up to a constant, for each of these squared lengths."""
+
+    def precision(self, squares: Array) -> Array:
+        """-2 d log_prob / d squares: the precision of the Gaussian that touches the density from below."""
+        return -2 * jax.grad(lambda squares: self.log_prob(squares).sum())(_never_zero(squares))
+
+    def _of_squares(self, squares: Array, scale: Array) -> Array:
+        return self.log_prob(_never_zero(squares * (1 / scale) * (1 / scale)))
+
+    def _of_vectors(self, x: tuple[Array, ...], scale: Array) -> Array:
+        return self._of_squares(_bits.squared_norm(x), scale)
+
+
+class StablePotential(Potential):
+    """The spherical stable law in `dim` dimensions: from the `table` of one alpha or a `density`, if given."""
+
+    alpha: Array
+    dim: int = eqx.field(static=True)
+    table: CellTable | None = None
+    density: tuple[HybridDensity, ...] = ()
+
+    def _along_first_axis(self, length: Array) -> tuple[Array, ...]:
+        return (length, *(jnp.zeros_like(length),) * (self.dim - 1))
+
+    def log_prob(self, squares: Array) -> Array:
+        return self._of_squares(squares, jnp.ones((), squares.dtype))
+
+    def precision(self, squares: Array) -> Array:
+        if self.table is None:
+            return super().precision(jnp.broadcast_arrays(squares, self.alpha)[0])
+        x, one = self._along_first_axis(jnp.sqrt(squares)), jnp.ones((), squares.dtype)
+        return _cells.Points(x, self.alpha, one, self.table).precision()
+
+    def _of_squares(self, squares: Array, scale: Array) -> Array:
+        length = scale * jnp.sqrt(_never_zero(squares * (1 / scale) * (1 / scale)))
+        return self._of_vectors(self._along_first_axis(length), scale)
+
+    def _of_vectors(self, x: tuple[Array, ...], scale: Array) -> Array:
+        if len(x) != self.dim:
+            return super()._of_vectors(x, scale)
+        if not self.density:
+            return _radial.log_density(x, self.alpha, scale, self.table)
+        by_dim = {each.dim: each for each in self.density}
+        if self.dim not in by_dim:
+            raise ValueError(
+                f"this array needs a HybridDensity of dim {self.dim}, but density has dims {list(by_dim)}"
+            )
+        return by_dim[self.dim]._log_density(x, self.alpha, scale)

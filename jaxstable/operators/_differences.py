@@ -1,0 +1,106 @@
+"""Finite differences between neighbouring nodes, and which nodes they belong to."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+STENCILS, ORDERS = ("backward", "symmetric", "axes"), (1, 2)
+
+MultiIndex = tuple[int, ...]  # how often to difference along each axis
+
+
+def _multi_indices(shape: tuple[int, ...], order: int) -> tuple[MultiIndex, ...]:
+    """The entries of the gradient or the Hessian, each once, that an array of this shape has."""
+    candidates = itertools.product(*(range(min(order + 1, size)) for size in shape))
+    return tuple(index for index in candidates if sum(index) == order)[::-1]
+
+
+def _multiplicity(index: MultiIndex) -> int:
+    """A mixed difference stands twice in the Hessian."""
+    return math.factorial(sum(index)) // math.prod(map(math.factorial, index))
+
+
+def _difference(u: Array, index: MultiIndex) -> Array:
+    for axis, count in enumerate(index):
+        u = jnp.diff(u, count, axis)
+    return u if _multiplicity(index) == 1 else _multiplicity(index) ** 0.5 * u
+
+
+class Differences(eqx.Module):
+    """The gradient or the Hessian at each node that has all of it. A difference belongs to its last node."""
+
+    indices: tuple[MultiIndex, ...] = eqx.field(static=True)
+
+    @property
+    def reach(self) -> int:
+        """How far apart the nodes of one output lie."""
+        return max(map(sum, self.indices), default=0)
+
+    @property
+    def nodes(self) -> tuple[slice, ...]:
+        """Those that the outputs belong to."""
+        return tuple(slice(max(counts), None) for counts in zip(*self.indices, strict=True))
+
+    def __call__(self, u: Array) -> tuple[Array, ...]:
+        def at_nodes(index: MultiIndex) -> tuple[slice, ...]:
+            return tuple(slice(n.start - count, None) for n, count in zip(self.nodes, index, strict=True))
+
+        # Differencing first makes an adjoint that XLA runs twice as fast as that of slicing first.
+        return tuple(_difference(u, index)[at_nodes(index)] for index in self.indices)
+
+    def spectrum(self, angles: Sequence[Array]) -> Array:
+        """The squared gain for a wave that turns by these angles from node to node, along each axis."""
+        gains = [4 * jnp.sin(angle / 2) ** 2 for angle in angles]
+        parts = (_multiplicity(index) * math.prod(map(pow, gains, index)) for index in self.indices)
+        return sum(parts, start=0 * gains[0])
+
+
+class SymmetricDifferences(Differences):
+    """All the differences. Each is shared out among the nodes around it, so that no direction is favoured."""
+
+    @property
+    def nodes(self) -> tuple[slice, ...]:
+        return ()
+
+    def __call__(self, u: Array) -> tuple[Array, ...]:
+        return tuple(_difference(u, index) for index in self.indices) or (0 * u,)
+
+    def pool(self, squares: Sequence[Array]) -> Array:
+        """The squared length at each node, from the squared outputs."""
+        return functools.reduce(jnp.add, map(_around_nodes, squares, self.indices or [()]))
+
+
+def _around_nodes(square: Array, index: MultiIndex) -> Array:
+    for axis, count in enumerate(index):
+        if count:
+            square = jnp.pad(square, [(int(k == axis),) * 2 for k in range(square.ndim)])
+        if count == 1:
+            before = (slice(None),) * axis
+            square = (square[(*before, slice(1, None))] + square[(*before, slice(-1))]) / 2
+    return square
+
+
+def differences(shape: tuple[int, ...], stencil: str = "backward", order: int = 1) -> list[Differences]:
+    """A stencil's operators: one for each axis under "axes", and else one in all."""
+    if stencil == "axes":
+        return [Differences((index,)) for index in _multi_indices(shape, order) if order in index]
+    if stencil == "symmetric" and len(shape) > 1:  # in 1-D, sharing would make a jump cost twice
+        return [SymmetricDifferences(_multi_indices(shape, order))]
+    return [Differences(_multi_indices((order + 1,) * len(shape), order))]
+
+
+def boundary_multiplicities(shape: tuple[int, ...], stencil: str, order: int) -> NDArray[np.float64]:
+    """How often each node counts as boundary, for lack of some of the stencil's differences."""
+    at_start = [1.0 * (np.arange(size) < order) for size in shape]
+    if stencil == "axes":  # once for each end of each line
+        return functools.reduce(np.add.outer, [ends + ends[::-1] for ends in at_start])
+    if stencil == "symmetric":  # the mean over the array's mirror images
+        at_start = [(ends + ends[::-1]) / 2 for ends in at_start]
+    return 1 - functools.reduce(np.multiply.outer, [1 - ends for ends in at_start])

@@ -1,0 +1,77 @@
+"""Blurs of a scene that goes on beyond the data, so that nothing is assumed there that could cause a rim."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.fft
+from jax import Array
+from numpy.typing import NDArray
+
+_SLACK = 2  # nodes between the two borders, which the FFT joins
+_MOST_BANDS, _MOST_ENTRIES = 128, 1 << 27
+
+Margins = list[tuple[int, int]]
+
+
+class CyclicBlur(eqx.Module):
+    """Diagonal among Fourier waves, with the gains `transfer`. None is no blur."""
+
+    transfer: Array | None
+
+    def __call__(self, u: Array) -> Array:
+        return u if self.transfer is None else jnp.fft.irfftn(jnp.fft.rfftn(u) * self.transfer, u.shape)
+
+
+class BandedBlur(eqx.Module):
+    """The correlation of a signal with `taps`, where they lie wholly inside it."""
+
+    taps: Array
+
+    def __call__(self, u: Array) -> Array:
+        count = len(u) - len(self.taps) + 1
+        if len(self.taps) > 24:  # XLA's convolution is slower than either
+            size = scipy.fft.next_fast_len(len(u), real=True)
+            return jnp.fft.irfft(jnp.fft.rfft(u, size) * jnp.fft.rfft(self.taps, size).conj(), size)[:count]
+        return sum(
+            (self.taps[k] * u[k : k + count] for k in range(1, len(self.taps))), self.taps[0] * u[:count]
+        )
+
+    def gram_bands(self, weights: Array) -> Array:
+        """Of A' diag(weights) A: in column k, the k-th diagonal below the main one."""
+        size = len(self.taps)
+        products = self.taps[:, None] * jnp.pad(self.taps, (0, size))[np.add.outer(*[np.arange(size)] * 2)]
+        padded, length = jnp.pad(weights, size - 1), len(weights) + size - 1
+        windows = jax.vmap(lambda k: jax.lax.dynamic_slice(padded, (k,), (length,)))(jnp.arange(size)[::-1])
+        return windows.T @ products
+
+
+def canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
+    """Around the data, on a canvas that suits the FFT."""
+    reach = np.zeros(len(shape), int) if psf is None else np.array(psf.shape) // 2
+    extras = [
+        scipy.fft.next_fast_len(n + 2 * r + _SLACK, real=True) - n for n, r in zip(shape, reach, strict=True)
+    ]
+    return [(extra // 2, (extra + 1) // 2) for extra in extras]
+
+
+def transfer(psf: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    padded = np.pad(psf, [(0, full - n) for full, n in zip(shape, psf.shape, strict=True)])
+    return scipy.fft.rfftn(np.roll(padded, [-(n // 2) for n in psf.shape], tuple(range(psf.ndim))))
+
+
+def window_blur(shape: tuple[int, ...], psf: NDArray[Any] | None, dtype: Any) -> tuple[Any, Margins, Margins]:
+    """The blur for data of this shape, and the margins around them of its input and of its output."""
+    bands = 3 if psf is None else psf.size
+    if len(shape) == 1 and bands <= _MOST_BANDS and bands * shape[0] <= _MOST_ENTRIES:
+        taps = np.ones(1, dtype) if psf is None else psf[::-1].astype(dtype)
+        return BandedBlur(jnp.asarray(taps)), [((len(taps) - 1) // 2, len(taps) // 2)], [(0, 0)]
+    margins = canvas_margins(shape, psf)
+    canvas = tuple(n + sum(pair) for n, pair in zip(shape, margins, strict=True))
+    return (
+        CyclicBlur(None if psf is None else jnp.asarray(transfer(psf.astype(dtype), canvas))),
+        margins,
+        margins,
+    )
