@@ -25,6 +25,7 @@ from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
 from .optimise._map import MAPResult, find_map
 from .reconstruction._deconvolve import Deconvolution, deconvolve
+from .reconstruction._reconstruct import Reconstruction, reconstruct
 from .sampling._sample import sample_posterior
 from .sampling._samples import PosteriorSamples
 
@@ -46,6 +47,7 @@ __all__ = [
     "Posterior",
     "PosteriorSamples",
     "Potential",
+    "Reconstruction",
     "ScatteredConvolution",
     "StableLikelihood",
     "StablePrior",
@@ -54,6 +56,7 @@ __all__ = [
     "find_map",
     "problems",
     "psf",
+    "reconstruct",
     "sample_posterior",
     "solve_elliptic",
     "spherical_stable",

@@ -1,9 +1,13 @@
-"""The threads of the BLAS library, to which JAX hands its factorisations."""
+"""Threads: those of the BLAS library, to which JAX hands its factorisations, and our own."""
 
 import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any
 
+import jax
 import scipy.linalg  # noqa: F401  (it loads that library)
 from threadpoolctl import ThreadpoolController
 
@@ -13,3 +17,15 @@ _controller = functools.cache(ThreadpoolController)
 def one_blas_thread() -> AbstractContextManager[Any]:
     """For many small matrices. The threads spin, which costs tenfold or more when the cores are busy."""
     return _controller().limit(limits=1, user_api="blas")
+
+
+def in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The results of independent jobs. XLA keeps a loop of small operations on one core."""
+    has_double, promotion = jax.config.jax_enable_x64, jax.config.jax_numpy_dtype_promotion  # type: ignore[attr-defined]
+
+    def run(job: Callable[[], Any]) -> Any:
+        with jax.enable_x64(has_double), jax.numpy_dtype_promotion(promotion):  # each thread has its own
+            return job()
+
+    with ThreadPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as pool:
+        return list(pool.map(run, jobs))

@@ -7,7 +7,8 @@ import warnings
 import numpy as np
 
 from .._convergence import ConvergenceWarning
-from ..reconstruction._deconvolve import NOISES, deconvolve
+from ..reconstruction._deconvolve import deconvolve
+from ..reconstruction._noise import KINDS
 from . import _file_arguments, _psf_argument
 
 
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--psf", required=True, metavar="SPEC", help=f"the blur, in pixels and degrees: {_psf_argument.SPECS}"
     )
-    add("--noise", choices=NOISES, default="gaussian", help="stable ignores outliers; poisson is for counts")
+    add("--noise", choices=KINDS, default="gaussian", help="stable ignores outliers; poisson is for counts")
     add("--lower", type=float, metavar="L", help="no value of the result is below this")
     add("--upper", type=float, metavar="U", help="no value of the result is above this")
     add = parser.add_argument_group("settings", "Those left out are chosen from the data.").add_argument

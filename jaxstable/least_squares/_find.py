@@ -1,26 +1,55 @@
 """From a likelihood and a prior's terms to a point near a good mode."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
+from .._arguments import concrete
+from .._loop import loop
 from ..model._term import Term
 from . import _gauss_newton, _start
 from ._linearisation import linearise
 from ._problem import Problem, Run
 
+_LONGEST_IN_LOGARITHMS = 1.5
+_DIRECT_ROUNDS_AT_ONCE = 16
 
-def opened(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> tuple[Problem, Run]:
-    """The problem linearised at `u`, and a run that stands at a smooth fit to it."""
+
+def opened(
+    likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any, contrast: float | None = None
+) -> tuple[Problem, Run]:
+    """The problem linearised at `u`, and a run from a smooth fit; from `u` itself if the `contrast` is known."""
     data = linearise(likelihood, terms, u, bounds)
-    smooth, prediction, contrast = _start.pilot(data)
-    problem = Problem(data, terms, bounds, contrast, jnp.ones_like(contrast))
-    return problem, _start.begin(problem, smooth, prediction)
+    u, prediction, found = (
+        _start.pilot(data) if contrast is None else (u, data.prediction, data.temper * contrast)
+    )
+    problem = Problem(data, terms, bounds, found, data.temper)
+    return problem, _start.begin(problem, u, prediction)
 
 
-def solved(likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any) -> tuple[Problem, Run]:
+def solved(
+    likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any, *, in_logarithms: bool
+) -> tuple[Problem, Run]:
     """After so many rounds, each on a new linearisation if the forward model is not linear."""
     if problem.data.is_exact:
         return problem, _start.advance(problem, run, rounds, max_steps=max_steps)
-    return _gauss_newton.descend(likelihood, problem, run, rounds, max_steps)
+    longest = _LONGEST_IN_LOGARITHMS if in_logarithms else math.inf
+    return _gauss_newton.descend(likelihood, problem, run, rounds, max_steps, longest)
+
+
+def settled(
+    problem: Problem, run: Run, max_steps: int, tolerance: float, on_steps: Callable[[int], object]
+) -> Run:
+    """For a linear forward model: until a step gains less than `tolerance` for each node."""
+    stride = _DIRECT_ROUNDS_AT_ONCE if problem.data.structure.is_direct else 1
+
+    def some_rounds(run: Run) -> Run:
+        moved = _start.advance(problem, run, run.round + stride, max_steps=max_steps, tolerance=tolerance)
+        if (steps := concrete(moved.steps)) is not None:
+            on_steps(int(steps))
+        return moved
+
+    return loop(lambda run: jnp.logical_and(~run.converged, run.steps < max_steps), some_rounds, run)

@@ -12,13 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._arguments import is_traced
+from .._loop import loop
 from .._preparation import replaced
 from . import _start
 from ._linearisation import Linearisation, linearise
 from ._problem import Problem, Run
-
-T = TypeVar("T")
 
 _MOST_CONVEX_STEPS, _MOST_STEPS = 24, 40
 _NOISE_SHARE = 0.03  # of the squared misfit, which counts as noise while it is large
@@ -34,24 +32,10 @@ class _State(NamedTuple):
     steps: Array
 
 
-def loop(goes_on: Callable[[T], Array], body: Callable[[T], T], state: T) -> T:
-    """Outside `jit` a Python loop, so that its compiled parts serve other callers too."""
-    if is_traced((state, goes_on(state))):
-        arrays, rest = eqx.partition(state, eqx.is_array)
-        last = lax.while_loop(
-            lambda arrays: goes_on(eqx.combine(arrays, rest)),
-            lambda arrays: eqx.filter(body(eqx.combine(arrays, rest)), eqx.is_array),
-            arrays,
-        )
-        return eqx.combine(last, rest)
-    while goes_on(state):
-        state = body(state)
-    return state
-
-
 @eqx.filter_jit
-def _trial(state: _State, bounds: Any) -> Array:
-    u = state.data.point + state.length * (state.run.u - state.data.point)
+def _trial(state: _State, bounds: Any, longest: float) -> Array:
+    step = state.run.u - state.data.point
+    u = state.data.point + state.length * jnp.minimum(longest / jnp.abs(step).max(), 1) * step
     return u if bounds is None else jnp.clip(u, *bounds)
 
 
@@ -85,12 +69,17 @@ def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_Stat
     return _State(picked(new, old), picked(moved, run), length, state.steps + 1), rounds
 
 
-def descend(likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any) -> tuple[Problem, Run]:
-    """From a run on `problem`, until so many rounds are done. Both then stand at the last accepted point."""
+def descend(
+    likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any, longest: float
+) -> tuple[Problem, Run]:
+    """From a run on `problem`, until so many rounds are done. Both then stand at the last accepted point.
+
+    No node moves by more than `longest` in a step.
+    """
     plan = _start.plan(problem)
 
     def step(state: _State) -> _State:
-        new = linearise(likelihood, problem.terms, _trial(state, problem.bounds), problem.bounds)
+        new = linearise(likelihood, problem.terms, _trial(state, problem.bounds, longest), problem.bounds)
         state, until = _judged(state, new, plan)
         until = jnp.where(state.run.round >= rounds, 0, until)
         moved = _start.advance(problem._replace(data=state.data), state.run, until, max_steps=max_steps)

@@ -9,7 +9,7 @@ from jax import Array
 from ..model._term import Term
 from ._linearisation import Linearisation
 
-_EDGE = 1 / 16  # of the contrast
+EDGE = 1 / 16  # of the contrast
 _OCTAVES = 6  # above an edge, in which the steepest slope is sought
 
 
@@ -48,6 +48,6 @@ def sizes(term: Term, contrast: Array, like: Array) -> Sizes:
     def precision(length: Array) -> Array:
         return term._precision(length**2).mean()
 
-    lengths = _EDGE * contrast * jnp.append(2 ** (jnp.arange(8 * _OCTAVES + 1, dtype=like.dtype) / 8), 0)
+    lengths = EDGE * contrast * jnp.append(2 ** (jnp.arange(8 * _OCTAVES + 1, dtype=like.dtype) / 8), 0)
     precisions = jax.lax.map(precision, lengths)
     return Sizes(contrast, (lengths * precisions).max(), precisions[-1])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..operators._differences import differences
@@ -81,8 +82,8 @@ class Limits(NamedTuple):
     tolerance: Any  # of what a step gains in the log-posterior, for each node
 
 
-def _advance(given: tuple[Problem, Limits], run: Run) -> Run:
-    problem, limits = given
+@eqx.filter_jit
+def _advance(problem: Problem, run: Run, limits: Limits) -> Run:
     one_round = _method(problem).stepper(problem, jnp.asarray(limits.tolerance, run.u.dtype))
 
     def counted(run: Run) -> Run:
@@ -95,7 +96,9 @@ def _advance(given: tuple[Problem, Limits], run: Run) -> Run:
     return lax.while_loop(goes_on, counted, run)
 
 
-_compiled, _in_place = eqx.filter_jit(_advance), eqx.filter_jit(_advance, donate="all-except-first")
+def _array(value: Any, dtype: Any) -> Any:
+    """So that a new value compiles nothing."""
+    return value.astype(dtype) if isinstance(value, Array) else np.asarray(value, dtype)
 
 
 def advance(
@@ -106,9 +109,8 @@ def advance(
     round_steps: Any = None,
     max_steps: Any = 2**31 - 1,
     tolerance: Any = 0.0,
-    in_place: bool = False,
 ) -> Run:
-    """Until the run has had so many rounds in all, or has converged. `in_place` uses up `run` to save memory."""
+    """Until the run has had so many rounds in all, or has converged."""
     counts = (rounds, plan(problem).round_steps if round_steps is None else round_steps, max_steps)
-    limits = Limits(*(jnp.asarray(each, jnp.int32) for each in counts), jnp.asarray(tolerance, run.u.dtype))
-    return (_in_place if in_place else _compiled)((problem, limits), run)
+    limits = Limits(*(_array(each, np.int32) for each in counts), _array(tolerance, run.u.dtype))
+    return _advance(problem, run, limits)

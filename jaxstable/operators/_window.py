@@ -48,7 +48,7 @@ class BandedBlur(eqx.Module):
         return windows.T @ products
 
 
-def canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
+def _canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
     """Around the data, on a canvas that suits the FFT."""
     reach = np.zeros(len(shape), int) if psf is None else np.array(psf.shape) // 2
     extras = [
@@ -62,16 +62,24 @@ def transfer(psf: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     return scipy.fft.rfftn(np.roll(padded, [-(n // 2) for n in psf.shape], tuple(range(psf.ndim))))
 
 
-def window_blur(shape: tuple[int, ...], psf: NDArray[Any] | None, dtype: Any) -> tuple[Any, Margins, Margins]:
-    """The blur for data of this shape, and the margins around them of its input and of its output."""
+def _is_banded(shape: tuple[int, ...], psf: NDArray[Any] | None) -> bool:
     bands = 3 if psf is None else psf.size
-    if len(shape) == 1 and bands <= _MOST_BANDS and bands * shape[0] <= _MOST_ENTRIES:
-        taps = np.ones(1, dtype) if psf is None else psf[::-1].astype(dtype)
-        return BandedBlur(jnp.asarray(taps)), [((len(taps) - 1) // 2, len(taps) // 2)], [(0, 0)]
-    margins = canvas_margins(shape, psf)
-    canvas = tuple(n + sum(pair) for n, pair in zip(shape, margins, strict=True))
-    return (
-        CyclicBlur(None if psf is None else jnp.asarray(transfer(psf.astype(dtype), canvas))),
-        margins,
-        margins,
-    )
+    return len(shape) == 1 and bands <= _MOST_BANDS and bands * shape[0] <= _MOST_ENTRIES
+
+
+def margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[Margins, Margins]:
+    """Around data of this shape: those of the input of `blur`, and those of its output."""
+    if _is_banded(shape, psf):
+        length = 1 if psf is None else psf.size
+        return [((length - 1) // 2, length // 2)], [(0, 0)]
+    return _canvas_margins(shape, psf), _canvas_margins(shape, psf)
+
+
+def canvas(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[int, ...]:
+    return tuple(n + sum(pair) for n, pair in zip(shape, _canvas_margins(shape, psf), strict=True))
+
+
+def blur(shape: tuple[int, ...], psf: NDArray[Any] | None, dtype: Any) -> BandedBlur | CyclicBlur:
+    if _is_banded(shape, psf):
+        return BandedBlur(jnp.asarray(np.ones(1, dtype) if psf is None else psf[::-1].astype(dtype)))
+    return CyclicBlur(None if psf is None else jnp.asarray(transfer(psf.astype(dtype), canvas(shape, psf))))

@@ -120,7 +120,9 @@ def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> 
         x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
     else:
         problem = problem._replace(share=_NONLINEAR_SHARE * problem.share)
-        problem, run = _find.solved(likelihood, problem, run, _start.plan(problem).rounds, budget)
+        problem, run = _find.solved(
+            likelihood, problem, run, _start.plan(problem).rounds, budget, in_logarithms=vector.has_logarithms
+        )
         x, steps = _with_field(vector.start, run.u), run.steps
     by = None
     if vector.is_free and run.u.size == x.size:

@@ -1,1 +1,1 @@
-"""`deconvolve`: its solver, and its choice of settings from the data."""
+"""Reconstruction with nothing to tune: the noise, the choice of settings, and `deconvolve` on top."""

@@ -11,16 +11,12 @@ from tqdm import tqdm
 
 from .. import _arguments
 from .._convergence import ConvergenceWarning
-from ..distributions._radial import require_alpha
-from ..operators._stencils import ORDERS
-from . import _inputs, _search, _uncertainty, _units
+from .._threads import one_blas_thread
+from . import _checks, _inputs, _noise, _search, _uncertainty, _units
 from ._channel import Channel
-from ._penalty import Penalty
+from ._family import Edges, Settings
 from ._risk import Risk
-from ._solver import solver_for
 from ._uncertainty import Uncertainty
-
-NOISES = ("gaussian", "stable", "poisson")
 
 
 class Deconvolution(eqx.Module):
@@ -42,28 +38,18 @@ class Deconvolution(eqx.Module):
         return {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order", "noise_std")}
 
 
-def _number(name: str, value: Any) -> float | None:
-    if value is None:
-        return None
-    _arguments.require_known_number(name, value)
-    if name == "alpha":
-        require_alpha(value)
-    _arguments.require_positive(name, value)
-    return float(value)
-
-
-def _choose(channels: list[Channel], given: _search.Given, progress: bool) -> Penalty:
-    dim, spread = channels[0].data.ndim, channels[0].model.spread
+def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
     if all(given):
-        return Penalty(*given, dim)  # type: ignore[arg-type]
-    risk = Risk(channels)
+        return given
+    lattice = _search.Lattice(Edges(channels[0].data.ndim), channels[0].model.spread, unit=1.0)
+    risk = Risk(channels, lattice)
     with tqdm(bar_format="Choosing the prior: {n} tried [{elapsed}]", disable=not progress) as bar:
 
-        def counted(penalty: Penalty) -> float:
+        def counted(settings: Settings) -> float:
             bar.update()
-            return risk(penalty)
+            return risk(settings)
 
-        return _search.choose(counted, given, dim, spread)
+        return _search.choose(counted, given, lattice)
 
 
 def deconvolve(
@@ -109,12 +95,13 @@ def deconvolve(
             has its `mean`, `std`, the 90% band `lower` to `upper`, and the share of values that `mixed`.
         progress: show the progress.
     """
-    _arguments.require_choice("noise", noise, NOISES)
+    _arguments.require_choice("noise", noise, _noise.KINDS)
     _arguments.require_count("max_steps", max_steps)
-    alpha, scale, weight = _number("alpha", alpha), _number("scale", scale), _number("weight", weight)
-    noise_std, tolerance = _number("noise_std", noise_std), _number("tolerance", tolerance)
-    if order is not None:
-        _arguments.require_choice("order", order, ORDERS)
+    named = {"alpha": alpha, "scale": scale, "weight": weight, "noise_std": noise_std, "tolerance": tolerance}
+    for name, value in named.items():
+        _arguments.require_known(name, value)
+    fixed = _checks.settings(alpha, scale, weight, order)
+    noise_std, tolerance = _checks.number("noise_std", noise_std), _checks.number("tolerance", tolerance)
     given = _inputs.Inputs(data, psf, channel_axis, counts=noise == "poisson")
     limits = _inputs.limits(bounds, counts=noise == "poisson")
     restored = given.channels  # a copy, which is overwritten
@@ -124,25 +111,22 @@ def deconvolve(
     for k in set(range(len(restored))) - set(varying):
         restored[k] = np.nanmin(restored[k])
     spreads = _uncertainty.Spreads(restored) if uncertainty else None
-    chosen = (alpha or 1.0, scale or 1.0, weight or 1.0, order or 1, noise_std or 1.0)
+    chosen = (fixed.alpha or 1.0, fixed.scale or 1.0, fixed.weight or 1.0, fixed.order or 1, noise_std or 1.0)
     converged, steps = True, 0
     if varying:
-        with jax.enable_x64(True):  # whatever the caller's setting, so that the result does not depend on it
+        # Whatever the caller's setting, so that the result does not depend on it.
+        with jax.enable_x64(True), one_blas_thread():
             noise_std = noise_std or _units.find_noise_std(restored[varying], given.psf, noise)
             channels, levels = _units.in_noise_units(restored[varying], given.psf, noise, noise_std, limits)
-            fixed = _search.Given(
-                alpha, scale and _search.rounded(scale / noise_std), weight, order and int(order)
-            )
-            penalty = _choose(channels, fixed, progress)
+            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / noise_std))
+            settings = _choose(channels, in_units, progress)
             for k, level, channel in zip(varying, levels, channels, strict=True):
-                with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=not progress) as bar:
-                    solution = solver_for(channel).solve(penalty, max_steps, tolerance, bar.update)
-                restored[k] = level + noise_std * solution.u.astype(np.float64)
-                converged, steps = converged and solution.converged, steps + solution.steps
+                u, has_converged, count = channel.restored(settings, max_steps, tolerance, progress)
+                restored[k] = level + noise_std * u.astype(np.float64)
+                converged, steps = converged and has_converged, steps + count
                 if spreads:
-                    found = _uncertainty.summaries(channel, solution.u, penalty, progress)
-                    spreads.put(k, found, level, noise_std)
-        chosen = (penalty.alpha, scale or penalty.scale * noise_std, penalty.weight, penalty.order, noise_std)
+                    spreads.put(k, _uncertainty.summaries(channel, u, settings, progress), level, noise_std)
+        chosen = (*settings._replace(scale=fixed.scale or settings.scale * noise_std), noise_std)
     if not converged:
         warnings.warn(
             f"deconvolve did not converge in {steps} steps. Raise max_steps.", ConvergenceWarning, 2

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from .. import _arguments
 from ..model._likelihood import readings, require_counts
-from ._noise import Floats
+from ._family import Floats
 from ._size import require_size
 
 

@@ -9,17 +9,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from ..least_squares import _start
+from ..least_squares._problem import EDGE
 from . import _parts
 from ._channel import Channel
-from ._fft_solver import FFTSolver
-from ._noise import Gaussian
-from ._penalty import Penalty
+from ._family import Edges, Settings
 
 _SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most
 _WINDOWS = {2: 7, 3: 4}
 _WORST = 0.999  # the quantile of the windows that is judged
 _BY_CHANCE, _SUSPECT = 1.25, 1.55  # what white noise reaches there, and what it does not
-_ROUNDS = 5
+_ROUNDS, _CONVEX_ROUNDS = 5, 3
 _FEW_OUTLIERS = 0.005
 _NODES = 1 << 18  # in one piece, since a free border hides errors
 _UNSEEN = 1.4  # the fit itself takes up a part of such errors
@@ -28,13 +28,17 @@ _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     """The local root mean square, if the noise is `factor` times as large as the parts have it."""
     model, dim = parts[0].model, parts[0].data.ndim
-    model = model._replace(noise=Gaussian(), spread=model.spread / factor)
-    cauchy = Penalty(1.0, 0.5, 1.0, 1, dim)
-    penalty = cauchy._replace(weight=min(_SLOPE / model.spread, _MOST_SLOPE) / model.starting_slope(cauchy))
-    squares = []
+    model = model._replace(noise="gaussian", spread=model.spread / factor, count=1.0)
+    cauchy = Settings(1.0, 0.5, 1.0, 1)
+    weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
+    prior, squares = model.prior(cauchy._replace(weight=weight), dim), []
     for part in parts:
         values = part.clean / factor
-        fit = FFTSolver(Channel(values, values, model)).rough_fit(penalty, convex=True)
+        channel = Channel(values, values, model)
+        problem, run = channel.task().opened(prior)
+        for _ in range(_CONVEX_ROUNDS):
+            run = _start.advance(problem, run._replace(round=np.int32(0)), 1)
+        fit = channel.at_data(run.prediction)
         squares.append(ndimage.uniform_filter(np.nan_to_num(fit - values) ** 2, _WINDOWS[dim]).ravel())
     return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
 

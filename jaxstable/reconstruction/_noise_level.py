@@ -1,4 +1,4 @@
-"""The noise level, estimated from the data."""
+"""The noise level, estimated from the finest detail of data on a regular grid."""
 
 import math
 
@@ -7,7 +7,8 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ._noise import MAD_TO_STD, Floats, filled
+from ._family import Floats
+from ._outliers import MAD_TO_STD, filled
 
 _FLOOR = 1e-3  # of the data's range; noise-free data still need a likelihood
 _CLIP = 3.0  # standard deviations
@@ -26,7 +27,7 @@ def _detail(data: Floats) -> Floats:
     return data[np.isfinite(data)]
 
 
-def _robust_std(detail: Floats) -> float:
+def robust_std(detail: Floats) -> float:
     """From the median, then from the values near it: a median alone jumps on rounded data."""
     sizes = np.abs(detail)
     std = MAD_TO_STD * np.median(sizes)
@@ -62,13 +63,13 @@ def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
     if len(np.unique(data[~np.isnan(data)][:: 1 + data.size // _SAMPLES])) > _MANY_LEVELS:
         data = np.where((data == low) | (data == high), np.nan, data)  # saturation hides the noise
     detail = _detail(data)
-    std = _robust_std(detail) if detail.size else 0.0
+    std = robust_std(detail) if detail.size else 0.0
     if (
         psf is not None
         and data.ndim > 1
         and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES
     ):
-        std = min(std, _robust_std(detail))
+        std = min(std, robust_std(detail))
     return max(std, float(floor))
 
 

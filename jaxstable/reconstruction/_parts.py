@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._channel import Channel
-from ._noise import Floats
+from ._family import Floats
 
 _BUDGET = {1: 1 << 13, 2: 1 << 16, 3: 1 << 16}  # nodes, by the number of axes
 _TILES = {1: 2, 2: 4, 3: 1}

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from ._canvas import Canvas
+from ..operators import _window
 from ._channel import Channel
-from ._noise import Floats, Stable
+from ._family import Floats, Settings
 from ._noise_level import slow_variance
 from ._parts import parts_to_search
-from ._penalty import Penalty
-from ._solver import solver_for
+from ._search import Lattice
+from ._trials import Trials
 
 _NUDGE = 0.3  # noise standard deviations
 _LEAST_GAIN = 0.01  # wavelengths that the blur weakens count more, down to this squared gain
@@ -26,45 +26,53 @@ _REPEAT_BUDGET, _MAX_REPEATS = 1 << 11, 2
 _CAUTION, _BY_OCTAVE, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE = 1.25, 0.008, 0.02, 0.08
 
 
-class _Trial:
+class _Part:
     """One part of the data, nudged both ways."""
 
     def __init__(self, part: Channel, rng: np.random.Generator) -> None:
         data, self.target, model = part
-        self.noise = np.sqrt(model.noise.variance(np.nan_to_num(data))) * rng.choice([-1.0, 1.0], data.shape)
-        self.solvers = [
-            solver_for(Channel(data + n, self.target + n, model))
-            for n in (_NUDGE * self.noise, -_NUDGE * self.noise)
-        ]
-        self.canvas = Canvas(data.shape, model.psf, np.float64)
-        spectrum = self.canvas.spectrum
-        gain = np.ones(1) if spectrum is None else np.abs(np.asarray(spectrum)) ** 2
-        self.emphasis = (gain + _LEAST_GAIN) ** -0.5
+        variance = np.nan_to_num(data) / model.count if model.noise == "poisson" else 1
+        noise = np.sqrt(variance) * rng.choice([-1.0, 1.0], data.shape)
+        self.nudged = [Channel(data + n, self.target + n, model) for n in (_NUDGE * noise, -_NUDGE * noise)]
+        self.canvas = _window.canvas(data.shape, model.psf)
+        gain = np.ones(1) if model.psf is None else np.abs(_window.transfer(model.psf, self.canvas)) ** 2
+        self.emphasis = ((gain + _LEAST_GAIN) ** -0.5).astype(model.dtype(data.ndim))
+        self.noise = self._emphasised(noise)
         passed = np.mean(gain > _LEAST_GAIN) ** min(1, 2 / data.ndim)  # of a volume, as in one slice
         self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
         # Where there are outliers, the rest of the noise is seldom white.
-        wanders = isinstance(model.noise, Stable) and data.ndim == 1
+        wanders = model.noise == "stable" and data.ndim == 1
         self.caution = _CAUTION * (slow_variance(self.target) if wanders else 1)
 
     def _emphasised(self, values: Floats) -> Floats:
-        values = self.canvas.with_zeros(np.where(np.isnan(self.target), 0, values))
-        return scipy.fft.irfftn(scipy.fft.rfftn(values) * self.emphasis, values.shape)
+        values = np.where(np.isnan(self.target), 0, values).astype(self.emphasis.dtype)
+        return scipy.fft.irfftn(scipy.fft.rfftn(values, self.canvas) * self.emphasis, self.canvas).astype(
+            float
+        )
 
-    def risk(self, penalty: Penalty) -> float:
-        up, down = (self._emphasised(solver.rough_fit(penalty) - self.target) for solver in self.solvers)
-        following = (self._emphasised(self.noise) * (up - down)).sum() / (2 * _NUDGE)
-        caution = self.caution * (1 + self.by_octave) ** -np.clip(np.log2(penalty.knee), -3, 4)
+    def risk(self, predictions: Sequence[Floats], knee: float) -> float:
+        up, down = (self._emphasised(self.nudged[0].at_data(each) - self.target) for each in predictions)
+        following = (self.noise * (up - down)).sum() / (2 * _NUDGE)
+        caution = self.caution * (1 + self.by_octave) ** -np.clip(np.log2(knee), -3, 4)
         return float((up**2 + down**2).sum() / 2 + 2 * caution * following)
 
 
 class Risk:
     """The estimate for any prior, up to a constant."""
 
-    def __init__(self, channels: Sequence[Channel]) -> None:
+    def __init__(self, channels: Sequence[Channel], lattice: Lattice) -> None:
         parts, rng = parts_to_search(channels), np.random.default_rng(0)
         repeats = np.clip(_REPEAT_BUDGET // sum(part.data.size for part in parts), 1, _MAX_REPEATS)
-        self.trials = [_Trial(part, rng) for part in parts * int(repeats)]
+        self.parts = [_Part(part, rng) for part in parts * int(repeats)]
+        self.model, self.lattice = channels[0].model, lattice
+        tasks = [channel.task() for part in self.parts for channel in part.nudged]
+        self.like, any_prior = tasks[0].init, lattice.family.prior(Settings(1.0, 1.0, 1.0, 1))
+        opened = [task.opened(any_prior) for task in tasks]
+        self.trials = Trials([problem for problem, _ in opened], [run[:2] for _, run in opened])
 
-    def __call__(self, penalty: Penalty) -> float:
-        total = sum(trial.risk(penalty) for trial in self.trials)
+    def __call__(self, settings: Settings) -> float:
+        terms = self.model.prior(settings, self.like.ndim)._terms(self.like)
+        fits = [run.prediction for run in self.trials.runs(terms, self.lattice.key(settings))]
+        knee = self.lattice.family.knee(settings)
+        total = sum(part.risk(fits[2 * k : 2 * k + 2], knee) for k, part in enumerate(self.parts))
         return total if np.isfinite(total) else np.inf

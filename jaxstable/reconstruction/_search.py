@@ -1,7 +1,7 @@
 """The search for the prior of least risk.
 
 It walks on a lattice of the knee, below which differences are smoothed, and the strength, which is
-the penalty's slope at an edge. Unlike the scale and the weight, these hardly depend on each other
+the prior's slope at an edge. Unlike the scale and the weight, these hardly depend on each other
 or on alpha.
 """
 
@@ -11,28 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._penalty import Penalty, unit_knee
+from ._family import Family, Settings
 
-_EDGE = 1 / 8  # of the spread
-_KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2, in noise standard deviations
+_EDGE = 1 / 8  # of the contrast
+_KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2, in the lattice's unit
 _STRENGTHS = range(-10, 41)  # as powers of the square root of 2, from the usual one
-_USUAL_STRENGTH = {1: 28.0, 2: 7.0, 3: 2.5}  # times the spread
+_USUAL_STRENGTH = {1: 28.0, 2: 7.0, 3: 2.5}  # times the contrast
 _SHARP, _MILDER, _NEARLY_GAUSSIAN = 0.3, 1.0, 1.7  # the alphas that are tried
 _PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
 _SIGNAL_STARTS = ((_SHARP, 1, (-8, -3)), (_NEARLY_GAUSSIAN, 1, (-3, 0)), (_SHARP, 2, (-8, -4)))
 
 
-class Given(NamedTuple):
-    """What the caller fixed, in units of the noise; None for the rest."""
-
-    alpha: float | None
-    scale: float | None
-    weight: float | None
-    order: int | None
-
-
-def _descend(cost: Callable[[int], float], place: int, allowed: range, strides: tuple[int, ...]) -> int:
+def descend(cost: Callable[[int], float], place: int, allowed: range, strides: tuple[int, ...]) -> int:
     for stride in strides:
         for step in (stride, -stride):
             while place + step in allowed and cost(place + step) < cost(place):
@@ -45,78 +36,79 @@ def rounded(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def at_strength(unit: Penalty, spread: float, strength: int) -> Penalty:
-    """`unit` has the weight 1."""
-    slope = _USUAL_STRENGTH[unit.dim] / spread * 2 ** (strength / 2)
-    return unit._replace(weight=float(f"{slope / unit.slope(max(_EDGE * spread, 1, unit.knee)):.3g}"))
+class Lattice(NamedTuple):
+    family: Family
+    contrast: float
+    unit: float  # the least difference that the data resolve, roughly
+    origin: int = 0  # the strength at which the search begins
+
+    def scale(self, alpha: float | None, knee: int) -> float:
+        return rounded(self.unit * 2.0**knee / self.family.curve(alpha).knee)
+
+    def slope(self, settings: Settings) -> float:
+        return self.family.slope_beyond(settings, max(_EDGE * self.contrast, self.unit))
+
+    def key(self, settings: Settings) -> tuple[int, int]:
+        """The order, and the strength from the usual one."""
+        usual = _USUAL_STRENGTH[self.family.ndim] / self.contrast
+        return settings.order, round(2 * np.log2(self.slope(settings) / usual))
+
+    def weighted(self, settings: Settings, strength: int) -> Settings:
+        slope = _USUAL_STRENGTH[self.family.ndim] / self.contrast * 2 ** ((self.origin + strength) / 2)
+        return settings._replace(weight=float(f"{slope / self.slope(settings._replace(weight=1.0)):.3g}"))
 
 
 class _Search:
-    def __init__(self, risk: Callable[[Penalty], float], given: Given, dim: int, spread: float) -> None:
-        self.risk, self.given, self.dim, self.spread = functools.cache(risk), given, dim, spread
+    """A kind is an alpha and an order, and a place is a knee and a strength."""
 
-    def scale(self, alpha: float, knee: int) -> float:
-        return self.given.scale or rounded(2.0**knee / unit_knee(alpha, self.dim))
+    def __init__(self, risk: Callable[[Settings], float], given: Settings, lattice: Lattice) -> None:
+        self.risk, self.given, self.lattice = functools.cache(risk), given, lattice
 
-    def penalty(self, alpha: float, scale: float, order: int, strength: int) -> Penalty:
-        fixed = Penalty(alpha, scale, self.given.weight or 1.0, order, self.dim)
-        return fixed if self.given.weight else at_strength(fixed, self.spread, strength)
+    def at(self, kind: tuple, knee: int, strength: int) -> Settings:
+        found = Settings(
+            kind[0], self.given.scale or self.lattice.scale(kind[0], knee), self.given.weight, kind[1]
+        )
+        return found if self.given.weight else self.lattice.weighted(found, strength)
 
-    def best_strength(
-        self, alpha: float, scale: float, order: int, start: int, strides: tuple[int, ...]
-    ) -> int:
-        return _descend(lambda s: self.risk(self.penalty(alpha, scale, order, s)), start, _STRENGTHS, strides)
+    def kind(self, alpha: float, order: int) -> tuple:
+        has_shape = self.lattice.family.has_shape
+        return (self.given.alpha or alpha, self.given.order or order) if has_shape else (None, None)
 
-    def at(self, alpha: float, order: int, knee: int, strength: int) -> Penalty:
-        return self.penalty(alpha, self.scale(alpha, knee), order, strength)
-
-    def best_knee(self, alpha: float, order: int, start: int, strength: int, stride: int) -> int:
-        return _descend(
-            lambda k: self.risk(self.at(alpha, order, k, strength)), start, _KNEES[self.dim], (stride,)
+    def best_strength(self, kind: tuple, knee: int, start: int, stride: int) -> int:
+        return descend(
+            lambda strength: self.risk(self.at(kind, knee, strength)), start, _STRENGTHS, (stride,)
         )
 
-    def valley(self, alpha: float, order: int, knee: int, strength: int) -> tuple[int, int]:
+    def valley(self, kind: tuple, knee: int, strength: int) -> tuple[int, int]:
+        def best_knee(start: int, strength: int, stride: int) -> int:
+            allowed = _KNEES[self.lattice.family.ndim]
+            return descend(lambda knee: self.risk(self.at(kind, knee, strength)), start, allowed, (stride,))
+
         for stride in (2, 1):
-            knee = self.best_knee(alpha, order, knee, strength, stride)
-            strength = self.best_strength(alpha, self.scale(alpha, knee), order, strength, (stride,))
+            knee = best_knee(knee, strength, stride)
+            strength = self.best_strength(kind, knee, strength, stride)
         return knee, strength
 
-    def for_signal(self) -> Iterator[Penalty]:
-        for usual_alpha, usual_order, knees in _SIGNAL_STARTS:
-            kind = (self.given.alpha or usual_alpha, self.given.order or usual_order)
-            starts = [
-                (k, self.best_strength(kind[0], self.scale(kind[0], k), kind[1], 0, (4,))) for k in knees
-            ]
-            risks = [self.risk(self.at(*kind, *start)) for start in starts]
-            yield self.at(*kind, *self.valley(*kind, *starts[np.argmin(risks)]))
+    def for_signal(self) -> Iterator[Settings]:
+        for alpha, order, knees in _SIGNAL_STARTS:
+            kind = self.kind(alpha, order)
+            starts = [(knee, self.best_strength(kind, knee, 0, 4)) for knee in knees]
+            risks = [self.risk(self.at(kind, *start)) for start in starts]
+            yield self.at(kind, *self.valley(kind, *starts[np.argmin(risks)]))
 
-    def for_picture(self) -> Iterator[Penalty]:
-        alpha, order = self.given.alpha or _SHARP, self.given.order or 1
-        knee = min(_PICTURE_KNEES, key=lambda k: self.risk(self.at(alpha, order, k, 0)))
-        place = self.valley(alpha, order, knee, 0)
-        yield (best := self.at(alpha, order, *place))
-        for alpha in () if self.given.alpha else (_MILDER, _NEARLY_GAUSSIAN):
+    def for_picture(self) -> Iterator[Settings]:
+        kind = self.kind(_SHARP, 1)
+        place = self.valley(kind, min(_PICTURE_KNEES, key=lambda knee: self.risk(self.at(kind, knee, 0))), 0)
+        yield (best := self.at(kind, *place))
+        for milder in (self.kind(alpha, 1) for alpha in (_MILDER, _NEARLY_GAUSSIAN)):
             place = (place[0] + 1, place[1])  # at one strength, a larger alpha needs a larger knee
             if self.given.scale or self.given.weight:  # then the lattice's two axes are one
-                place = self.valley(alpha, order, *place)
-            if self.risk(self.at(alpha, order, *place)) >= self.risk(best):
+                place = self.valley(milder, *place)
+            if milder == kind or self.risk(self.at(milder, *place)) >= self.risk(best):
                 break
-            yield (best := self.at(alpha, order, *place))
-
-    def with_best_weight(self, alpha: float, scale: float) -> Iterator[Penalty]:
-        strides = (4, 2, 1) if self.dim == 1 else (2, 1)
-        for order in (self.given.order,) if self.given.order else (1, 2) if self.dim == 1 else (1,):
-            strength = 0 if self.given.weight else self.best_strength(alpha, scale, order, 0, strides)
-            yield self.penalty(alpha, scale, order, strength)
-
-    def best(self, candidates: Iterator[Penalty]) -> Penalty:
-        first, *others = candidates
-        return min(first, *others, key=self.risk) if others else first
+            yield (best := self.at(milder, *place))
 
 
-def choose(risk: Callable[[Penalty], float], given: Given, dim: int, spread: float) -> Penalty:
-    search, (alpha, scale) = _Search(risk, given, dim, spread), given[:2]
-    if alpha is None or scale is None:
-        alpha, scale = search.best(search.for_signal() if dim == 1 else search.for_picture())[:2]
-    # The last choice knows only alpha and the scale, so that giving these alone repeats it.
-    return search.best(search.with_best_weight(alpha, scale))
+def choose(risk: Callable[[Settings], float], given: Settings, lattice: Lattice) -> Settings:
+    search = _Search(risk, given, lattice)
+    return min(search.for_signal() if lattice.family.ndim == 1 else search.for_picture(), key=search.risk)

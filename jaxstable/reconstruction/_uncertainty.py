@@ -21,13 +21,13 @@ from ..model._posterior import Posterior
 from ..operators._convolution import Convolution
 from ..sampling._sample import sample_posterior
 from ..sampling._samples import LEAST_ESS, MOST_RHAT
-from . import _noise
 from ._channel import Channel
-from ._noise import Floats
-from ._penalty import Penalty
+from ._family import Edges, Floats, Settings
 
 _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
 _LEAST_MIXED = 0.9
+_ZERO = 1e-300
+_LEAST_VARIANCE = 1e-3
 # A weight near 2/3 gives an edge, which the symmetric stencil counts twice, the tail of a Cauchy jump.
 _PICTURE_ALPHA, _PICTURE_WEIGHT = 1.0, 0.6
 _PICTURE_RUN: dict[str, Any] = {"chains": 2, "warmup": 60, "draws": 200, "keep_draws": False}
@@ -86,29 +86,29 @@ class _Seen(eqx.Module):
 def _likelihood(seen: _Seen, channel: Channel, scene: Array) -> GaussianLikelihood:
     """Outliers count as missing, and counts as Gaussian with the variance of the restoration."""
     data = np.where(channel.data == channel.clean, channel.data, np.nan)
-    if not isinstance(noise := channel.model.noise, _noise.Poisson):
+    if channel.model.noise != "poisson":
         return GaussianLikelihood(seen, data, 1.0)
-    return GaussianLikelihood(seen, data, noise.precision(seen(scene), scene) ** -0.5)
-
-
-def _prior(penalty: Penalty) -> DifferencePrior:
-    """A signal's is only a start. A picture's is as curved at zero as the restoration's."""
-    if penalty.dim == 1:
-        return DifferencePrior(1.0, 0.1**penalty.order, boundary_scale=None, order=penalty.order)
-    unit = penalty._replace(alpha=_PICTURE_ALPHA, scale=1.0, weight=_PICTURE_WEIGHT)
-    scale = math.sqrt(unit.peak_precision / penalty.peak_precision)
-    return DifferencePrior(
-        unit.alpha, scale, boundary_scale=None, stencil="symmetric", order=unit.order, weight=unit.weight
+    return GaussianLikelihood(
+        seen, data, np.maximum(seen(scene) / channel.model.count, _LEAST_VARIANCE) ** 0.5
     )
 
 
-def summaries(channel: Channel, restored: Floats, penalty: Penalty, progress: bool) -> Floats:
+def _prior(settings: Settings, ndim: int) -> DifferencePrior:
+    """A signal's is only a start. A picture's is as curved at zero as the restoration's."""
+    if ndim == 1:
+        return DifferencePrior(1.0, 0.1**settings.order, boundary_scale=None, order=settings.order)
+    unit = settings._replace(alpha=_PICTURE_ALPHA, scale=1.0, weight=_PICTURE_WEIGHT)
+    scale = math.sqrt(Edges(ndim).precision(unit, _ZERO) / Edges(ndim).precision(settings, _ZERO))
+    return Edges(ndim).prior(unit._replace(scale=scale))
+
+
+def summaries(channel: Channel, restored: Floats, settings: Settings, progress: bool) -> Floats:
     """The fields of `Uncertainty`, one after the other, in units of the noise. It needs float64."""
     psf, key = channel.model.psf, jax.random.key(0)
     reach = (0,) * restored.ndim if psf is None else tuple(size // 2 for size in psf.shape)
     scene = jax.numpy.asarray(np.pad(restored.astype(float), [(each, each) for each in reach], "edge"))
     seen = _Seen(None if psf is None else prepared(Convolution(psf, "constant"), scene), reach)
-    posterior = Posterior(_likelihood(seen, channel, scene), _prior(penalty))
+    posterior = Posterior(_likelihood(seen, channel, scene), _prior(settings, scene.ndim))
     run = _SIGNAL_RUN if scene.ndim == 1 else _PICTURE_RUN
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         found = sample_posterior(key, posterior, scene, progress=progress, **run)

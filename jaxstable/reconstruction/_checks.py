@@ -1,0 +1,147 @@
+"""The arguments of `reconstruct`, checked and in a standard form."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import _arguments
+from ..distributions._radial import require_alpha
+from ..linalg._hints import compiling_quickly
+from ..operators._differences import ORDERS
+from ..optimise._minimise import Status
+from ._estimate import Task
+from ._family import Settings
+
+_LEAST_READINGS = 10  # from which to choose settings
+
+_CAUSES = {
+    Status.OUT_OF_STEPS: "it ran out of steps. Go on by find_map(result.posterior, result.value, start='init')",
+    Status.TOO_COARSE: "the mode is narrower than the floats resolve. Give a larger scale",
+    Status.NOT_FINITE: "the posterior is not finite at its start. Give bounds within which forward is finite",
+    Status.STUCK: "no step along the gradient helps. Check that forward is finite and smooth",
+    Status.NO_DERIVATIVE: "the derivative is NaN, since the Hessian at the result cannot be inverted",
+}
+
+
+def complaint(status: Status, dtype: Any) -> str:
+    hint = (
+        " It ran in float32: float64, by jax_enable_x64, resolves sharper modes."
+        if dtype.itemsize < 8
+        else ""
+    )
+    return f"reconstruct did not converge: {_CAUSES[status]}.{hint}"
+
+
+def start(init: Any, link: str | None) -> Array:
+    """In the prior's coordinates."""
+    init = _arguments.float_array("init", init)
+    if not 1 <= init.ndim <= 3 or init.size < 2:
+        raise ValueError(
+            f"init must be a signal, picture or volume of two values or more, such as jnp.zeros((64, 64)), "
+            f"got shape {init.shape}"
+        )
+    _arguments.require_finite("init", init)
+    if link == "log":
+        _arguments.require_positive("with link='log', init", init)
+    with jax.ensure_compile_time_eval():
+        init = jnp.asarray(init, _arguments.working_dtype(init.dtype))
+        return init if link is None else jnp.log(init)
+
+
+def number(name: str, value: Any) -> Any:
+    """A positive Python float, unless it is None or traced."""
+    if value is None:
+        return None
+    value = _arguments.real(name, value)
+    if np.ndim(value):
+        raise ValueError(f"{name} must be one number, got shape {np.shape(value)}")
+    if name == "alpha":
+        require_alpha(value)
+    _arguments.require_positive(name, value)
+    return value if _arguments.is_traced(value) else float(value)
+
+
+def settings(alpha: Any, scale: Any, weight: Any, order: Any, *, has_shape: bool = True) -> Settings:
+    if not has_shape and (alpha is not None or order is not None):
+        raise ValueError("alpha and order are for the built-in prior. Give them to your own prior instead")
+    if order is not None:
+        _arguments.require_known("order", order)
+        _arguments.require_choice("order", order, ORDERS)
+    numbers = number("alpha", alpha), number("scale", scale), number("weight", weight)
+    return Settings(*numbers, None if order is None else int(order))
+
+
+def limits(bounds: Any, init: Array, link: str | None, *, counts: bool) -> tuple[Array, Array] | None:
+    """In the prior's coordinates."""
+    if bounds is None and counts and link is None:
+        bounds = (0.0, None)
+    if bounds is None:
+        return None
+    _arguments.require_bounds_pair(bounds)
+    if all(bound is None for bound in bounds):
+        return None
+    pair = []
+    for name, bound, default in zip(
+        ("the lower bound", "the upper bound"), bounds, (-np.inf, np.inf), strict=True
+    ):
+        bound = _arguments.real(name, default if bound is None else bound)
+        _arguments.require_fits(name, bound, "init", init.shape)
+        pair.append(bound)
+    with jax.ensure_compile_time_eval():
+        lower, upper = (jnp.asarray(bound, init.dtype) for bound in pair)
+        _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
+        if link is None:
+            return lower, upper
+        _arguments.require("with link='log', the upper bound", upper, lambda bound: bound > 0, "positive")
+        return jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), -jnp.inf), jnp.log(upper)
+
+
+def within(u: Array, bounds: Any) -> Array:
+    """exp(log(bound)) can round to just outside; the derivative must not notice the correction."""
+    if bounds is None:
+        return u
+    held = jax.lax.stop_gradient(u)
+    ends = (None if end is None else jax.lax.stop_gradient(jnp.asarray(end, u.dtype)) for end in bounds)
+    return jnp.clip(held, *ends) + (u - held)
+
+
+def is_traced(task: Task, others: Any) -> bool:
+    """Whether anything is, closed-over values included. This also runs the model's checks of shapes."""
+    with compiling_quickly():
+        used = jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init).consts
+    return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
+
+
+@eqx.filter_jit
+def _value_and_slope(likelihood: Any, u: Array) -> tuple[Array, Array]:
+    with compiling_quickly():
+        prediction, adjoint = jax.vjp(likelihood._predicted, u)
+    signs = jax.random.normal(jax.random.key(0), prediction.shape, prediction.dtype)
+    return prediction, adjoint(jnp.where(jnp.isnan(likelihood.data), 0, signs))[0]
+
+
+def require_informative(task: Task, *, must_choose: bool) -> None:
+    taken = ~np.isnan(np.asarray(task.likelihood.data))
+    if not taken.any():
+        raise ValueError("data must hold readings, but all are missing")
+    if must_choose and taken.sum() < _LEAST_READINGS:
+        raise ValueError(
+            f"too few readings to choose the settings from: {taken.sum()}, and at least {_LEAST_READINGS} are "
+            "needed. Give noise_std and the prior's settings"
+        )
+    prediction, slope = map(np.asarray, _value_and_slope(task.likelihood, task.init))
+    for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"{name} is NaN or infinite at {np.count_nonzero(~np.isfinite(values)):,} of {values.size:,} places. "
+                "Start where forward is finite; for a positive unknown use a positive init and link='log'"
+            )
+    if not slope.any():
+        raise ValueError(
+            "forward ignores its input: its derivative at init is zero for every reading. Check that it uses u, "
+            "without rounding or stop_gradient. If it is only flat there, as u**2 is at 0, give another init"
+        )

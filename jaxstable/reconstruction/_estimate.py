@@ -1,0 +1,99 @@
+"""The MAP estimate for given settings: the system's start, and then L-BFGS or L-BFGS-B."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from tqdm import tqdm
+
+from .. import _arguments
+from .._preparation import prepared
+from ..least_squares import _find, _start
+from ..least_squares._problem import Problem
+from ..model._likelihood import PoissonLikelihood
+from ..model._posterior import Posterior
+from ..optimise import _descent, _implicit
+from ..optimise._from_start import from_start
+from ..optimise._map import MAPResult
+from ..optimise._minimise import WINDOW
+
+_DIRECT_TOLERANCE, _ADMM_TOLERANCE = 1e-9, 2e-5  # what follows the second is a creep that improves no picture
+_HISTORY, _SHORT_HISTORY, _LARGE = 10, 2, 1 << 18
+_MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
+_OFF_BOUND = 1e-5  # of the contrast, since a mean of zero makes a count impossible
+
+
+class Task(NamedTuple):
+    """All but the prior. With a `contrast`, `init` is near the result and the forward model is a blur."""
+
+    likelihood: Any
+    init: Array
+    bounds: tuple[Array, Array] | None
+    contrast: float | None = None
+    in_logarithms: bool = False
+    worth: float = 1.0  # of a unit of the log-posterior, by which tolerances are divided
+
+    def opened(self, prior: Any) -> Any:
+        return _find.opened(self.likelihood, prior._terms(self.init), self.init, self.bounds, self.contrast)
+
+
+def _started(task: Task, prior: Any, max_steps: int, tolerance: float | None, bar: tqdm) -> Any:
+    problem, run = task.opened(prior)
+    tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
+    if problem.data.is_exact:
+        most = max_steps if task.contrast else min(max_steps, _MOST_START_STEPS)
+        run = _find.settled(
+            problem, run, most, tolerance / task.worth, lambda steps: bar.update(steps - bar.n)
+        )
+    else:
+        rounds = _start.plan(problem).rounds
+        problem, run = _find.solved(
+            task.likelihood, problem, run, rounds, max_steps, in_logarithms=task.in_logarithms
+        )
+    u = run.u
+    if isinstance(task.likelihood, PoissonLikelihood) and task.bounds is not None:
+        u = jnp.maximum(u, task.bounds[0] + _OFF_BOUND * problem.contrast)
+    return problem, u, run.steps
+
+
+def _tolerance(task: Task, problem: Problem | None, given: float | None) -> float:
+    """Of L-BFGS: for each node, and for its window of steps. Small problems can afford many digits."""
+    if task.contrast and problem is not None:
+        return WINDOW * (
+            given or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
+        )
+    return min(1e-13 * task.init.size * max(1, task.init.size / 256) ** 1.5, _ADMM_TOLERANCE)
+
+
+def estimate(
+    task: Task,
+    prior: Any,
+    *,
+    max_steps: int = 10_000,
+    tolerance: float | None = None,
+    progress: bool = False,
+    is_traced: bool = False,
+) -> tuple[MAPResult, Array]:
+    """Also the status. `tolerance` is the least gain of a step for each node."""
+    ready, problem, u, steps = prepared(prior, task.init), None, task.init, np.int32(0)
+    with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=is_traced or not progress) as bar:
+        if ready._terms(u):
+
+            def start() -> Any:
+                return _started(task, ready, max_steps, tolerance, bar)
+
+            problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
+        history = _HISTORY if u.size < _LARGE else _SHORT_HISTORY
+        least_gain = np.asarray(_tolerance(task, problem, tolerance) / task.worth, u.dtype)
+        settings = _descent.Settings(
+            np.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
+        )
+        if task.contrast and problem is not None and not problem.data.structure.is_direct:
+            problem = None  # ADMM has converged, and a preconditioner would cost more than the few steps left
+        result, status = from_start(
+            Posterior(task.likelihood, ready), u, task.bounds, problem, steps, settings
+        )
+        if (known := _arguments.concrete(result.steps)) is not None:
+            bar.update(int(known) - bar.n)
+    return result, status

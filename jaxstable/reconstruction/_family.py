@@ -1,0 +1,122 @@
+"""The priors among which the search chooses, and their slopes: those of minus the log-density in a length."""
+
+import abc
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from ..distributions import _cells, _table
+from ..least_squares._problem import sizes
+from ..model._difference import DifferencePrior
+from ..model._term import Rescaled
+
+Floats = NDArray[np.floating]
+
+_LOG_LENGTHS = np.linspace(-6, 45, 1021)  # over the width of the density's peak
+_GAUSSIAN_KNEE = 3.0  # a Gaussian has none; this stand-in is near that of alpha = 1.7
+
+
+class Settings(NamedTuple):
+    """Of a prior. None is one that is yet to be chosen, or that the prior does not have."""
+
+    alpha: Any
+    scale: Any
+    weight: Any
+    order: Any
+
+
+class Curve(NamedTuple):
+    """At unit scale and weight. Differences below the `knee` are smoothed; larger ones are edges."""
+
+    log_lengths: Floats
+    log_slopes: Floats
+    knee: float
+
+
+class Family(abc.ABC):
+    ndim: int
+    has_shape: bool  # whether alpha and the order are to be chosen
+
+    @abc.abstractmethod
+    def prior(self, settings: Settings) -> Any: ...
+
+    @abc.abstractmethod
+    def curve(self, alpha: Any) -> Curve: ...
+
+    def knee(self, settings: Settings) -> float:
+        return settings.scale * self.curve(settings.alpha).knee
+
+    def precision(self, settings: Settings, length: float) -> float:
+        """The slope over the length."""
+        log_lengths, log_slopes, _ = self.curve(settings.alpha)
+        at_unit_scale = np.interp(np.log(length / settings.scale), log_lengths, log_slopes - log_lengths)
+        return float(settings.weight / settings.scale**2 * np.exp(at_unit_scale))
+
+    def slope_beyond(self, settings: Settings, edge: float) -> float:
+        """The steepest slope at this length or a greater one."""
+        length = max(edge, self.knee(settings))
+        return length * self.precision(settings, length)
+
+
+@functools.lru_cache(maxsize=32)
+def _stable_curve(alpha: float, dim: int) -> Curve:
+    log_lengths = _LOG_LENGTHS + _table.log_width(np.float64(alpha))
+    if alpha == 2:
+        return Curve(log_lengths, log_lengths - np.log(2), _GAUSSIAN_KNEE)
+    v = np.logaddexp(0, 2 * _LOG_LENGTHS)
+    v_slope = _cells.value_and_slope(v, np.float64(alpha), dim, np)[1]
+    log_slopes = np.log(-2 * v_slope) + 2 * _LOG_LENGTHS - v - log_lengths
+    return Curve(log_lengths, log_slopes, float(np.exp(log_lengths[log_slopes.argmax()])))
+
+
+class Edges(Family):
+    """The stable difference priors that favour no direction, and no level."""
+
+    def __init__(self, ndim: int) -> None:
+        self.ndim, self.has_shape = ndim, True
+
+    def prior(self, settings: Settings) -> DifferencePrior:
+        alpha, scale, weight, order = settings
+        return DifferencePrior(
+            alpha, scale, boundary_scale=None, stencil="symmetric", order=order, weight=weight
+        )
+
+    def curve(self, alpha: float) -> Curve:
+        return _stable_curve(alpha, self.ndim)
+
+
+class Multiples(Family):
+    """A user's prior, with its scales and its weights multiplied. Its first term gives the curve."""
+
+    def __init__(self, prior: Any, like: Array) -> None:
+        self.ndim, self.has_shape, self._prior, self._like = like.ndim, False, prior, like
+
+    def prior(self, settings: Settings) -> Rescaled:
+        return Rescaled(self._prior, jnp.asarray(settings.scale, float), jnp.asarray(settings.weight, float))
+
+    @functools.cached_property
+    def _curve(self) -> Curve:
+        term, dtype = self._prior._terms(self._like)[0], self._like.dtype
+        width = float(jnp.exp(jnp.log(term.scale).mean()))
+        gain = float(sizes(term, jnp.ones((), dtype), self._like).contrast)
+        lengths = width * np.exp(np.linspace(-14, 14, 281))
+        slopes = lengths * np.asarray(
+            jax.lax.map(lambda x: term._precision(x**2).mean(), lengths.astype(dtype))
+        )
+        if not (np.isfinite(slopes).all() and (slopes >= 0).all() and slopes.any() and gain > 0):
+            raise ValueError(
+                "the prior's potential must be finite and fall with the length, and its operator not be zero"
+            )
+        has_peak = max(slopes[0], slopes[-1]) < slopes.max() / 2
+        knee = lengths[slopes.argmax()] if has_peak else width
+        return Curve(
+            np.log(lengths / gain), np.log(gain * np.maximum(slopes, 1e-12 * slopes.max())), knee / gain
+        )
+
+    def curve(self, alpha: None) -> Curve:
+        return self._curve

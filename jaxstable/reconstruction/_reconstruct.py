@@ -1,0 +1,144 @@
+"""Any forward model, with nothing to tune."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .. import _arguments
+from .._convergence import ConvergenceWarning
+from .._preparation import prepared, renewed
+from ..model._posterior import Posterior, require_log_prob
+from ..optimise._minimise import Status
+from . import _checks, _choice, _forward, _noise
+from ._estimate import Task, estimate
+from ._family import Edges, Multiples
+
+_PRIORS = ("auto", "edges")
+
+
+class Reconstruction(eqx.Module):
+    """What `reconstruct` found.
+
+    Attributes:
+        value: the estimate, shaped like `init`.
+        posterior: the `Posterior` of which it is a mode. Under `link="log"` its unknown is log(value).
+        alpha, scale, weight, order: the prior's settings. A prior of your own has no `alpha` and `order`.
+        noise_std: the noise level.
+        converged: whether L-BFGS came to rest at the mode.
+        steps: of the last solve.
+    """
+
+    value: Array
+    posterior: Posterior
+    alpha: Any
+    scale: Any
+    weight: Any
+    order: int | None = eqx.field(static=True)
+    noise_std: Any
+    converged: Array
+    steps: Array
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Pass these to `reconstruct`, with the same other arguments, to repeat it without a search."""
+        named = {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order", "noise_std")}
+        return {name: value for name, value in named.items() if value is not None}
+
+
+def reconstruct(
+    forward: Callable[[Array], Array],
+    data: ArrayLike,
+    init: ArrayLike,
+    *,
+    prior: Any = "auto",
+    noise: str = "auto",
+    noise_std: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
+    order: int | None = None,
+    bounds: tuple[Any, Any] | None = None,
+    link: str | None = None,
+    key: Array | None = None,
+    progress: bool = False,
+) -> Reconstruction:
+    """Find u from data = forward(u) + noise, under a stable prior that keeps edges.
+
+    The result is a mode of the posterior under `DifferencePrior(alpha, scale, weight=weight, order=order,
+    stencil="symmetric", boundary_scale=None)`. Each setting left at None is chosen by how well the result
+    predicts readings that were withheld, and the rest are held fixed.
+
+    Args:
+        forward: a JAX function, linear or not, from an array like `init` to one like `data`.
+        data: real or complex readings. NaN or masked ones are missing.
+        init: a signal, picture or volume, which gives the unknown its shape and dtype. A nonlinear model is
+            first linearised there.
+        prior: "auto" or "edges" for the prior above, or one of your own. `scale` and `weight` then multiply
+            its own, and `scale=1, weight=1` keeps it as it is.
+        noise: "auto" or "gaussian", "stable" for outliers, or "poisson" for counts.
+        noise_std: its standard deviation, as a number or for each reading. For stable noise it leaves out the
+            outliers, for counts it holds at their mean, and for complex data in each of the two parts.
+        alpha: the prior's stability, in [0.1, 2].
+        scale: the prior's scale, in the units of u, or of log u.
+        weight: multiplies the prior's log-density.
+        order: 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
+        bounds: `(lower, upper)` on u, each None, a number or an array. They may coincide. Without them and
+            without a link, Poisson noise implies a lower bound of 0.
+        link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
+        key: a JAX random key, which picks the withheld readings. Without one they are always the same.
+        progress: show the progress.
+
+    With `**result.settings` it repeats the result, runs under `jit` and `vmap`, and has the derivatives of
+    `find_map`: in the data, the settings, the bounds and all that `forward` holds or closes over.
+    """
+    _arguments.require_choice("noise", noise, ("auto", *_noise.KINDS))
+    _arguments.require_choice("link", link, (None, "log"))
+    if key is not None:
+        _arguments.require_key(key)
+    init = _checks.start(init, link)
+    if isinstance(prior, str):
+        _arguments.require_choice("prior", prior, _PRIORS)
+    else:
+        require_log_prob("prior", prior)
+    family = Edges(init.ndim) if isinstance(prior, str) else Multiples(prior, init)
+    given = _checks.settings(alpha, scale, weight, order, has_shape=family.has_shape)
+    forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
+    limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
+    init = init if limits is None else jnp.clip(init, *limits)
+    ready = renewed(prepared(forward, init))
+
+    def task_with(noise_std: Any) -> Task:
+        likelihood = prepared(_noise.likelihood(noise, ready, data, noise_std), init)
+        return Task(likelihood, init, limits, in_logarithms=link == "log")
+
+    if noise == "poisson" and noise_std is None:
+        noise_std = _noise.of_counts(data)
+    trial = task_with(1.0 if noise_std is None else noise_std)
+    is_traced = _checks.is_traced(trial, (prior, given))
+    wanted = [name for name, value in given._asdict().items() if value is None]
+    wanted = [name for name in wanted if family.has_shape or name in ("scale", "weight")]
+    wanted += ["noise_std"] if noise_std is None else []
+    if is_traced and wanted:
+        raise ValueError(
+            f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once outside, "
+            "and pass **result.settings"
+        )
+    if not is_traced:
+        _checks.require_informative(trial, must_choose=bool(wanted))
+    if wanted:
+        seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
+        noise_std, given = _choice.choose(task_with, noise_std, family, given, seed, progress)
+    chosen = family.prior(given)
+    found, status = estimate(task_with(noise_std), chosen, progress=progress, is_traced=is_traced)
+    if (known := _arguments.concrete(status)) is not None and known != Status.CONVERGED:
+        warnings.warn(_checks.complaint(Status(known.item()), init.dtype), ConvergenceWarning, stacklevel=2)
+    value = found.value if link is None else _checks.within(jnp.exp(found.value), bounds)
+    posterior = Posterior(_noise.likelihood(noise, forward, data, noise_std), chosen)
+    return Reconstruction(value, posterior, *given, noise_std, found.converged, found.steps)

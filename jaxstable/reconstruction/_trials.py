@@ -1,0 +1,81 @@
+"""Quick fits of several versions of the data under one prior after another."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from .._preparation import replaced
+from .._threads import in_parallel
+from ..least_squares import _start
+from ..least_squares._linearisation import Structure
+from ..least_squares._problem import Problem, Run
+from ..model._term import Term
+
+import os
+
+_SHORTER = float(os.environ.get("SHORT", 0.5))  # of ADMM's rounds after total variation
+_KEPT = 4  # solutions of total variation
+
+
+def with_data(problem: Problem, data: Any) -> Problem:
+    return problem._replace(
+        data=replaced(problem.data, likelihood=replaced(problem.data.likelihood, data=data))
+    )
+
+
+@eqx.filter_jit
+def _side_by_side(problem: Problem, data: Array, runs: Run, rounds: Array, steps: Array) -> Run:
+    return jax.vmap(lambda y, run: _start.advance(with_data(problem, y), run, rounds, round_steps=steps))(
+        data, runs
+    )
+
+
+class Trials:
+    """Each has its problem, and the unknown and its prediction from which it begins.
+
+    Priors of one order and strength have about the same total variation, so they share its solution.
+    """
+
+    def __init__(self, problems: Sequence[Problem], starts: Sequence[tuple[Array, Array]]) -> None:
+        self._problems, self._starts, self._convex = problems, starts, {}  # type: ignore[var-annotated]
+        self._compiled: set[Any] = set()
+
+    def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int) -> list[Run]:
+        if problems[0].data.structure is Structure.READINGS:  # they share the Jacobian, which is slow to read
+            data = np.stack([problem.data.likelihood.data for problem in problems])
+            stacked = jax.tree.map(lambda *parts: np.stack(parts), *runs)
+            found = jax.device_get(
+                _side_by_side(problems[0], data, stacked, np.int32(rounds), np.int32(steps))
+            )
+            return [jax.tree.map(lambda part, k=k: part[k], found) for k in range(len(runs))]
+
+        def job(problem: Problem, run: Run, rounds: int) -> Run:
+            return jax.block_until_ready(_start.advance(problem, run, rounds, round_steps=steps))
+
+        if (structure := jax.tree.structure(runs[0])) not in self._compiled:  # or each thread would compile
+            self._compiled.add(structure)
+            job(problems[0], runs[0], 0)
+        return in_parallel(
+            [functools.partial(job, *pair, rounds) for pair in zip(problems, runs, strict=True)]
+        )
+
+    def runs(self, terms: tuple[Term, ...], key: Any = None, *, convex: bool = False) -> list[Run]:
+        """Priors with the same `key` share total variation's solution. If `convex`, that is the result."""
+        problems = [problem._replace(terms=terms) for problem in self._problems]
+        plan = _start.plan(problems[0])
+        runs = self._convex.pop(key, None)
+        if runs is None:
+            runs = [
+                _start.begin(problem, *start) for problem, start in zip(problems, self._starts, strict=True)
+            ]
+            runs = self._advanced(problems, runs, plan.convex_rounds, plan.round_steps)
+        is_direct = problems[0].data.structure.is_direct
+        if key is not None:
+            self._convex = dict(list(self._convex.items())[None if is_direct else 1 - _KEPT :]) | {key: runs}
+        steps = plan.round_steps if is_direct else round(_SHORTER * plan.round_steps)
+        return runs if convex else self._advanced(problems, runs, plan.rounds, steps)
