@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import AxisType
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
@@ -112,16 +111,6 @@ def require_key(key: Any) -> None:
     is_raw = getattr(key, "dtype", None) == np.uint32 if not is_typed else False
     if not (is_typed or is_raw) or key.ndim != is_raw:
         raise ValueError(f"key must be one JAX random key, such as jax.random.key(0), got {key!r:.60}")
-
-
-def require_automatic_sharding(tree: Any) -> None:
-    """Explicit sharding refuses slices that do not divide evenly, and so every difference."""
-    for leaf in jax.tree.leaves(tree):
-        if isinstance(leaf, Array) and AxisType.Explicit in jax.typeof(leaf).sharding.mesh.axis_types:
-            raise ValueError(
-                "arrays must be sharded over automatic mesh axes, got explicit ones, as jax.make_mesh makes. "
-                "Use jax.sharding.Mesh(jax.devices(), 'name')"
-            )
 
 
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Stable laws and priors as NumPyro distributions. Install the extra `jaxstable[numpyro]`."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax
@@ -22,6 +23,20 @@ from .model._difference import DifferencePrior
 __all__ = ["Prior", "SphericalStable", "Stable"]
 
 _ALPHA = constraints.interval(_table.ALPHA_MIN, _table.ALPHA_MAX)
+
+
+class _NoDrawsError(NotImplementedError, ValueError):
+    """NumPyro's initialisers fall back to other starts only on the first; a bad argument is the second."""
+
+
+def _evaluate(law: Distribution, function: Callable[..., Array], *arguments: Any, **options: Any) -> Array:
+    """Without validation a bad parameter gives NaN, as it does when it is traced."""
+    try:
+        return function(*arguments, **options)
+    except ValueError:
+        if law._validate_args:
+            raise
+    return jax.jit(function, static_argnames=tuple(options))(*arguments, **options)
 
 
 class Stable(Distribution):
@@ -50,14 +65,23 @@ class Stable(Distribution):
         parameterization: str = "S1",
         validate_args: bool | None = None,
     ) -> None:
-        values, shape = _law.checked(parameterization, alpha=alpha, beta=beta, loc=loc, scale=scale)
+        _arguments.require_choice("parameterization", parameterization, _law.PARAMETERIZATIONS)
+        named = {"alpha": alpha, "beta": beta, "loc": loc, "scale": scale}
+        values = {name: _arguments.real(name, value) for name, value in named.items()}
+        if validate_args is not False:
+            _law.checked(parameterization, **values)
+        shape = _arguments.common_shape(**{name: np.shape(value) for name, value in values.items()})
         self.alpha, self.beta, self.loc, self.scale = promote_shapes(*values.values())
         self.parameterization = parameterization
+        if type(self) in (Stable, _StableS0):
+            self.__class__ = _StableS0 if parameterization == "S0" else Stable
         super().__init__(batch_shape=shape, validate_args=validate_args)
 
     def _call(self, function: Any, first: Any, **options: Any) -> Array:
         parameters = (self.alpha, self.beta, self.loc, self.scale)
-        return function(first, *parameters, parameterization=self.parameterization, **options)
+        return _evaluate(
+            self, function, first, *parameters, parameterization=self.parameterization, **options
+        )
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         return self._call(stable.sample, key, shape=(*sample_shape, *self.batch_shape))
@@ -88,6 +112,13 @@ class Stable(Distribution):
         return jnp.broadcast_to(_variance(self.alpha, self.scale), self.batch_shape)
 
 
+class _StableS0(Stable):
+    """NumPyro's reparameterisers rebuild a law from its type and its arrays, so the type must say "S0"."""
+
+    def __init__(self, *arguments: Any, parameterization: str = "S0", **options: Any) -> None:
+        super().__init__(*arguments, parameterization=parameterization, **options)
+
+
 def _variance(alpha: Any, scale: Any) -> Array:
     return jnp.where(alpha == 2, 2 * scale**2, jnp.where(alpha > 1, jnp.inf, jnp.nan))
 
@@ -113,7 +144,8 @@ class SphericalStable(Distribution):
         validate_args: bool | None = None,
     ) -> None:
         alpha, centre, scale = map(_arguments.real, ("alpha", "loc", "scale"), (alpha, loc, scale))
-        _radial.require_parameters(alpha, centre, scale)
+        if validate_args is not False:
+            _radial.require_parameters(alpha, centre, scale)
         if dim is None and not np.ndim(centre):
             raise ValueError("give the length of the vectors, as dim or by a vector loc")
         dim = np.shape(centre)[-1] if dim is None else dim
@@ -126,7 +158,9 @@ class SphericalStable(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         *shape, dim = self.shape(sample_shape)
-        return spherical_stable.sample(key, self.alpha, self.loc, self.scale, dim=dim, shape=tuple(shape))
+        return _evaluate(
+            self, spherical_stable.sample, key, self.alpha, self.loc, self.scale, dim=dim, shape=tuple(shape)
+        )
 
     @validate_sample
     def log_prob(self, value: ArrayLike) -> Array:
@@ -134,7 +168,7 @@ class SphericalStable(Distribution):
             raise ValueError(
                 f"value must hold vectors of shape {self.event_shape}, got shape {np.shape(value)}"
             )
-        return spherical_stable.logpdf(value, self.alpha, self.loc, self.scale)
+        return _evaluate(self, spherical_stable.logpdf, value, self.alpha, self.loc, self.scale)
 
     @property
     def mean(self) -> Array:
@@ -174,9 +208,11 @@ class Prior(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         keys = jax.random.split(key, int(np.prod(sample_shape)))
-        return jax.vmap(lambda key: self.prior.sample(key, self.event_shape))(keys).reshape(
-            self.shape(sample_shape)
-        )
+        try:
+            draws = jax.vmap(lambda key: self.prior.sample(key, self.event_shape))(keys)
+        except ValueError as error:
+            raise _NoDrawsError(str(error)) from None
+        return draws.reshape(self.shape(sample_shape))
 
     @validate_sample
     def log_prob(self, value: ArrayLike) -> Array:

@@ -1,6 +1,8 @@
 """Checks that need several devices, and so a process of their own: on_devices.py [ADDRESS RANK]"""
 
+import contextlib
 import gc
+import io
 import sys
 import warnings
 
@@ -74,10 +76,34 @@ def chains(mesh):
     np.testing.assert_allclose(shared.rhat, alone.rhat, atol=1e-6)
 
 
+def explicit_axes_and_progress(_):
+    mesh, data = jax.make_mesh((4,), ("rows",), (AxisType.Explicit,)), RNG.normal(size=8)
+
+    def solve(data):
+        return js.find_map(posterior_of(data, [0.3, 0.7]), 0 * data, start="init", progress=True)
+
+    def sample(data, **options):
+        posterior, key = posterior_of(data, [0.3, 0.7]), jax.random.key(0)
+        with warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning):
+            return js.sample_posterior(key, posterior, 0 * data, draws=8, warmup=2, **options).draws
+
+    split, mode, draws = spread(data, mesh), solve(data), sample(data)
+    with contextlib.redirect_stderr(io.StringIO()) as shown:
+        found = solve(split)
+        jax.effects_barrier()
+    assert f"MAP: {found.steps} steps" in shown.getvalue()
+    assert_same_mode(found, mode)
+    assert (found.value - split).sharding == split.sharding
+    np.testing.assert_allclose(sample(split), draws, atol=1e-9)
+    with jax.set_mesh(mesh):
+        results = [solve(split), jax.jit(solve)(split)]
+        shared = sample(split, devices=jax.devices())
+    for found in results:
+        assert_same_mode(found, mode)
+    np.testing.assert_allclose(shared, draws, atol=1e-9)
+
+
 def mistakes(mesh):
-    explicit = Mesh(mesh.devices, "rows", axis_types=(AxisType.Explicit,))
-    with pytest.raises(ValueError, match="automatic mesh axes"):
-        restore(spread(np.ones((8, 3)), explicit), np.ones((1, 1)))
     posterior = posterior_of(np.ones(3), [1.0])
     with pytest.raises(ValueError, match="multiple of the 4 devices, got 6"):
         js.sample_posterior(jax.random.key(0), posterior, np.ones(3), chains=6, devices=mesh.devices)
@@ -93,7 +119,7 @@ if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 4 if is_alone else 2)
     if not is_alone:
         jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1])
-    checks = [sweep_over_pictures_and_alphas, split_volume, mistakes] if is_alone else [split_picture, chains]
-    for check in checks:
+    alone = [sweep_over_pictures_and_alphas, split_volume, explicit_axes_and_progress, mistakes]
+    for check in alone if is_alone else [split_picture, chains]:
         check(Mesh(jax.devices(), "rows"))
         print(check.__name__, "passed", flush=True)

@@ -6,7 +6,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_median
+from numpyro.infer.reparam import LocScaleReparam
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -72,6 +73,48 @@ def test_a_prior_in_a_numpyro_model():
     draws = walk.sample(KEY, (2, 3))
     expected = stats.cauchy.logpdf(np.diff(draws, prepend=0), scale=[1, 0.5, 0.5, 0.5, 0.5]).sum(-1)
     np.testing.assert_allclose(walk.log_prob(draws), expected, rtol=1e-8)
+
+
+def test_nuts_under_a_prior_gives_the_gaussian_posterior():
+    data, differences = np.array([1.0, 3.0, 2.0]), np.eye(3) - np.eye(3, k=-1)
+
+    def model(data):
+        u = numpyro.sample("u", Prior(js.DifferencePrior(2.0, 1.0), data.shape))
+        numpyro.sample("data", dist.Normal(u, 1.0), obs=data)
+
+    chain = MCMC(NUTS(model), num_warmup=100, num_samples=2000, progress_bar=False)
+    chain.run(KEY, data)
+    exact = np.linalg.solve(np.eye(3) + differences.T @ differences / 2, data)
+    np.testing.assert_allclose(chain.get_samples()["u"].mean(0), exact, atol=0.08)
+
+
+@pytest.mark.parametrize(("shape", "options"), [((2, 3), {}), ((3,), {"boundary_scale": None})])
+def test_initialisers_fall_back_where_a_prior_has_no_draws(shape, options):
+    law = Prior(js.DifferencePrior(1.0, 0.5, **options), shape)
+    model = numpyro.handlers.seed(lambda: numpyro.sample("u", law), KEY)
+    start = numpyro.handlers.substitute(model, substitute_fn=init_to_median)()
+    assert start.shape == shape
+    assert (np.abs(start) < 2).all()
+    with pytest.raises(ValueError, match="draws"):
+        law.sample(KEY)
+
+
+@pytest.mark.parametrize("parameterization", ["S0", "S1"])
+def test_decentring_keeps_the_law(parameterization, monkeypatch):
+    law = Stable(1.2, 0.8, 1.0, 2.0, parameterization=parameterization).expand((20_000,))
+    config = {"x": LocScaleReparam(0, shape_params=("alpha", "beta"))}
+    draws = numpyro.handlers.seed(numpyro.handlers.reparam(lambda: numpyro.sample("x", law), config), KEY)()
+    monkeypatch.setattr(stats.levy_stable, "parameterization", parameterization)
+    assert stats.levy_stable.cdf(np.median(draws), 1.2, 0.8, 1.0, 2.0) == pytest.approx(0.5, abs=0.015)
+
+
+def test_without_validation_a_bad_parameter_gives_nan():
+    alpha, scale = np.array([1.0, 2.5, 1.0]), np.array([1.0, 1.0, -1.0])
+    for kind, options in [(Stable, {}), (SphericalStable, {"dim": 1})]:
+        law = kind(alpha, scale=scale, validate_args=False, **options)
+        found = law.log_prob(np.full(law.event_shape, 0.5))
+        np.testing.assert_allclose(found, [stats.cauchy.logpdf(0.5), np.nan, np.nan], rtol=1e-8)
+        assert np.isnan(law.sample(KEY)).ravel().tolist() == [False, True, True]
 
 
 def test_a_posterior_in_blackjax():

@@ -7,8 +7,6 @@ import re
 from pathlib import Path
 
 import equinox as eqx
-import jax
-import numpy as np
 
 import jaxstable as js
 from jaxstable import cli
@@ -80,10 +78,3 @@ def test_the_commands_have_the_flags_of_the_reference():
     for name, parser in commands.choices.items():
         flags = {flag for action in parser._actions for flag in action.option_strings} - {"-h", "--help"}
         assert set(re.findall(r"`(-[\w-]+)`", stated[name])) == flags, name
-
-
-def test_a_model_and_its_methods_can_be_given_to_jit():
-    blur, u = js.Convolution([0.25, 0.75]), np.arange(5.0)
-    posterior = js.Posterior(js.GaussianLikelihood(blur, u, 0.5), js.DifferencePrior(1.0, 0.3))
-    for function in (blur, posterior.log_prob, posterior.prior.log_prob, posterior.likelihood.log_prob):
-        np.testing.assert_allclose(jax.jit(function)(u), function(u), rtol=1e-12)

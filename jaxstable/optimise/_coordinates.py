@@ -66,7 +66,6 @@ def hierarchy_of(posterior: Any) -> HierarchicalPrior | None:
 
 def checked_start(posterior: Any, init: Any, bounds: Any) -> tuple[Any, Bounds | None]:
     """All the unknowns as floating-point arrays, and the bounds on their vector."""
-    _arguments.require_automatic_sharding((posterior, init))
     if (hierarchy := hierarchy_of(posterior)) is not None:
         init = hierarchy.unknowns(init)
     init = jax.tree.map(lambda leaf: _arguments.float_array("init", leaf), init, is_leaf=_is_list_of_numbers)
@@ -93,35 +92,35 @@ class Coordinates(eqx.Module):
     unravel: Callable[[Array], Any] = eqx.field(static=True)
     is_free: bool = eqx.field(static=True)  # whether a solver may step in coordinates of its own
     _limits: Bounds | None
-    _logged: Array | None
+    logged: Array | None
 
     def __init__(self, init: Any, bounds: Bounds | None, choice: str) -> None:
         x, self.unravel = ravel_pytree(init)
-        self._limits, self._logged, self.is_free = bounds, None, choice != "plain"
+        self._limits, self.logged, self.is_free = bounds, None, choice != "plain"
         x = self._inside(x)
         if bounds is not None:  # traced bounds were not checked
             x = jnp.where(bounds[0] <= bounds[1], x, jnp.nan)
         if choice == "log":
-            self._logged = jnp.ones(x.shape, bool)
+            self.logged = jnp.ones(x.shape, bool)
         elif choice == "auto" and bounds is not None:
-            self._logged = (bounds[0] > 0) & (x >= 10**_DECADES_BELOW * bounds[0]) & jnp.isfinite(bounds[1])
+            self.logged = (bounds[0] > 0) & (x >= 10**_DECADES_BELOW * bounds[0]) & jnp.isfinite(bounds[1])
         self.start = self._forward(x)
         self.bounds = None if bounds is None else (self._forward(bounds[0]), self._forward(bounds[1]))
 
     @property
     def has_logarithms(self) -> bool:
-        return self._logged is not None
+        return self.logged is not None
 
     def _inside(self, x: Array) -> Array:
         return x if self._limits is None else jnp.clip(x, *self._limits)
 
     def _forward(self, x: Array) -> Array:
-        return x if self._logged is None else jnp.where(self._logged, jnp.log(jnp.maximum(x, 0)), x)
+        return x if self.logged is None else jnp.where(self.logged, jnp.log(jnp.maximum(x, 0)), x)
 
     def plain(self, z: Array) -> Array:
-        if self._logged is None:
+        if self.logged is None:
             return z
-        x = jnp.where(self._logged, jnp.exp(jnp.where(self._logged, z, 0)), z)
+        x = jnp.where(self.logged, jnp.exp(jnp.where(self.logged, z, 0)), z)
         # exp(log(bound)) can round to just outside; the gradient must not notice the correction.
         held = jax.lax.stop_gradient(x)
         return self._inside(held) + (x - held)

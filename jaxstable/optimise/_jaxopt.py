@@ -59,29 +59,48 @@ class Stepper:
         """Drop the history if `condition` holds."""
         return state._replace(rho_history=jnp.where(condition, 0, state.rho_history))
 
-    def _bounded_direction(self, x: Array, state: Any) -> Array:
-        """jaxopt's L-BFGS-B reads its history oldest first, with zeros for the pairs that it lacks."""
+    def _history(self, state: Any) -> tuple[Array, Array]:
+        """As jaxopt's L-BFGS-B reads it: oldest first, with zeros for the pairs that it lacks."""
         is_held = state.rho_history > 0
         age = (jnp.arange(self.history) - state.iter_num) % self.history
         order = jnp.argsort(jnp.where(is_held, age, self.history))
-        s, y = (
-            jnp.where(is_held[order, None], all_[order], 0) for all_ in (state.s_history, state.y_history)
-        )
+        # Scaling a pair changes no update. This makes each s.y one, at a typical curvature of one.
+        weight, root = jnp.sqrt(state.rho_history[order, None]), jnp.sqrt(state.gamma)
+        s, y = state.s_history[order] * (weight / root), state.y_history[order] * (weight * root)
+        return jnp.where(is_held[order, None], s, 0), jnp.where(is_held[order, None], y, 0)
+
+    def _bounded_direction(self, x: Array, state: Any, bounds: Bounds) -> Array:
+        """jaxopt's L-BFGS-B compares with an absolute eps, so it gets the problem in units of its own.
+
+        In them x is 0, and the curvature and the largest free slope are 1.
+        """
+        limits, step = jnp.finfo(x.dtype), -state.gamma * state.grad
+        below, above = bounds[0] - x, bounds[1] - x
+        ahead = jnp.where(step > 0, above, below)
+        has_arrived = (jnp.abs(ahead) <= 2 * limits.eps * jnp.abs(step)) & (step != 0)
+        unit = jnp.maximum(jnp.where(has_arrived, 0, jnp.abs(step)).max(), limits.tiny)
+        box = jnp.where(has_arrived, 0, below / unit), jnp.where(has_arrived, 0, above / unit)
+        grad, (s, y) = -jnp.where(has_arrived, jnp.sign(step), step / unit), self._history(state)
 
         def hand_over(direction: Array) -> tuple[Point, Array]:
-            return Point(state.stepsize, direction, state.value, state.grad, state.value), state.stepsize
+            return Point(state.stepsize, direction, state.value, grad, state.value), state.stepsize
 
-        solver = self._solver(jaxopt.LBFGSB, hand_over)
-        given = solver.init_state(x, self.bounds)._replace(
-            grad=state.grad, s_history=s, y_history=y, theta=1 / state.gamma, num_updates=is_held.sum()
+        solver, origin = self._solver(jaxopt.LBFGSB, hand_over), jnp.zeros_like(x)
+        given = solver.init_state(origin, box)._replace(
+            grad=grad, s_history=s, y_history=y, num_updates=(state.rho_history > 0).sum()
         )
-        return solver.update(x, given, self.bounds).params
+        found = solver.update(origin, given, box).params
+        # What reaches a bound must not miss it by the rounding of the units.
+        direction = jnp.where(found <= box[0], below, jnp.where(found >= box[1], above, unit * found))
+        return jnp.where(has_arrived, ahead, direction)
 
     def step(self, x: Array, state: Any) -> tuple[Array, Any]:
         def search(direction: Array) -> tuple[Point, Array]:
-            if self.bounds is not None:
-                stays = ((x + direction >= self.bounds[0]) & (x + direction <= self.bounds[1])).all()
-                direction = lax.cond(stays, lambda: direction, lambda: self._bounded_direction(x, state))
+            if (bounds := self.bounds) is not None:
+                stays = ((x + direction >= bounds[0]) & (x + direction <= bounds[1])).all()
+                direction = lax.cond(
+                    stays, lambda: direction, lambda: self._bounded_direction(x, state, bounds)
+                )
             return _line_search.search(self.objective, x, state.value, state.grad, direction, self.bounds)
 
         # jaxopt's scalars are of the default types, whatever the type of x.

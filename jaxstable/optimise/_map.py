@@ -11,8 +11,9 @@ from jax import Array
 from .. import _arguments
 from .._convergence import ConvergenceWarning
 from .._preparation import may_change, prepared
+from .._sharding import with_automatic_axes
 from ..model._posterior import LogDensity, require_log_prob
-from . import _coordinates, _descent, _implicit, _progress, _stages
+from . import _coordinates, _descent, _implicit, _plateau, _progress, _stages
 from ._line_search import Bounds
 from ._minimise import Status
 from ._optax import Optimizer, require_optimizer
@@ -25,6 +26,7 @@ _REMEDIES = {
     Status.UNSETTLED: "it ran out of steps. Raise max_steps or tolerance, or let the learning rate decay",
     Status.STALLED: "the optimizer stopped short of a mode. Raise its learning rate, or decay it later",
     Status.DIVERGED: "log_prob is not finite after a step. Lower the learning rate, or set bounds",
+    Status.PLATEAU: "unknowns are too small for steps in log x. Raise init, or use coordinates='plain'",
 }
 _NO_DERIVATIVE = (
     "the derivative of find_map's value is NaN: the Hessian there is not positive definite, or too "
@@ -51,7 +53,7 @@ def _solve(
 ) -> tuple[MAPResult, Array]:
     vector = _coordinates.Coordinates(init, bounds, coordinates)
     search = _stages.from_best_start if relax else _descent.from_init
-    found = _implicit.without_derivatives(lambda: search(posterior, vector, settings))
+    found = _implicit.without_derivatives(lambda: _plateau.search_beyond(search, posterior, vector, settings))
     if settings.progress is not None:
         _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
     value, log_prob, status = _implicit.with_derivatives(posterior, bounds, vector, found)
@@ -61,6 +63,7 @@ def _solve(
 _solve_compiled_once = eqx.filter_jit(_solve)
 
 
+@with_automatic_axes
 def find_map(
     posterior: LogDensity,
     init: Any,
@@ -143,5 +146,5 @@ def find_map(
             message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."
         if result.log_prob.dtype.itemsize < 8:
             message += " This ran in float32: float64, by jax_enable_x64, resolves sharper modes."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return result

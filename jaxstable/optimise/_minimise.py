@@ -27,6 +27,7 @@ class Status(enum.IntEnum):
     STALLED = 7
     DIVERGED = 8
     NO_DERIVATIVE = 9
+    PLATEAU = 10
 
 
 class Minimum(NamedTuple):

@@ -1,6 +1,7 @@
 """A progress bar that compiled code can move."""
 
 import itertools
+import threading
 from collections.abc import Callable
 
 import jax
@@ -15,6 +16,8 @@ _EVERY = 10  # steps
 # Compiled code holds a bar's number, not the bar, so that a new bar needs no new compilation.
 _bars: dict[int, tqdm] = {}
 _numbers = itertools.count()
+# Ordered callbacks are refused on several devices, so those of two devices can come at once.
+_lock = threading.Lock()
 
 
 def new_number() -> Array:
@@ -36,20 +39,20 @@ def reporter(
     def move(
         number: ArrayLike, total: ArrayLike, steps: ArrayLike, value: ArrayLike, final: ArrayLike
     ) -> None:
-        _move(number, total, steps, f"log_prob {-np.asarray(value):.8g}" if final else "finding a start")
+        with _lock:
+            _move(number, total, steps, f"log_prob {-np.asarray(value):.8g}" if final else "finding a start")
 
     def report(steps: Array, value: Array) -> None:
         arguments = (number, total, earlier_steps + steps, value, is_final)
-        lax.cond(
-            steps % _EVERY == 1, lambda: jax.debug.callback(move, *arguments, ordered=True), lambda: None
-        )
+        lax.cond(steps % _EVERY == 1, lambda: jax.debug.callback(move, *arguments), lambda: None)
 
     return report
 
 
 def close(number: Array, total: Array, steps: Array, value: Array) -> None:
     def finish(number: ArrayLike, total: ArrayLike, steps: ArrayLike, value: ArrayLike) -> None:
-        _move(number, total, steps, f"log_prob {-np.asarray(value):.8g}")
-        _bars.pop(np.asarray(number).item()).close()
+        with _lock:
+            _move(number, total, steps, f"log_prob {-np.asarray(value):.8g}")
+            _bars.pop(np.asarray(number).item()).close()
 
-    jax.debug.callback(finish, number, total, steps, value, ordered=True)
+    jax.debug.callback(finish, number, total, steps, value)

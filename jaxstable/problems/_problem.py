@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,6 +9,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from .. import _arguments
+from .._model import Model
 from ..model._likelihood import GaussianLikelihood
 from ..operators._grid import Grid, on_grid
 
@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 _WAVES = 128
 
 
-class Problem(eqx.Module):
+class Problem(Model):
     """Simulated data, with the truth behind them.
 
     `truth` and the start `init` lie on `grid`; the readings were taken at `points`. `bounds`

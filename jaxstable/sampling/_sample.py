@@ -11,6 +11,7 @@ from jax import Array
 from .. import _arguments
 from .._convergence import ConvergenceWarning
 from .._preparation import renewed
+from .._sharding import with_automatic_axes
 from .._threads import one_blas_thread
 from ..model._posterior import LogDensity, require_log_prob
 from ..optimise import _coordinates
@@ -29,6 +30,7 @@ def _require_scalar(posterior: Any, init: Any) -> None:
         raise ValueError(f"log_prob must return one number, got shape {shape}")
 
 
+@with_automatic_axes
 def sample_posterior(
     key: Array,
     posterior: LogDensity,
@@ -111,5 +113,5 @@ def sample_posterior(
             )
     if _arguments.concrete(samples.converged) is not None and not samples.converged:
         message = f"sample_posterior ({samples.sampler}) did not converge: {_summaries.complaint(samples)}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return samples

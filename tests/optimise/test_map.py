@@ -102,6 +102,45 @@ def test_units_do_not_matter(unit):
     np.testing.assert_allclose(result.value / unit, gaussian_mode(), atol=1e-4)
 
 
+TALL, READINGS = RNG.normal(size=(40, 20)), RNG.normal(size=40)
+
+
+def least_squares(unit=1.0, dtype=np.float64):
+    forward = jax.tree_util.Partial(jnp.matmul, (TALL / unit).astype(dtype))
+    return js.GaussianLikelihood(forward, READINGS.astype(dtype), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "units", "error"),
+    [(np.float32, [1e-9, 1e-3, 1, 1e9], 1e-4), (np.float64, [1e-30, 1e-7, 1, 1e30], 1e-6)],
+)
+def test_bounds_in_any_units(dtype, units, error):
+    exact = optimize.nnls(TALL, READINGS)[0]
+    for unit in units:
+        result = js.find_map(least_squares(unit, dtype), np.full(20, unit, dtype), bounds=(0, None))
+        assert result.converged
+        np.testing.assert_allclose(result.value / unit, exact, atol=error)
+        np.testing.assert_array_equal(result.value == 0, exact == 0)
+
+
+@pytest.mark.parametrize("lower", [0, 1e-3])
+def test_logarithms_from_far_below_with_some_maxima_on_the_bound(lower):
+    exact = optimize.lsq_linear(TALL, READINGS, bounds=(lower, np.inf), method="bvls").x
+    one_astray = np.where(exact == exact.max(), 1e-40, exact + 1e-40)
+    for init in (np.ones(20), np.full(20, 1e-20), np.full(20, 1e-200), one_astray):
+        result = js.find_map(least_squares(), init, bounds=(lower, None), coordinates="log")
+        assert result.converged
+        np.testing.assert_allclose(result.value, exact, atol=1e-5)
+
+
+def test_says_when_it_ends_on_the_plateau_of_the_logarithms():
+    with pytest.warns(js.ConvergenceWarning, match="Raise init"):
+        result = js.find_map(
+            least_squares(), np.full(20, 1e-200), bounds=(0, None), coordinates="log", max_steps=2
+        )
+    assert not result.converged
+
+
 def test_jit_and_vmap_over_data_and_alpha():
     data = np.stack([DATA, DATA[::-1]])
     solve = jax.jit(jax.vmap(lambda y, alpha: js.find_map(gaussian_posterior(y, alpha), np.zeros(20))))
