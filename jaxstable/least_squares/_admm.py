@@ -27,6 +27,7 @@ from ._system import Pair, Quadratic
 _PICTURE = ((5, 5), (5, 23, 110, 500))
 _SIGNAL = {1: ((30, 300, 3000), (300, 1e3, 3e3, 1e4)), 2: ((3e2, 1e4, 3e5), (1e4, 1e5, 1e6, 1e7))}
 _RELAXATION = 1.6
+_SHARPENING = 2.5  # in a round
 _DATA_PENALTY, _HEAVY_DATA_PENALTY = (
     0.3,
     1.0,
@@ -93,12 +94,31 @@ def _updated(
     return new, jax.tree.map(lambda x, value, multiplier: penalty * (value - x) - multiplier, original, *new)
 
 
-def _shrinkage(term: Term, size: Sizes, copy: _Copy, penalty: Array, slope: Array, is_convex: Array) -> Any:
-    squares = term._squares(copy.value)
-    convex = jnp.minimum(slope * lax.rsqrt(squares), size.peak)
-    precisions = term._by_output(
-        lax.cond(is_convex, lambda: convex, lambda: term._precision(squares)), copy.value
+class _Phase(NamedTuple):
+    """How a round changes the prior."""
+
+    is_convex: Array
+    share: Array  # of its weight
+    smoothing: Array  # over the contrast
+
+
+def _phase(problem: Problem, number: Array) -> _Phase:
+    """While edges can still move, a strong prior wears them away and a narrow one freezes flat parts."""
+    convex, planned, _ = rounds(problem)
+    done = jnp.maximum(number - convex, 0).astype(problem.share.dtype)
+    ahead = jnp.maximum(1 - done / (planned - 1 - convex), 0)
+    smoothing = jnp.where(ahead > 0, problem.smoothing / _SHARPENING**done, 0)
+    return _Phase(number < convex, problem.share**ahead, smoothing)
+
+
+def _shrinkage(term: Term, size: Sizes, copy: _Copy, penalty: Array, phase: _Phase) -> Any:
+    squares, share = term._squares(copy.value), phase.share
+    precision = lax.cond(
+        phase.is_convex,
+        lambda: jnp.minimum(share * size.slope * lax.rsqrt(squares), size.peak),
+        lambda: share * term._precision(squares + (phase.smoothing * size.contrast) ** 2),
     )
+    precisions = term._by_output(precision, copy.value)
     return lambda wanted: tuple(penalty * x / (penalty + p) for x, p in zip(wanted, precisions, strict=True))
 
 
@@ -123,7 +143,7 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
         [sizes(t, problem.contrast, like) for t in terms],
         data.structure is Structure.FOURIER,
     )
-    convex_rounds, planned, _ = rounds(problem)
+    planned = rounds(problem)[1]
     schedule = jnp.array(sum(_schedule(problem), ()), like.dtype)
     noise = (
         1 / data.likelihood._typical_variance().astype(like.dtype) if is_cyclic else jnp.zeros((), like.dtype)
@@ -131,9 +151,8 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     of_data = noise * (_DATA_PENALTY if hasattr(data.likelihood, "noise_std") else _HEAVY_DATA_PENALTY)
 
     def one_round(run: Run, steps: Array) -> Run:
-        is_convex, growth = run.round < convex_rounds, run.memory.growth
-        share = jnp.where(is_convex, problem.share, 1)
-        level = schedule[jnp.minimum(run.round, planned - 1)] * share
+        phase, growth = _phase(problem, run.round), run.memory.growth
+        level = schedule[jnp.minimum(run.round, planned - 1)] * phase.share
         penalties = [jnp.minimum(level * size.slope / size.contrast, size.peak) for size in of_terms]
         penalties = [growth[0] * jnp.maximum(penalty, _LEAST_PENALTY * noise) for penalty in penalties]
         priors = [Quadratic(term.operator, penalty) for term, penalty in zip(terms, penalties, strict=True)]
@@ -144,7 +163,7 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
         def step(run: Run) -> Run:
             (outputs, inside, fit, *rest), copies, slopes = run.memory, [], []
             for term, size, copy, prior in zip(terms, of_terms, outputs, priors, strict=False):
-                proximal = _shrinkage(term, size, copy, prior.precisions, share * size.slope, is_convex)
+                proximal = _shrinkage(term, size, copy, prior.precisions, phase)
                 copy, slope = _updated(copy, term._outputs(run.u), prior.precisions, proximal)
                 copies.append(copy)
                 slopes.append(prior.adjoint(slope, like))

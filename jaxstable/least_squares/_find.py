@@ -26,7 +26,7 @@ def opened(
     u, prediction, found = (
         _start.pilot(data) if contrast is None else (u, data.prediction, data.temper * contrast)
     )
-    problem = Problem(data, terms, bounds, found, data.temper)
+    problem = Problem(data, terms, bounds, found, data.temper, 0 * data.temper)
     return problem, _start.begin(problem, u, prediction)
 
 

@@ -17,7 +17,9 @@ from . import _derivatives, _spectra
 from ._derivatives import Linear
 
 _MOST_DENSE = 600  # unknowns of a signal
-_MOST_READINGS, _MOST_ENTRIES = 1024, 1 << 25  # of a Jacobian that is stored
+_MOST_READINGS = 1024
+# Of a Jacobian that is stored. A linear model is seldom slower than a product with a large one.
+_MOST_ENTRIES, _MOST_LINEAR_ENTRIES = 1 << 25, 1 << 21
 
 
 class Structure(enum.Enum):
@@ -35,14 +37,14 @@ class Structure(enum.Enum):
         return self in (Structure.BANDED, Structure.DENSE)
 
 
-def _structure(likelihood: Any, terms: tuple[Term, ...], u: Array) -> Structure:
+def _structure(likelihood: Any, terms: tuple[Term, ...], u: Array, is_linear: bool) -> Structure:
     is_ours = isinstance(likelihood, Likelihood)
     forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
     if hasattr(forward, "gram_bands") and all(hasattr(term.operator, "reach") for term in terms):
         return Structure.BANDED
     if hasattr(forward, "transfer") and all(hasattr(term.operator, "spectrum") for term in terms):
         return Structure.FOURIER
-    fits = readings * u.size <= _MOST_ENTRIES
+    fits = readings * u.size <= (_MOST_LINEAR_ENTRIES if is_linear else _MOST_ENTRIES)
     if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
         return Structure.DENSE
     is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
@@ -125,8 +127,9 @@ class _OfPlainDensity(Linearisation):
 @eqx.filter_jit
 def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
     """Of `terms`, only the operators matter."""
-    structure, one = _structure(likelihood, terms, u), jnp.ones((), u.dtype)
+    one = jnp.ones((), u.dtype)
     if not isinstance(likelihood, Likelihood):
+        structure = _structure(likelihood, terms, u, True)
         plain = _OfPlainDensity(likelihood, u, u, one, structure, True, bounds=bounds)
         if structure.is_direct:
             return plain
@@ -135,10 +138,13 @@ def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -
     def forward(u: Array) -> Array:
         return likelihood._predicted(u).astype(u.dtype)
 
+    with compiling_quickly():
+        is_linear = _derivatives.is_affine(forward, u)
+    structure = _structure(likelihood, terms, u, is_linear)
     is_stored = structure in (Structure.DENSE, Structure.READINGS)
     with compiling_quickly(is_stored):
         prediction, adjoint = jax.vjp(forward, u)
-        found = Linearisation(likelihood, u, prediction, one, structure, _derivatives.is_affine(forward, u))
+    found = Linearisation(likelihood, u, prediction, one, structure, is_linear)
     if is_stored:
         matrix = _derivatives.in_batches(lambda r: adjoint(r)[0], prediction.size, prediction.shape, u.dtype)
         matrix = jnp.where(jnp.isnan(likelihood.data).reshape(-1, 1), 0, matrix)

@@ -10,6 +10,8 @@ from ..model._term import Term
 from ._linearisation import Linearisation
 
 EDGE = 1 / 16  # of the contrast
+# Total variation's best weight, roughly, times the contrast. Its key is the number of axes.
+USUAL_SLOPE = {1: 28.0, 2: 7.0, 3: 2.5}
 _OCTAVES = 6  # above an edge, in which the steepest slope is sought
 
 
@@ -20,7 +22,8 @@ class Problem(NamedTuple):
     terms: tuple[Term, ...]
     bounds: tuple[Array, Array] | None
     contrast: Array  # the range of the unknown
-    share: Array  # of the usual weight of total variation
+    share: Array  # of the prior's weight, at first
+    smoothing: Array  # of the prior's peak, at first, over the contrast
 
 
 class Run(NamedTuple):

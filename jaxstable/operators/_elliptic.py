@@ -40,8 +40,8 @@ def _refined(apply: Linear, solve: Linear, right: Array) -> Array:
     return jnp.where(settled, u, jnp.nan)
 
 
-@functools.partial(jax.jit, static_argnames="by_lines")
-def _solve(k: Array, source: Array, spacing: Array, *, by_lines: bool) -> Array:
+@functools.partial(jax.jit, static_argnames=("by_lines", "is_hurried"))
+def _solve(k: Array, source: Array, spacing: Array, *, by_lines: bool, is_hurried: bool) -> Array:
     valid = ((k > 0) & (k < jnp.inf)).all() & ((spacing > 0) & (spacing < jnp.inf)).all()
     down = _harmonic_mean(k[:-1, 1:-1], k[1:, 1:-1]) / spacing[0] ** 2
     across = _harmonic_mean(k[1:-1, :-1], k[1:-1, 1:]) / spacing[1] ** 2
@@ -57,9 +57,13 @@ def _solve(k: Array, source: Array, spacing: Array, *, by_lines: bool) -> Array:
     outermost = [np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]]
     inner_links = [-link.at[edge].set(0) for link, edge in zip(links, outermost, strict=True)]
     factors = (BlockTridiagonal if by_lines else Cholesky)([sum(links[1:], start=links[0]), *inner_links])
-    inner = lax.custom_linear_solve(
-        apply, source[1:-1, 1:-1], lambda apply, right: _refined(apply, factors.solve, right), symmetric=True
-    )
+
+    def solve(apply: Linear, right: Array) -> Array:
+        return _refined(apply, factors.solve, right)
+
+    # The solution itself still fails loudly if the contrast is too high.
+    adjoint = (lambda _, right: factors.solve(right)) if is_hurried and k.dtype.itemsize == 8 else solve
+    inner = lax.custom_linear_solve(apply, source[1:-1, 1:-1], solve, adjoint, symmetric=True)
     return jnp.pad(inner, 1) * jnp.where(valid, jnp.ones((), k.dtype), jnp.nan)
 
 
@@ -86,8 +90,10 @@ def solve_elliptic(k: ArrayLike, source: ArrayLike, spacing: ArrayLike | Sequenc
     dtype = _arguments.float_dtype(k, source)
     working = _arguments.working_dtype(dtype)
     k, source, spacing = (jnp.asarray(value, working) for value in (k, source, spacing))
-    by_lines = min(shape) <= (_NARROW_FOR_FEW_CALLS if should_compile_quickly() else _NARROW)
-    u = _solve(k, jnp.broadcast_to(source, shape), jnp.broadcast_to(spacing, 2), by_lines=by_lines)
+    is_hurried = should_compile_quickly()
+    by_lines = min(shape) <= (_NARROW_FOR_FEW_CALLS if is_hurried else _NARROW)
+    source, spacing = jnp.broadcast_to(source, shape), jnp.broadcast_to(spacing, 2)
+    u = _solve(k, source, spacing, by_lines=by_lines, is_hurried=is_hurried)
     if (known := _arguments.concrete(u)) is not None and not np.isfinite(known).all():
         remedy = "Use float64 (jax_enable_x64), or" if working.itemsize == 4 else "Rescale, or"
         raise ValueError(

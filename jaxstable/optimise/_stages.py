@@ -1,10 +1,9 @@
 """The search for a good mode: starts from the least-squares system, then the best one to the end.
 
-The weight of the total variation that a start begins with decides how many edges it has. So weights are
-tried from weak to strong, for as long as the solution still fits the data, and the most probable goes on.
+The weight of the total variation that a start begins with decides how many edges it has. For a signal, weights
+are tried from weak to strong, for as long as the solution still fits the data, and the most probable goes on.
 """
 
-import os
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -15,7 +14,7 @@ from jax import Array, lax
 from .._preparation import replaced
 from ..least_squares import _find, _start
 from ..least_squares._back_ends import preconditioner
-from ..least_squares._problem import Problem, Run
+from ..least_squares._problem import USUAL_SLOPE, Problem, Run, sizes
 from ..linalg._hints import compiling_quickly
 from ..model._hierarchical import HierarchicalPrior
 from ..model._likelihood import Likelihood
@@ -25,8 +24,9 @@ from ._coordinates import Coordinates
 from ._descent import Preconditioner, Settings, finish
 from ._minimise import Minimum
 
-_SHARES = eval(os.environ.get("SH", "(1 / 64, 1 / 16, 1 / 4, 1.0)"))
-_NONLINEAR_SHARE = float(os.environ.get("NS", 1 / 4))
+_RUNGS, _RISE = 5, 4.0
+_FIRST_SHARE, _LAST_SHARE = 1 / 4, 5.0  # at most, of the prior's own slope at an edge
+_SMOOTHING = 0.025
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
 
 
@@ -59,6 +59,10 @@ def _with_field(x: Array, field: Array) -> Array:
     return field.ravel() if field.size == x.size else x.at[-field.size :].set(field.ravel())
 
 
+def _as_vector(vector: Coordinates, problem: Problem, run: Run) -> Array:
+    return _with_field(vector.start, run.u if problem.bounds is None else jnp.clip(run.u, *problem.bounds))
+
+
 def _opened(posterior: Any, vector: Coordinates) -> tuple[Any, Problem, Run]:
     """In the optimiser's coordinates. A hierarchy's latents stay at their start."""
     init, likelihood, prior = vector.unknowns(vector.start), posterior.likelihood, posterior.prior
@@ -84,46 +88,47 @@ class _Ladder(NamedTuple):
     log_prob: Array
     least_fit: Array
     rung: Array
+    share: Array
     steps: Array
 
 
 def _best_of_ladder(posterior: Any, vector: Coordinates, problem: Problem, run: Run, steps: Array) -> _Ladder:
     def climb(ladder: _Ladder) -> _Ladder:
-        weighted = problem._replace(share=jnp.array(_SHARES, run.u.dtype)[ladder.rung])
-        found = _start.advance(weighted, run, _start.plan(problem).rounds, max_steps=steps // len(_SHARES))
-        x = _with_field(
-            vector.start, found.u if problem.bounds is None else jnp.clip(found.u, *problem.bounds)
-        )
+        weighted = problem._replace(share=ladder.share)
+        found = _start.advance(weighted, run, _start.plan(problem).rounds, max_steps=steps // _RUNGS)
+        x = _as_vector(vector, problem, found)
         unknowns = vector.unknowns(x)
         fit = posterior._log_likelihood(unknowns).astype(x.dtype)
         log_prob = fit + posterior.prior.log_prob(unknowns).astype(x.dtype)
-        if os.environ.get("V"):
-            jax.debug.print("{} {} {}", fit, log_prob, problem.contrast)
         least_fit = jnp.fmax(ladder.least_fit, fit - _DEVIATIONS * (run.prediction.size / 2) ** 0.5)
         is_best = log_prob > ladder.log_prob
         return _Ladder(
             jnp.where(is_best, x, ladder.best),
             jnp.where(is_best, log_prob, ladder.log_prob),
             least_fit,
-            jnp.where(fit < least_fit, len(_SHARES), ladder.rung + 1),
+            jnp.where((fit < least_fit) | (_RISE * ladder.share > _LAST_SHARE), _RUNGS, ladder.rung + 1),
+            _RISE * ladder.share,
             ladder.steps + found.steps,
         )
 
     worst = jnp.asarray(-jnp.inf, run.u.dtype)
-    first = _Ladder(vector.start, worst, worst, jnp.int32(0), jnp.int32(0))
-    return lax.while_loop(lambda ladder: ladder.rung < len(_SHARES), climb, first)
+    first = _Ladder(vector.start, worst, worst, jnp.int32(0), problem.share, jnp.int32(0))
+    return lax.while_loop(lambda ladder: ladder.rung < _RUNGS, climb, first)
 
 
 def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
     (likelihood, problem, run), budget = _opened(posterior, vector), settings.max_steps // 2
-    if problem.data.is_exact:
+    slope = sizes(problem.terms[0], problem.contrast, run.u).slope
+    usual = USUAL_SLOPE.get(run.u.ndim, 1) / problem.contrast / slope
+    if problem.data.is_exact and problem.data.structure.is_direct:
+        problem = problem._replace(share=jnp.minimum(usual / _RISE, _FIRST_SHARE))
         x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
     else:
-        problem = problem._replace(share=_NONLINEAR_SHARE * problem.share)
+        problem = problem._replace(share=jnp.minimum(2 * usual, 1), smoothing=problem.smoothing + _SMOOTHING)
         problem, run = _find.solved(
             likelihood, problem, run, _start.plan(problem).rounds, budget, in_logarithms=vector.has_logarithms
         )
-        x, steps = _with_field(vector.start, run.u), run.steps
+        x, steps = _as_vector(vector, problem, run), run.steps
     by = None
     if vector.is_free and run.u.size == x.size:
         by = Preconditioner(

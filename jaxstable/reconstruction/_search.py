@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..least_squares._problem import USUAL_SLOPE
 from ._family import Family, Settings
 
 _EDGE = 1 / 8  # of the contrast
 _KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2, in the lattice's unit
 _STRENGTHS = range(-10, 41)  # as powers of the square root of 2, from the usual one
-_USUAL_STRENGTH = {1: 28.0, 2: 7.0, 3: 2.5}  # times the contrast
 _SHARP, _MILDER, _NEARLY_GAUSSIAN = 0.3, 1.0, 1.7  # the alphas that are tried
 _PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
@@ -50,11 +50,11 @@ class Lattice(NamedTuple):
 
     def key(self, settings: Settings) -> tuple[int, int]:
         """The order, and the strength from the usual one."""
-        usual = _USUAL_STRENGTH[self.family.ndim] / self.contrast
+        usual = USUAL_SLOPE[self.family.ndim] / self.contrast
         return settings.order, round(2 * np.log2(self.slope(settings) / usual))
 
     def weighted(self, settings: Settings, strength: int) -> Settings:
-        slope = _USUAL_STRENGTH[self.family.ndim] / self.contrast * 2 ** ((self.origin + strength) / 2)
+        slope = USUAL_SLOPE[self.family.ndim] / self.contrast * 2 ** ((self.origin + strength) / 2)
         return settings._replace(weight=float(f"{slope / self.slope(settings._replace(weight=1.0)):.3g}"))
 
 

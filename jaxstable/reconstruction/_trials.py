@@ -16,9 +16,7 @@ from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem, Run
 from ..model._term import Term
 
-import os
-
-_SHORTER = float(os.environ.get("SHORT", 0.5))  # of ADMM's rounds after total variation
+_SHORTER = 0.5  # of ADMM's rounds after total variation
 _KEPT = 4  # solutions of total variation
 
 

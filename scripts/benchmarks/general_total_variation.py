@@ -17,7 +17,8 @@ _SETTLED = 3e-4  # of the error, in a round
 
 
 def _gradient(u: Array) -> Array:
-    return jnp.stack([jnp.diff(u, axis=axis, append=jnp.take(u, jnp.array([-1]), axis)) for axis in range(u.ndim)])
+    after = [[(0, int(k == axis)) for k in range(u.ndim)] for axis in range(u.ndim)]
+    return jnp.stack([jnp.pad(jnp.diff(u, axis=axis), after[axis]) for axis in range(u.ndim)])
 
 
 def _admm(residual: Callable[[Array], Array], state: Any, weight: float, penalty: float) -> Any:
@@ -33,7 +34,7 @@ def _admm(residual: Callable[[Array], Array], state: Any, weight: float, penalty
 
         right = divergence(penalty * (z - _gradient(u)) - multiplier)[0] - adjoint(error)[0]
         if u.ndim == 1:
-            u += jnp.linalg.solve(jax.vmap(system)(jnp.eye(u.size)), right)
+            u += jnp.linalg.solve(jax.vmap(system, out_axes=1)(jnp.eye(u.size)), right)
         else:
             u += jax.scipy.sparse.linalg.cg(system, right, maxiter=_SOLVER_STEPS)[0]
         wanted = _gradient(u) + multiplier / penalty
