@@ -39,7 +39,7 @@ class Deconvolution(eqx.Module):
 
 
 def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
-    if all(given):
+    if all(given[:4]):
         return given
     lattice = _search.Lattice(Edges(channels[0].data.ndim), channels[0].model.spread, unit=1.0)
     risk = Risk(channels, lattice)
@@ -126,7 +126,7 @@ def deconvolve(
                 converged, steps = converged and has_converged, steps + count
                 if spreads:
                     spreads.put(k, _uncertainty.summaries(channel, u, settings, progress), level, noise_std)
-        chosen = (*settings._replace(scale=fixed.scale or settings.scale * noise_std), noise_std)
+        chosen = (*settings._replace(scale=fixed.scale or settings.scale * noise_std)[:4], noise_std)
     if not converged:
         warnings.warn(
             f"deconvolve did not converge in {steps} steps. Raise max_steps.", ConvergenceWarning, 2

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from ..distributions import _cells, _table
 from ..least_squares._problem import sizes
 from ..model._difference import DifferencePrior
-from ..model._term import Rescaled
+from ..model._tempered import Tempered
+from ..model._term import Prior, Rescaled
 
 Floats = NDArray[np.floating]
 
@@ -28,6 +29,7 @@ class Settings(NamedTuple):
     scale: Any
     weight: Any
     order: Any
+    tv_weight: Any = None  # None also leaves total variation out
 
 
 class Curve(NamedTuple):
@@ -60,7 +62,7 @@ class Family(abc.ABC):
     def slope_beyond(self, settings: Settings, edge: float) -> float:
         """The steepest slope at this length or a greater one."""
         length = max(edge, self.knee(settings))
-        return length * self.precision(settings, length)
+        return length * self.precision(settings, length) + (settings.tv_weight or 0)
 
 
 @functools.lru_cache(maxsize=32)
@@ -80,11 +82,12 @@ class Edges(Family):
     def __init__(self, ndim: int) -> None:
         self.ndim, self.has_shape = ndim, True
 
-    def prior(self, settings: Settings) -> DifferencePrior:
-        alpha, scale, weight, order = settings
-        return DifferencePrior(
+    def prior(self, settings: Settings) -> Prior:
+        alpha, scale, weight, order, tv_weight = settings
+        prior = DifferencePrior(
             alpha, scale, boundary_scale=None, stencil="symmetric", order=order, weight=weight
         )
+        return prior if tv_weight is None else Tempered(prior, jnp.asarray(tv_weight, float))
 
     def curve(self, alpha: float) -> Curve:
         return _stable_curve(alpha, self.ndim)
