@@ -21,6 +21,17 @@ class Scaled(js.Convolution):
         return 2 * self(u)
 
 
+class Student(js.Potential):
+    degrees: jax.Array
+
+    def log_prob(self, squares):
+        return -(self.degrees + 1) / 2 * jnp.log1p(squares / self.degrees)
+
+
+def term():
+    return js.Term(jnp.diff, Student(jnp.array(3.0)), scale=0.5)
+
+
 def blur():
     return js.Convolution([0.25, 0.75])
 
@@ -40,6 +51,10 @@ CASES = {
     ),
     "PointSampler": lambda: js.PointSampler(GRID, POINTS),
     "DifferencePrior": lambda: prior().log_prob,
+    "StablePrior": lambda: js.StablePrior(1.3, 0.5, blur()).log_prob,
+    "Potential": lambda: term().potential.precision,
+    "Term": lambda: term().log_prob,
+    "sum": lambda: (term() + js.Term(None, term().potential)).log_prob,
     "HierarchicalPrior": lambda: js.HierarchicalPrior(1.3, 0.5).log_prob,
     "ParameterProcess": lambda: js.ParameterProcess.for_alpha(1.3, 0.5),
     "GaussianLikelihood": lambda: likelihood().log_prob,

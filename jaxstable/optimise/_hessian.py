@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
+from ..linalg._conjugate_gradients import conjugate_gradients
+
 Linear = Callable[[Array], Array]
 
 _MOST_DENSE = 1000  # unknowns
@@ -68,22 +70,11 @@ def precondition(hessian: Linear, like: Array) -> Preconditioner:
     return (_factored if like.size <= _MOST_DENSE else _equilibrated)(hessian, like)
 
 
-def _conjugate_gradients(apply: Linear, right: Array) -> Array:
-    """NaN if it runs out of steps or meets curvature that is not positive, which JAX's would not tell."""
+def _iterated(apply: Linear, right: Array) -> Array:
+    """NaN if conjugate gradients run out of steps or meet curvature that is not positive."""
     target = _REDUCTION[right.dtype.itemsize] ** 2 * (right @ right)
-
-    def step(state: tuple[Array, Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array, Array]:
-        x, residual, direction, squared, steps = state
-        image = apply(direction)
-        curvature = direction @ image
-        length = jnp.where(curvature > 0, squared / curvature, jnp.nan)
-        residual -= length * image
-        new = residual @ residual
-        return x + length * direction, residual, residual + new / squared * direction, new, steps + 1
-
-    first = (jnp.zeros_like(right), right, right, right @ right, jnp.int32(0))
-    x, _, _, squared, _ = lax.while_loop(lambda s: (s[3] > target) & (s[4] < _MAX_STEPS), step, first)
-    return jnp.where(squared <= target, x, jnp.nan)
+    found = conjugate_gradients(apply, right, max_steps=_MAX_STEPS, tolerance=target)
+    return jnp.where(found.is_definite & (found.size <= target), found.x, jnp.nan)
 
 
 def _scaled_system(hessian: Linear, by: Preconditioner) -> tuple[Linear, Linear]:
@@ -94,7 +85,7 @@ def _scaled_system(hessian: Linear, by: Preconditioner) -> tuple[Linear, Linear]
     def apply(x: Array) -> Array:
         return by.scaling * hessian(by.scaling * x)
 
-    return apply, lambda right: _conjugate_gradients(apply, right)
+    return apply, lambda right: _iterated(apply, right)
 
 
 def solve_roughly(hessian: Linear, by: Preconditioner, right: Array) -> Array:

@@ -7,21 +7,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
+from jax.tree_util import Partial
 
 from .. import _arguments
-from .._preparation import prepared
-from ..model._difference import DifferencePrior
+from .._preparation import prepared, replaced
 from ..model._likelihood import GaussianLikelihood
 from ..model._posterior import Posterior
-from ..operators._stencils import vector_size
+from ..model._potential import StablePotential
+from ..model._term import Outputs, Rescaled, Sum, Term, outputs_of
+from ..operators._differences import Differences
+from ..operators._values import Values
 from ..optimise._line_search import Bounds
-from . import _linear
+from . import _linear, _priors
 from ._chains import Sampler
 from ._inferred import Inferred
 from ._linear import LinearModel
-from .field import _mixture
 from .field._gibbs import FieldGibbs
-from .field._terms import boundary_shares
+from .field._mixture import Mixture
 from .signal import _blocks
 from .signal._gibbs import SignalGibbs
 
@@ -36,76 +39,108 @@ class Unsuitable(ValueError):
 def _require_form(posterior: Any, init: Any, bounds: Bounds | None) -> None:
     if type(posterior) is not Posterior:
         raise Unsuitable(f"a Posterior, got {type(posterior).__name__}")
-    for part, kind in ((posterior.likelihood, GaussianLikelihood), (posterior.prior, DifferencePrior)):
-        if type(part) is not kind:
-            raise Unsuitable(f"a {kind.__name__}, got {type(part).__name__}")
-    if getattr(posterior.prior, "density", ()):
-        raise Unsuitable("the exact density, got a HybridDensity")
+    if type(posterior.likelihood) is not GaussianLikelihood:
+        raise Unsuitable(f"a GaussianLikelihood, got {type(posterior.likelihood).__name__}")
+    if not _priors.is_its_terms(posterior.prior):
+        raise Unsuitable(
+            "a DifferencePrior, a StablePrior, a Term or a sum of those, with no log_prob of your own, "
+            f"got {type(posterior.prior).__name__}"
+        )
     if bounds is not None:
         raise Unsuitable("unknowns without bounds")
     if not isinstance(init, Array):
         raise Unsuitable(f"one array as init, got a {type(init).__name__}")
 
 
-def _in_double(likelihood: Any, like: Array, given: Any) -> GaussianLikelihood:
-    forward = prepared(likelihood.forward, like)
+def _in_double(function: Any, like: Array, given: Any) -> Any:
     try:
-        jax.eval_shape(lambda u: forward(u), like)
+        jax.eval_shape(lambda u: function(u), like)
     except TypeError:  # such as lax.conv with a float32 kernel
-        forward = jax.tree_util.Partial(lambda narrow, u: narrow(u.astype(given)).astype(u.dtype), forward)
-    return eqx.tree_at(lambda each: each.forward, likelihood, forward)
+        return Partial(lambda narrow, u: narrow(u.astype(given)), function)
+    return function
 
 
-def _require_proper(model: LinearModel, prior: DifferencePrior) -> None:
-    if prior.boundary_scale is not None:
+def _in_units(operator: Any, scale: Array, u: Array) -> Outputs:
+    return tuple(scale * each for each in outputs_of(operator, u / scale))
+
+
+def _terms(prior: Any, like: Array, given: Any) -> list[Term]:
+    """Those that have outputs, with users' operators made fit for float64."""
+    if isinstance(prior, Sum):
+        return [term for part in prior.parts for term in _terms(part, like, given)]
+    if isinstance(prior, Rescaled):
+
+        def in_units(term: Term) -> Term:
+            """A user's operator may have an offset, which is rescaled too."""
+            if hasattr(term.operator, "reach") or hasattr(term.operator, "pool"):
+                return term
+            return replaced(term, operator=Partial(_in_units, term.operator, prior.scale.astype(like.dtype)))
+
+        prior = replaced(prior, prior=Sum(tuple(map(in_units, _terms(prior.prior, like, given)))))
+    elif getattr(prior, "operator", None) is not None:
+        prior = replaced(prior, operator=_in_double(prior.operator, like, given))
+    with jax.ensure_compile_time_eval():  # what is known stays known under jit, so that it can be checked
+        terms = prior._terms(jnp.zeros(like.shape, like.dtype))
+    if any(isinstance(term.potential, StablePotential) and term.potential.density for term in terms):
+        raise Unsuitable("the exact density, got a HybridDensity")
+    return [term for term in terms if jax.eval_shape(term._outputs, like)[0].size]
+
+
+def _outputs(term: Term) -> _linear.Forward:
+    return Partial(_flat_outputs, term.operator)
+
+
+def _flat_outputs(operator: Any, u: Array) -> Array:
+    return ravel_pytree(outputs_of(operator, u))[0]
+
+
+def _require_proper(model: LinearModel, terms: list[Term]) -> None:
+    if any(isinstance(term.operator, Values) for term in terms):
         return
     noise = np.random.default_rng(0).normal(size=model.origin.shape)
-    sizes = [jnp.abs(model.residual(u) - model.data).max() for u in (model.origin + 1, model.origin + noise)]
-    if (known := _arguments.concrete(sizes)) is not None and known[0] <= 1e-9 * known[1]:
-        raise ValueError(
-            "the posterior is improper: adding a constant to the unknown changes neither the data nor a "
-            "prior with boundary_scale=None. Give the prior a boundary_scale"
-        )
+    undeclared = (_outputs(term) for term in terms if not isinstance(term.operator, Differences))
+    for function in (model.residual, *undeclared):
+        origin, *moved = (function(model.origin + step) for step in (0, 1, noise))
+        sizes = _arguments.concrete([jnp.abs(each - origin).max() for each in moved])
+        if sizes is None or not sizes[0] <= 1e-9 * sizes[1]:
+            return
+    raise ValueError(
+        "the posterior is improper: adding a constant to the unknown changes neither the data nor the "
+        "prior. Give the prior a boundary_scale, or add a StablePrior on the values"
+    )
 
 
-def _is_walk(prior: DifferencePrior, init: Array) -> bool:
-    weight = _arguments.concrete(prior.weight)
-    has_one_end = prior.stencil == "backward" or prior.boundary_scale is None
-    return init.ndim == 1 and has_one_end and (weight is None or weight == 1)
-
-
-def _require_mixture(prior: DifferencePrior, shape: tuple[int, ...]) -> None:
-    if prior.alpha.size != 1:
-        raise Unsuitable("one alpha for all nodes here")
-    if (known := _arguments.concrete([prior.alpha.reshape(()), prior.weight])) is not None:
-        alpha, weight = known.tolist()
-        kinds = [
-            (1.0, vector_size(prior.stencil, len(shape))),
-            *((share, 1) for share in np.unique(boundary_shares(prior, shape)) if share),
-        ]
-        if not all(_mixture.fit(alpha, share * weight, dim).error < _MIXTURE_ERROR for share, dim in kinds):
-            raise Unsuitable(
-                f"a mixture of Gaussians, which alpha {alpha:g} with weight {weight:g} does not give"
-            )
+def _mixture(term: Term, like: Array) -> Mixture:
+    if not hasattr(term.operator, "reach") and not _linear.is_linear(_outputs(term), like):
+        raise Unsuitable("a linear operator in the prior")
+    if not Mixture.has_one_law(term, like):
+        raise Unsuitable("one alpha, or one potential, for all outputs of a term here")
+    mixture = Mixture(term)
+    if (error := _arguments.concrete(mixture.fit.error)) is not None and not error < _MIXTURE_ERROR:
+        name = type(term.potential).__name__
+        raise Unsuitable(f"a mixture of Gaussians, and none fits this {name} at this weight")
+    return mixture
 
 
 def gibbs(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -> Sampler:
     """Raises `Unsuitable`. It needs float64 turned on."""
     _require_form(posterior, init, bounds)
-    prior, like = posterior.prior, init.astype(np.float64)
-    likelihood = _in_double(posterior.likelihood, like, init.dtype)
-    if not _linear.is_linear(likelihood.forward, like):
+    like = init.astype(np.float64)
+    terms = _terms(posterior.prior, like, init.dtype)
+    forward = _in_double(prepared(posterior.likelihood.forward, like), like, init.dtype)
+    if not _linear.is_linear(forward, like):
         raise Unsuitable("a linear forward model")
-    model = LinearModel(likelihood, like)
-    _require_proper(model, prior)
-    if _is_walk(prior, like) and (size := _blocks.block_size(likelihood.forward, like)) <= _LARGEST_BLOCK:
-        return SignalGibbs(model, prior, inferred, size)
+    model = LinearModel(replaced(posterior.likelihood, forward=forward), like)
+    _require_proper(model, terms)
+    walk = _priors.as_walk(posterior.prior) if like.ndim == 1 else None
+    if walk is not None and (size := _blocks.block_size(forward, like)) <= _LARGEST_BLOCK:
+        return SignalGibbs(model, walk, inferred, size)
     if inferred.names:
         raise Unsuitable(
-            f"a signal whose data tie at most {_LARGEST_BLOCK} nodes together, to infer parameters"
+            f"a signal under a DifferencePrior, whose likelihood couples at most {_LARGEST_BLOCK} nodes, "
+            "to infer parameters"
         )
-    _require_mixture(prior, like.shape)
-    return FieldGibbs(model, prior, like)
+    return FieldGibbs(model, tuple(_mixture(term, like) for term in terms), like)
 
 
 def nuts(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -> Sampler:

@@ -13,6 +13,7 @@ from .. import _arguments
 from ..distributions import _radial
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
+from ._priors import is_difference_prior
 
 NAMES = ("alpha", "scale", "noise_std")
 Infer = str | Iterable[str] | Mapping[str, tuple[Any, Any] | None]
@@ -29,7 +30,7 @@ def _owner(posterior: Any, name: str) -> Any:
 def _given(posterior: Any, name: str, like: Any) -> Array:
     owner = _owner(posterior, name)
     kind = GaussianLikelihood if name == "noise_std" else DifferencePrior
-    if type(owner) is not kind:
+    if not (type(owner) is kind if name == "noise_std" else is_difference_prior(owner)):
         raise ValueError(
             f"to infer {name}, the posterior needs a {kind.__name__}, got {type(owner).__name__}"
         )

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.interpreters import partial_eval
 
 from .. import _arguments
+from ..least_squares._derivatives import is_affine
 from ..model._likelihood import GaussianLikelihood
 
 Forward = Callable[[Array], Array]
@@ -30,18 +30,10 @@ def _at_each(forward: Forward, arrays: Any) -> Array:
     return jax.lax.map(forward, arrays)
 
 
-def _has_constant_slope(forward: Forward, like: Array) -> bool:
-    def slope(u: Array, pull: Array) -> Any:
-        return jax.vjp(forward, u)[1](pull)
-
-    program = jax.make_jaxpr(slope)(like, jax.eval_shape(forward, like)).jaxpr
-    return not partial_eval.dce_jaxpr(program, [True])[1][0]
-
-
 def is_linear(forward: Forward, like: Array) -> bool:
     """Up to a constant offset. A traced model cannot be tried, so there the program decides."""
     if not is_known(forward, like):
-        return _has_constant_slope(forward, like)
+        return is_affine(forward, like)
     rng = np.random.default_rng(0)
     for size in _SIZES:
         first, second = size * rng.normal(size=(2, *like.shape))
@@ -69,24 +61,16 @@ class LinearModel(eqx.Module):
         self.forward, self.origin = likelihood.forward, jnp.zeros_like(like)
         self.weights, self.data = _whitened(likelihood, self.origin)
 
-    def _adjoint_and_map(self) -> tuple[Forward, Forward]:
-        # Unlike jvp, the transpose of vjp also takes a model with a custom_vjp.
-        prediction, pull = jax.vjp(lambda u: self.forward(u).astype(u.dtype), self.origin)
+    def products(self) -> tuple[Forward, Forward]:
+        """With A, and with its transpose. The first needs no jvp, which a custom_vjp lacks."""
+        offset, adjoint = jax.vjp(lambda u: self.forward(u).astype(u.dtype), self.origin)
         return (
-            lambda readings: pull(self.weights * readings)[0],
-            lambda u: self.weights * (self.forward(u).astype(u.dtype) - prediction),
+            lambda u: self.weights * (self.forward(u).astype(u.dtype) - offset),
+            lambda readings: adjoint(self.weights * readings)[0],
         )
 
-    def adjoint(self, readings: Array) -> Array:
-        return self._adjoint_and_map()[0](readings)
-
     def residual(self, u: Array) -> Array:
-        return self.data - self._adjoint_and_map()[1](u)
-
-    def normal_operator(self) -> Forward:
-        """The product with the transpose of A times A."""
-        adjoint, apply = self._adjoint_and_map()
-        return lambda u: adjoint(apply(u))
+        return self.data - self.products()[0](u)
 
     @eqx.filter_jit
     def normal_diagonal(self) -> Array:
@@ -94,7 +78,7 @@ class LinearModel(eqx.Module):
 
         def add(total: Array, key: Array) -> tuple[Array, None]:
             signs = jax.random.rademacher(key, self.data.shape, self.data.dtype)
-            return total + self.adjoint(signs) ** 2 / _PROBES, None
+            return total + self.products()[1](signs) ** 2 / _PROBES, None
 
         return jax.lax.scan(add, self.origin, jax.random.split(jax.random.key(0), _PROBES))[0]
 
@@ -104,17 +88,17 @@ class LinearModel(eqx.Module):
 
 @eqx.filter_jit
 def _whitened(likelihood: GaussianLikelihood, origin: Array) -> tuple[Array, Array]:
-    data, noise_std = likelihood.data.astype(origin.dtype), likelihood.noise_std.astype(origin.dtype)
-    offset = _arguments.float_array("forward(u)", likelihood.forward(origin)).astype(origin.dtype)
-    weights = jnp.where(jnp.isnan(data), 0, jnp.where(noise_std > 0, 1 / noise_std, jnp.nan))
-    return weights, jnp.where(jnp.isnan(data), 0, weights * (data - offset))
+    offset = likelihood._predicted(origin).astype(origin.dtype)
+    weights = jnp.sqrt(likelihood._precision(offset))
+    weights = jnp.where(jnp.isnan(likelihood.data) | (likelihood.noise_std > 0), weights, jnp.nan)
+    return weights, weights * likelihood._residual(offset)
 
 
 @eqx.filter_jit
 def _responses(forward: Forward, arrays: Any) -> Array:
     origin = jnp.zeros_like(arrays[0])
-    offset, pull = jax.vjp(forward, origin)
-    return jax.lax.map(lambda u: pull(forward(u) - offset)[0], arrays)
+    offset, adjoint = jax.vjp(forward, origin)
+    return jax.lax.map(lambda u: adjoint(forward(u) - offset)[0], arrays)
 
 
 def responses(forward: Forward, arrays: np.ndarray) -> np.ndarray:

@@ -56,8 +56,9 @@ def sample_posterior(
         draws: for each chain, after the warm-up.
         chains: how many.
         warmup: steps that tune the sampler and are dropped. By default 300 for Gibbs and 1000 for NUTS.
-        sampler: "gibbs" needs a `DifferencePrior`, a `GaussianLikelihood` with a linear forward model,
-            and no bounds. "nuts" takes any differentiable posterior. "auto" takes Gibbs where it can.
+        sampler: "gibbs" needs a `DifferencePrior`, a `StablePrior`, a `Term` or a sum of those, a
+            `GaussianLikelihood` with a linear forward model, and no bounds. "nuts" takes any
+            differentiable posterior. "auto" takes Gibbs where it can.
         infer: names among "alpha", "scale" and "noise_std" to sample too, or a dict from names to their
             ranges `(lower, upper)`. alpha is uniform on its range, by default 0.3 to 2. The others are
             so in the logarithm, by default within a factor of 1000 (scale) or 100 (noise) of the

@@ -1,1 +1,1 @@
-"""Gibbs sampling of a picture or a volume, with products by the forward model only."""
+"""Gibbs sampling under any prior with terms, with products by the forward model only."""

@@ -4,52 +4,56 @@ After Gilavert, Moussaoui and Idier (2015). Conjugate gradients stop early, and 
 for it. For that they must start from a point that does not depend on the present field.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from ...least_squares._system import Pair, Quadratic, System, prior_product
+from ...model._term import outputs_of
+from ...operators._values import Values
 from .._linear import LinearModel
-from ._terms import Quadratic
+from ._jacobi import Jacobi, perturbation
 
 _MOST_STEPS = 3000
 
 
-class _Solve(NamedTuple):
-    x: Array
-    residual: Array
-    direction: Array
-    size: Array  # of the residual, under the preconditioner
-    steps: Array
+def _without_offset(prior: Quadratic, origin: Array) -> Quadratic:
+    if hasattr(prior.operator, "reach"):
+        return prior
+    offsets = outputs_of(prior.operator, origin)
+    return prior._replace(operator=lambda v: tuple(map(jnp.subtract, outputs_of(prior.operator, v), offsets)))
+
+
+def _gathered(priors: Sequence[Quadratic], origin: Array) -> list[Quadratic]:
+    """Those on single nodes as one, which spares each product their gathers."""
+    on_nodes = [prior for prior in priors if isinstance(prior.operator, Values)]
+    others = [prior for prior in priors if not isinstance(prior.operator, Values)]
+    return [*others, Quadratic(Values(), (prior_product(on_nodes, origin + 1),))] if on_nodes else others
 
 
 def proposed(
     key: Array,
     model: LinearModel,
     data_diagonal: Array,
-    prior: Quadratic,
+    priors: Sequence[Quadratic],
     u: Array,
     centre: Array,
     tolerance: Array,
 ) -> tuple[Array, Array]:
     """A new field and the logarithm of its acceptance ratio. `centre` is a guess at the fields."""
-    normal, keys = model.normal_operator(), jax.random.split(key)
-    diagonal = data_diagonal + prior.diagonal()
-    inverse = jnp.where(diagonal > 0, 1 / diagonal, 0)
-
-    def step(solve: _Solve) -> _Solve:
-        product = normal(solve.direction) + prior(solve.direction)
-        length = solve.size / (solve.direction * product).sum()
-        residual = solve.residual - length * product
-        size = (inverse * residual**2).sum()
-        direction = inverse * residual + size / solve.size * solve.direction
-        return _Solve(solve.x + length * solve.direction, residual, direction, size, solve.steps + 1)
-
-    # The solution is the sum of the old field and the new.
-    mirrored = 2 * centre - u
-    noise = jax.random.normal(keys[0], model.data.shape, u.dtype)
-    residual = model.adjoint(model.residual(mirrored) + noise) + prior.perturbation(keys[1]) - prior(mirrored)
-    first = _Solve(mirrored, residual, inverse * residual, (inverse * residual**2).sum(), jnp.int32(0))
-    last = lax.while_loop(lambda solve: (solve.size > tolerance) & (solve.steps < _MOST_STEPS), step, first)
-    return last.x, (last.residual * (last.x - u)).sum()
+    priors, products = _gathered(priors, model.origin), model.products()
+    linear, keys = (
+        [_without_offset(each, model.origin) for each in priors],
+        jax.random.split(key, len(priors) + 1),
+    )
+    system = System(lambda readings: readings, linear, Jacobi(products, data_diagonal, linear))
+    mirrored = 2 * centre - u  # the solution is the sum of the old field and the new
+    right = Pair(
+        model.residual(mirrored) + jax.random.normal(keys[-1], model.data.shape, u.dtype),
+        sum(map(perturbation, keys, linear, [u] * len(linear)), -prior_product(priors, mirrored)),
+    )
+    step, residual, *_ = system.solve(right, _MOST_STEPS, tolerance)
+    new = mirrored + step.nodes
+    return new, ((products[1](residual.readings) + residual.nodes) * (new - u)).sum()

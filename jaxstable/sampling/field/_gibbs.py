@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...model._difference import DifferencePrior
+from ..._preparation import replaced
+from ...least_squares._system import Quadratic
+from ...model._term import Term
 from .._chains import Draw, Time
 from .._linear import LinearModel
 from . import _edges, _gaussian
-from ._terms import Terms
+from ._mixture import Mixture
 
 EDGE_ROUNDS = 18
 
@@ -28,46 +30,68 @@ class _State(NamedTuple):
     activity: Array
 
 
+@eqx.filter_jit
+def _typical_precisions(mixtures: tuple[Mixture, ...], like: Array) -> Array:
+    """1 / scale^2 for first differences. Another operator's gain is taken relative to theirs."""
+    signs = jax.random.rademacher(jax.random.key(0), like.shape, like.dtype)
+
+    def typical(term: Term) -> Array:
+        outputs = tuple(map(jnp.subtract, term._outputs(signs), term._outputs(-signs)))
+        return (term._squares(outputs) / term.scale**2).sum() / (8 * len(outputs) * like.size)
+
+    return jnp.array([typical(each.term) for each in mixtures], like.dtype)
+
+
 class FieldGibbs(eqx.Module):
     """The warm-up starts under a wider prior, so that each chain finds the edges on its own."""
 
     model: LinearModel
-    terms: Terms
+    mixtures: tuple[Mixture, ...]
     init: Array
     data_diagonal: Array
+    typical: Array  # for each term, the precision that it gives a node
     edge_rounds: int = eqx.field(static=True)
 
     name, is_vectorised = "gibbs", False
 
-    def __init__(self, model: LinearModel, prior: DifferencePrior, init: Array) -> None:
-        self.model, self.terms, self.init = model, Terms(prior, init), init
-        self.data_diagonal = model.normal_diagonal()
-        self.edge_rounds = EDGE_ROUNDS if min(init.shape) > 2 * prior.order else 0
+    def __init__(self, model: LinearModel, mixtures: tuple[Mixture, ...], init: Array) -> None:
+        self.model, self.mixtures, self.init = model, mixtures, init
+        self.data_diagonal, self.typical = model.normal_diagonal(), _typical_precisions(mixtures, init)
+        self.edge_rounds = EDGE_ROUNDS if _edges.are_possible(mixtures, init) else 0
 
-    def _widening(self, time: Time) -> Array:
-        widest = jnp.sqrt(jnp.clip(self.terms.unit.mean() / self.data_diagonal.mean(), 1, 1e8))
-        left = jnp.maximum(1 - time.share_of_warmup(widest.dtype) / _ANNEALING, 0)
-        return widest**left
+    def _widened(self, time: Time) -> list[Mixture]:
+        widest = jnp.sqrt(jnp.clip(self.typical / self.data_diagonal.mean(), 1, 1e8))
+        factors = widest ** jnp.maximum(1 - time.share_of_warmup(widest.dtype) / _ANNEALING, 0)
+        return [
+            replaced(each, term=replaced(each.term, scale=factor * each.term.scale))
+            for each, factor in zip(self.mixtures, factors, strict=True)
+        ]
 
     def start(self, key: Array) -> _State:
         one = jnp.ones((), self.init.dtype)
-        field = self.init + jax.random.normal(key, self.init.shape, one.dtype) / jnp.sqrt(self.terms.unit)
+        precision = jnp.where(self.typical.any(), self.typical.sum(), one)
+        field = self.init + jax.random.normal(key, self.init.shape, one.dtype) / jnp.sqrt(precision)
         return _State(field, self.init, _MOST_TOLERANCE * one, _MOST_ACTIVITY * one)
 
     def step(self, key: Array, state: _State, time: Time) -> _State:
-        terms, is_warmup = self.terms.with_scale_times(self._widening(time)), time.is_warmup()
+        mixtures, is_warmup = self._widened(time), time.is_warmup()
         (u, centre, tolerance, activity), keys = state, jax.random.split(key, 4)
-        prior, log_error = terms.drawn(keys[0], u)
+        priors, log_error = [], jnp.zeros((), u.dtype)
+        for each, own_key in zip(mixtures, jax.random.split(keys[0], len(mixtures)), strict=True):
+            precisions, own_error = each.drawn(own_key, u)
+            priors.append(Quadratic(each.term.operator, precisions))
+            log_error += own_error
         new, log_ratio = _gaussian.proposed(
-            keys[1], self.model, self.data_diagonal, prior, u, centre, tolerance
+            keys[1], self.model, self.data_diagonal, priors, u, centre, tolerance
         )
-        chance = jnp.exp(jnp.minimum(log_ratio + log_error - terms.log_error(new), 0))
+        log_error -= sum(each.log_error(new) for each in mixtures)
+        chance = jnp.exp(jnp.minimum(log_ratio + log_error, 0))
         # NaN is accepted, so that a bad model shows in the draws.
         u = jnp.where(~is_warmup & (jax.random.uniform(keys[2], (), u.dtype) > chance), u, new)
         tolerance *= jnp.exp(2 * (jnp.exp(jnp.minimum(log_ratio, 0)) - _FIELD_ACCEPTANCE))
         if self.edge_rounds:
             u, acceptance = _edges.shifted(
-                keys[3], self.model, self.data_diagonal, terms, u, activity, self.edge_rounds
+                keys[3], self.model, self.data_diagonal, mixtures, u, activity, self.edge_rounds
             )
             activity = jnp.minimum(activity * jnp.exp(acceptance - _EDGE_ACCEPTANCE), _MOST_ACTIVITY)
         tuned = _State(

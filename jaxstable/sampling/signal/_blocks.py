@@ -32,7 +32,7 @@ def _holds_within(forward: Forward, like: Array, size: int, negligible: float) -
 
 
 def block_size(forward: Forward, like: Array) -> int:
-    """The distance over which the data tie nodes together, or the whole length."""
+    """The distance over which the likelihood couples nodes, or the whole length."""
     nodes, negligible = like.size, _NEGLIGIBLE * float(jnp.finfo(like.dtype).eps)
     if nodes <= _MOST_ALONE or not _linear.is_known(forward, like):
         return nodes
@@ -76,9 +76,9 @@ def blocks(model: LinearModel, size: int, order: int) -> Blocks:
         return jnp.pad(array, (0, count * size - nodes)).reshape(count, size)
 
     def response_to_comb(offset: Array) -> Array:
-        return in_blocks(normal((jnp.arange(nodes) % (colours * size) == offset).astype(dtype)))
+        return in_blocks(adjoint(apply((jnp.arange(nodes) % (colours * size) == offset).astype(dtype))))
 
-    normal, index = model.normal_operator(), np.arange(count)
+    (apply, adjoint), index = model.products(), np.arange(count)
     offsets = jnp.arange(-(-colours * size // _AT_ONCE) * _AT_ONCE)
     found = lax.map(response_to_comb, offsets, batch_size=_AT_ONCE)[: colours * size]
     found = found.reshape(colours, size, count, size).transpose(2, 0, 3, 1)
@@ -91,7 +91,7 @@ def blocks(model: LinearModel, size: int, order: int) -> Blocks:
     return Blocks(
         own=own + ridge * jnp.diag(jnp.arange(size + order) < size).astype(dtype),
         coupling=to_values.mT @ found[index, (index - 1) % colours] @ before,
-        shift=jnp.einsum("bvx,bv->bx", to_values, in_blocks(model.adjoint(model.data))),
+        shift=jnp.einsum("bvx,bv->bx", to_values, in_blocks(adjoint(model.data))),
         to_values=to_values,
         to_next=extended[:, : -order - 1 : -1],
         ridge=ridge,

@@ -23,7 +23,7 @@ class Evidence(NamedTuple):
     shift: Array
     next_precision: Array
     next_shift: Array
-    tie: Array  # the entry between them in their precision matrix
+    coupling: Array  # the entry between them in their precision matrix
     least: Array  # that a precision can be
 
 
@@ -34,10 +34,10 @@ def swapped(
 
     `units` are 1 / scale^2, and `threshold` is the square of a uniform number.
     """
-    precision, shift, next_precision, next_shift, tie, least = evidence
+    precision, shift, next_precision, next_shift, coupling, least = evidence
     spread, new_spread = (1 / (next_precision + units[1] * v.precision) for v in (following, own))
-    change = tie * (spread - new_spread)
-    new_precision, new_shift = jnp.maximum(precision + tie * change, least), shift + next_shift * change
+    change = coupling * (spread - new_spread)
+    new_precision, new_shift = jnp.maximum(precision + coupling * change, least), shift + next_shift * change
     total, new_total = precision + units[0] * own.precision, new_precision + units[0] * following.precision
     gain = next_shift**2 * (new_spread - spread) + new_shift**2 / new_total - shift**2 / total
     swaps = threshold * spread * new_total < jnp.exp(gain) * new_spread * total
