@@ -12,7 +12,7 @@ from ..model._term import Prior, Rescaled, Sum
 
 def is_its_terms(prior: Any) -> bool:
     """Whether its terms give its density. They need not if a subclass has overridden `log_prob`."""
-    if not isinstance(prior, Prior):
+    if not isinstance(prior, Prior) or (isinstance(prior, Rescaled) and prior.scale.size != 1):
         return False
     latest = next(kind for kind in type(prior).__mro__ if {"log_prob", "_terms"} & vars(kind).keys())
     parts = prior.parts if isinstance(prior, Sum) else (prior.prior,) if isinstance(prior, Rescaled) else ()

@@ -180,3 +180,10 @@ def test_the_posterior_of_reconstruct_against_nuts(prior):
     assert gibbs.sampler == "gibbs"
     assert_expectation(gibbs.draws - nuts.draws, 0)
     assert_expectation(gibbs.draws**2 - nuts.draws**2, 0)
+
+
+@pytest.mark.slow
+def test_a_posterior_beyond_the_fit_warns():
+    likelihood = js.GaussianLikelihood(jnp.ravel, 10 * DATA, 0.005)
+    with pytest.warns(js.ConvergenceWarning):
+        sample(js.Posterior(likelihood, js.Term(None, Laplace(), scale=1e-3)), np.zeros(3), sampler="gibbs")
