@@ -35,7 +35,7 @@ def _eagerly(function: Callable[[Any], T], arrays: Any, mesh: Mesh) -> T:
         if not is_on_mesh:
             return leaf
         is_alike = isinstance(leaf.sharding, NamedSharding) and leaf.sharding.mesh.shape == mesh.shape
-        spec = leaf.sharding.spec if is_alike else PartitionSpec()  # type: ignore[attr-defined]
+        spec = leaf.sharding.spec if is_alike else PartitionSpec()
         return jax.device_put(leaf, NamedSharding(mesh, spec))
 
     with jax.set_mesh(None):

@@ -52,7 +52,8 @@ CASES = {
     "PointSampler": lambda: js.PointSampler(GRID, POINTS),
     "DifferencePrior": lambda: prior().log_prob,
     "StablePrior": lambda: js.StablePrior(1.3, 0.5, blur()).log_prob,
-    "Potential": lambda: term().potential.precision,
+    "Potential": lambda: term().potential.log_prob,
+    "Potential.precision": lambda: term().potential.precision,
     "Term": lambda: term().log_prob,
     "sum": lambda: (term() + js.Term(None, term().potential)).log_prob,
     "HierarchicalPrior": lambda: js.HierarchicalPrior(1.3, 0.5).log_prob,
@@ -96,6 +97,21 @@ def test_transformations_give_the_plain_result(name):
         np.testing.assert_allclose(result, expected, rtol=1e-9)
     differences = [(of_x(X + h) - of_x(X - h)).sum() / 2e-6 for h in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-7)
+
+
+def test_draws_and_named_unknowns_under_transformations():
+    process = js.ParameterProcess.for_scale(1.3, 0.5)
+    hierarchy, keys = js.HierarchicalPrior(1.3, process), jax.random.split(jax.random.key(0), 2)
+    draws = (jax.jit(each.sample, static_argnums=1) for each in (prior(), hierarchy))
+    walk, unknowns, describe = *draws, jax.jit(hierarchy.describe)
+
+    def drawn(key):
+        named = describe(jax.jit(hierarchy.unknowns)(unknowns(key, 4)))
+        return jnp.stack([walk(key, 4), named["u"], named["scale"]])
+
+    expected = np.array([drawn(key) for key in keys])
+    for found in jax.jit(lambda keys: (jax.lax.map(drawn, keys), jax.vmap(drawn)(keys)))(keys):
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_models_compare_by_value_even_while_tracing():

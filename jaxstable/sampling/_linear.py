@@ -19,7 +19,7 @@ _PROBES = 256
 _SIZES = (1e-6, 1e-3, 1.0, 1e3, 1e6)  # of the arrays on which linearity is tried
 
 
-def is_known(forward: Forward, like: Array) -> bool:
+def is_known(forward: Callable[[Array], Any], like: Any) -> bool:
     """Whether nothing that `forward` holds or closes over is being traced."""
     used = jax.make_jaxpr(lambda u: forward(u))(like).consts
     return not _arguments.is_traced((forward, used))

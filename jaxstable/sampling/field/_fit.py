@@ -1,6 +1,6 @@
-"""A density's finite mixture of Gaussians, fitted to a table of its values. All arrays are NumPy's."""
+"""A density's finite mixture of Gaussians, fitted to a table of its values."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -22,9 +22,9 @@ _RIDGE = 1e-6  # so that the table's rounding does not decide the weights
 class Fit(NamedTuple):
     """The density is about sum(exp(log_weights - precisions * squares / 2))."""
 
-    precisions: Floats
-    log_weights: Floats
-    error: Floats  # the largest, relative
+    precisions: Any
+    log_weights: Any
+    error: Any  # the largest, relative
 
 
 def _candidates(squares: Floats, slopes: Floats) -> Floats:
@@ -50,10 +50,10 @@ def fit(log_density: Floats, slopes: Floats) -> Fit:
     squares, slopes = SQUARES[inside], slopes[inside]
     is_falling = np.isfinite(fall[is_near]).all() and np.isfinite(np.log(slopes)).all()
     if len(squares) < COMPONENTS or not is_falling:
-        return Fit(*np.full((2, COMPONENTS), np.nan), np.array(np.nan))
+        return Fit(np.full(COMPONENTS, np.nan), np.full(COMPONENTS, np.nan), np.nan)
     if np.ptp(slopes) <= 1e-9 * slopes[0]:  # a Gaussian, which so holds at any length
         log_weight = log_density[0] - np.log(COMPONENTS)
-        return Fit(np.full(COMPONENTS, slopes[-1]), np.full(COMPONENTS, log_weight), np.array(0.0))
+        return Fit(np.full(COMPONENTS, slopes[-1]), np.full(COMPONENTS, log_weight), 0.0)
     precisions = _candidates(squares, slopes)
     exponents = -SQUARES[rows, None] * precisions / 2 - log_density[rows, None]
     largest = exponents.max(axis=0)

@@ -4,6 +4,7 @@ Few potentials have a known mixing law, so the mixture is fitted. A Metropolis s
 """
 
 import contextlib
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -36,7 +37,7 @@ class Mixture(eqx.Module):
     fit: _fit.Fit
 
     def __init__(self, term: Term) -> None:
-        def table(squares: Array) -> tuple[Array, Array]:
+        def table(squares: Any) -> tuple[Array, Array]:
             return _table(term.potential, term.weight, squares)
 
         squares = _fit.SQUARES
