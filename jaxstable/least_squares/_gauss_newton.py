@@ -22,7 +22,7 @@ _MOST_CONVEX_STEPS, _MOST_STEPS = 24, 40
 _NOISE_SHARE = 0.03  # of the squared misfit, which counts as noise while it is large
 _LEAST_GROWTH = 2.0  # of the noise's precision, in a step
 _SURPRISE = 0.5  # of the promised change of the prediction, squared
-_SETTLED = 0.05  # the squared change of the prediction, in the noise's variance
+_HARMLESS = 0.05  # a squared surprise, in the noise's variance
 
 
 class _State(NamedTuple):
@@ -51,12 +51,12 @@ def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_Stat
     is_finite = jnp.stack(
         [jnp.isfinite(x).all() for x in (new.prediction, new.matrix) if x is not None]
     ).all()
-    accepts = is_finite & (surprise <= _SURPRISE * change + _SETTLED / old.temper)
+    accepts = is_finite & (surprise <= _SURPRISE * change + _HARMLESS / old.temper)
 
     tempered = jnp.maximum(_LEAST_GROWTH * old.temper, 1 / (_NOISE_SHARE * new.misfit(new.prediction)))
     is_late = state.steps >= _MOST_CONVEX_STEPS
     new = replaced(new, temper=jnp.where(is_late, 1, jnp.minimum(tempered, 1)))
-    is_settled = (old.temper == 1) & (state.length == 1) & (change <= _SETTLED)
+    is_settled = (old.temper == 1) & (state.length == 1) & (surprise <= 1)
     stays_convex = (run.round <= plan.convex_rounds) & ~is_settled & ~is_late
     moved = run._replace(u=new.point, prediction=new.prediction, round=jnp.where(stays_convex, 0, run.round))
 
@@ -76,10 +76,10 @@ def descend(
 
     No node moves by more than `longest` in a step.
     """
-    plan = _start.plan(problem)
+    plan, operators = _start.plan(problem), tuple(term.operator for term in problem.terms)
 
     def step(state: _State) -> _State:
-        new = linearise(likelihood, problem.terms, _trial(state, problem.bounds, longest), problem.bounds)
+        new = linearise(likelihood, operators, _trial(state, problem.bounds, longest), problem.bounds)
         state, until = _judged(state, new, plan)
         until = jnp.where(state.run.round >= rounds, 0, until)
         moved = _start.advance(problem._replace(data=state.data), state.run, until, max_steps=max_steps)

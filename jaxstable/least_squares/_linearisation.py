@@ -12,7 +12,7 @@ from .._preparation import replaced
 from ..linalg._cosine import CosineTransform
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import Likelihood
-from ..model._term import Term
+from ..model._term import Operator
 from . import _derivatives, _spectra
 from ._derivatives import Linear
 
@@ -37,12 +37,12 @@ class Structure(enum.Enum):
         return self in (Structure.BANDED, Structure.DENSE)
 
 
-def _structure(likelihood: Any, terms: tuple[Term, ...], u: Array, is_linear: bool) -> Structure:
+def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_linear: bool) -> Structure:
     is_ours = isinstance(likelihood, Likelihood)
     forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
-    if hasattr(forward, "gram_bands") and all(hasattr(term.operator, "reach") for term in terms):
+    if hasattr(forward, "gram_bands") and all(hasattr(each, "reach") for each in operators):
         return Structure.BANDED
-    if hasattr(forward, "transfer") and all(hasattr(term.operator, "spectrum") for term in terms):
+    if hasattr(forward, "transfer") and all(hasattr(each, "spectrum") for each in operators):
         return Structure.FOURIER
     fits = readings * u.size <= (_MOST_LINEAR_ENTRIES if is_linear else _MOST_ENTRIES)
     if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
@@ -125,11 +125,11 @@ class _OfPlainDensity(Linearisation):
 
 
 @eqx.filter_jit
-def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
-    """Of `terms`, only the operators matter."""
+def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds: Any) -> Linearisation:
+    """`operators` are those of the prior's terms."""
     one = jnp.ones((), u.dtype)
     if not isinstance(likelihood, Likelihood):
-        structure = _structure(likelihood, terms, u, True)
+        structure = _structure(likelihood, operators, u, True)
         plain = _OfPlainDensity(likelihood, u, u, one, structure, True, bounds=bounds)
         if structure.is_direct:
             return plain
@@ -140,7 +140,7 @@ def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -
 
     with compiling_quickly():
         is_linear = _derivatives.is_affine(forward, u)
-    structure = _structure(likelihood, terms, u, is_linear)
+    structure = _structure(likelihood, operators, u, is_linear)
     is_stored = structure in (Structure.DENSE, Structure.READINGS)
     with compiling_quickly(is_stored):
         prediction, adjoint = jax.vjp(forward, u)
@@ -151,7 +151,7 @@ def linearise(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -
         # Without the forward model, one compilation of the solvers serves them all.
         found = replaced(found, likelihood=replaced(likelihood, forward=None), matrix=matrix)
     if structure is Structure.READINGS:
-        spectrum = _spectra.of_operator(terms[0].operator, u) + (bounds is not None)
+        spectrum = _spectra.of_operator(operators[0], u) + (bounds is not None)
         spectrum = _spectra.floored(spectrum)
         rows = jax.vmap(CosineTransform(u))(matrix.reshape(-1, *u.shape)) * jax.lax.rsqrt(spectrum)
         rows = rows.reshape(matrix.shape)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -61,18 +60,23 @@ def number(name: str, value: Any) -> Any:
         raise ValueError(f"{name} must be one number, got shape {np.shape(value)}")
     if name == "alpha":
         require_alpha(value)
-    _arguments.require_positive(name, value)
+    if name == "tv_weight":
+        _arguments.require(name, value, lambda x: (x >= 0) & (x < np.inf), "at least 0 and finite")
+    else:
+        _arguments.require_positive(name, value)
     return value if _arguments.is_traced(value) else float(value)
 
 
-def settings(alpha: Any, scale: Any, weight: Any, order: Any, *, has_shape: bool = True) -> Settings:
-    if not has_shape and (alpha is not None or order is not None):
-        raise ValueError("alpha and order are for the built-in prior. Give them to your own prior instead")
+def settings(
+    alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = None, *, has_shape: bool = True
+) -> Settings:
+    if not has_shape and any(value is not None for value in (alpha, order, tv_weight)):
+        raise ValueError("alpha, order and tv_weight are for the built-in prior, and not for one of your own")
     if order is not None:
         _arguments.require_known("order", order)
         _arguments.require_choice("order", order, ORDERS)
     numbers = number("alpha", alpha), number("scale", scale), number("weight", weight)
-    return Settings(*numbers, None if order is None else int(order))
+    return Settings(*numbers, None if order is None else int(order), number("tv_weight", tv_weight))
 
 
 def limits(bounds: Any, init: Array, link: str | None, *, counts: bool) -> tuple[Array, Array] | None:
@@ -116,14 +120,6 @@ def is_traced(task: Task, others: Any) -> bool:
     return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
 
 
-@eqx.filter_jit
-def _value_and_slope(likelihood: Any, u: Array) -> tuple[Array, Array]:
-    with compiling_quickly():
-        prediction, adjoint = jax.vjp(likelihood._predicted, u)
-    signs = jax.random.normal(jax.random.key(0), prediction.shape, prediction.dtype)
-    return prediction, adjoint(jnp.where(jnp.isnan(likelihood.data), 0, signs))[0]
-
-
 def require_informative(task: Task, *, must_choose: bool) -> None:
     taken = ~np.isnan(np.asarray(task.likelihood.data))
     if not taken.any():
@@ -133,7 +129,7 @@ def require_informative(task: Task, *, must_choose: bool) -> None:
             f"too few readings to choose the settings from: {taken.sum()}, and at least {_LEAST_READINGS} are "
             "needed. Give noise_std and the prior's settings"
         )
-    prediction, slope = map(np.asarray, _value_and_slope(task.likelihood, task.init))
+    prediction, slope = task.prediction_and_slope()
     for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
         if not np.isfinite(values).all():
             raise ValueError(

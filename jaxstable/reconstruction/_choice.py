@@ -9,80 +9,107 @@ from tqdm import tqdm
 
 from .._threads import one_blas_thread
 from ..least_squares import _find, _start
-from ..least_squares._problem import Problem
-from ..model._term import Prior
+from ..least_squares._linearisation import Structure
+from ..least_squares._problem import Problem, Run
+from ..model._term import Prior, Term
 from . import _search
-from ._cross_validation import CrossValidation
+from ._cross_validation import CrossValidation, Verdict
 from ._estimate import Task
 from ._family import Edges, Family, Settings
-from ._search import Lattice
+from ._search import Lattice, three_digits
 
-import os
-
-V = os.environ.get("V")
-_FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-5  # of the data's spread
+_FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
 _UNIT = 1 / 64  # of the contrast
-_STRENGTHS, _STRIDE = range(-32, 33), 4
-_MOST_LINEARISATIONS = 4
+_STRENGTHS, _STRIDE = range(-40, 41), 4
+_TV_SHARE = 0.3  # where there are fewer readings than unknowns
 _MOST_STEPS = 10_000
+# The readings hide most of the error that false edges make, and do not show whether a jump is sharp. So
+# the risk counts for more with each octave that the prior is weaker, in standard errors, with each that its
+# knee is below the usual ones, and if it makes ramps of jumps.
+_FOR_WEAKER, _FOR_NARROWER, _LEAST_USUAL_KNEE, _FOR_RAMPS = 0.25, 0.02, -3, 0.1
 
 
-def _noise_guess(task: Task) -> float:
+def _spread(task: Task) -> float:
     data = np.asarray(task.likelihood.data, float)
-    residual = data - np.asarray(task.likelihood._predicted(task.init))
-    return float(
-        min(filter(None, [np.nanstd(data), np.nanstd(residual)]), default=0) or np.nanmax(np.abs(data)) or 1
-    )
+    spreads = [np.nanstd(data), np.nanstd(data - task.prediction_and_slope()[0])]
+    return float(min(filter(None, spreads), default=0) or np.nanmax(np.abs(data)) or 1)
 
 
 class _Chooser:
-    def __init__(self, family: Family, like: Any, seed: int, bar: tqdm) -> None:
-        self.family, self.like, self.seed, self.bar = family, like, seed, bar
+    """It finds total variation's best strength at once, since the rest of the search begins there.
 
-    def terms(self, settings: Settings) -> Any:
-        return self.family.prior(settings)._terms(self.like)
+    A nonlinear model is linearised at the solution for that strength.
+    """
 
-    def convex(self, lattice: Lattice, strength: int, order: int) -> Any:
+    def __init__(self, task: Task, family: Family, given: Settings, seed: int, bar: tqdm) -> None:
+        self.task, self.family, self.bar = task, family, bar
+        self._verdicts: dict[Settings, Verdict] = {}
+        self.shape = (1.0, given.order or 1) if family.has_shape else (None, None)
+        problem, run = task.opened(family.prior(Settings(self.shape[0], 1.0, 1.0, self.shape[1])))
+        is_open = np.count_nonzero(~np.isnan(task.likelihood.data)) < task.init.size
+        is_tempered = is_open and family.has_shape and given.weight is None and given.tv_weight is None
+        contrast = float(problem.contrast)
+        self.lattice = Lattice(family, contrast, _UNIT * contrast, tv_share=_TV_SHARE if is_tempered else 0)
+        problem, run = self._linearised(problem, run)
+        self.judge = CrossValidation(problem, seed)
+        strength = _search.descend(functools.cache(self._convex_risk), 0, _STRENGTHS, (_STRIDE,))
+        self.lattice = self.lattice._replace(origin=strength)
+        if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
+            self.judge = CrossValidation(self._linearised(problem, run)[0], seed)
+        self.is_costly = problem.data.structure is Structure.READINGS and not problem.data.is_exact
+
+    def _terms(self, settings: Settings) -> tuple[Term, ...]:
+        return self.family.prior(settings)._terms(self.task.init)
+
+    def _convex(self, strength: int) -> tuple[Term, ...]:
         """Terms whose total variation has this strength."""
-        alpha, order = (1.0, order) if self.family.has_shape else (None, None)
-        return self.terms(lattice.weighted(Settings(alpha, lattice.scale(alpha, -3), None, order), strength))
+        alpha, order = self.shape
+        narrow = Settings(alpha, self.lattice.scale(alpha, _LEAST_USUAL_KNEE), None, order)
+        return self._terms(self.lattice.weighted(narrow, strength))
 
-    def lattice(self, problem: Problem) -> Lattice:
-        return Lattice(self.family, contrast := float(problem.contrast), _UNIT * contrast)
+    def _convex_risk(self, strength: int) -> float:
+        self.bar.update()
+        found = self.judge(self._convex(strength), (self.shape[1], strength), convex=True).risk
+        return found * self.judge.allowance(_FOR_WEAKER) ** (-strength / 2)
 
-    def best_strength(self, judge: CrossValidation, lattice: Lattice, order: int) -> int:
-        @functools.cache
-        def risk(strength: int) -> float:
-            self.bar.update()
-            found = judge.risk(self.convex(lattice, strength, order), convex=True)
-            if V:
-                print("tv", lattice.contrast, lattice.origin, strength, found, flush=True)
-            return found
+    def _linearised(self, problem: Problem, run: Run) -> tuple[Problem, Run]:
+        if problem.data.is_exact:
+            return problem, run
+        problem, rounds = problem._replace(terms=self._convex(0)), _start.plan(problem).convex_rounds
+        run = _start.begin(problem, run.u, run.prediction)
+        run = run if (run.u != problem.data.point).any() else _start.advance(problem, run, rounds)
+        in_logarithms = self.task.in_logarithms
+        return _find.solved(
+            self.task.likelihood, problem, run, rounds, _MOST_STEPS, in_logarithms=in_logarithms
+        )
 
-        return _search.descend(risk, 0, _STRENGTHS, (_STRIDE,))
+    def best(self, given: Settings, factor: float = 1.0) -> Settings:
+        """If the noise is `factor` times as large as the task has it."""
 
-    def under_total_variation(self, task: Task, order: int) -> tuple[CrossValidation, Lattice]:
-        """The judge, and a lattice that begins at total variation's best strength.
-
-        A nonlinear model is linearised at the solution for that strength.
-        """
-        probe = Settings(1.0, 1.0, 1.0, order) if self.family.has_shape else Settings(None, 1.0, 1.0, None)
-        problem, run = task.opened(self.family.prior(probe))
-        lattice = self.lattice(problem)
-        for _ in range(_MOST_LINEARISATIONS):
-            if not problem.data.is_exact:
-                problem = problem._replace(terms=self.convex(lattice, 0, order))
-                rounds, run = _start.plan(problem).convex_rounds, run._replace(round=0 * run.round)
-                run = run if (run.u != problem.data.point).any() else _start.advance(problem, run, rounds)
-                problem, run = _find.solved(
-                    task.likelihood, problem, run, rounds, _MOST_STEPS, in_logarithms=task.in_logarithms
+        def risk(settings: Settings) -> float:
+            settings = settings.times(factor**2)
+            order, strength = self.lattice.key(settings)
+            octaves = max(_LEAST_USUAL_KNEE - np.log2(self.family.knee(settings) / self.lattice.unit), 0)
+            doubt = 1 + _FOR_RAMPS if order == 2 else (1 + _FOR_NARROWER) ** octaves
+            found = self.verdict(settings).risk
+            if __import__("os").environ.get("V"):
+                print(
+                    settings,
+                    strength,
+                    np.log2(self.family.knee(settings) / self.lattice.unit).round(),
+                    found,
+                    flush=True,
                 )
-            judge = CrossValidation(problem, self.seed)
-            strength = self.best_strength(judge, lattice, order)
-            lattice = lattice._replace(origin=lattice.origin + strength)
-            if problem.data.is_exact or abs(strength) <= _STRIDE:
-                break
-        return judge, lattice
+            return found * doubt * self.judge.allowance(_FOR_WEAKER) ** (-strength / 2)
+
+        lattice = self.lattice._replace(origin=self.lattice.origin - round(4 * np.log2(factor)))
+        return _search.choose(risk, given, lattice, is_costly=self.is_costly)
+
+    def verdict(self, settings: Settings) -> Verdict:
+        if settings not in self._verdicts:
+            self.bar.update()
+            self._verdicts[settings] = self.judge(self._terms(settings), self.lattice.key(settings))
+        return self._verdicts[settings]
 
 
 def choose(
@@ -94,43 +121,27 @@ def choose(
     progress: bool,
 ) -> tuple[Any, Settings]:
     """`task_with(noise_std)` is the task at a noise level. What is given stays."""
-    spread = _noise_guess(task := task_with(1.0 if noise_std is None else noise_std))
-    level = _FIRST_NOISE * spread if noise_std is None else noise_std
-    own = getattr(family, "_prior", None)
-    is_fixed = not (own is None or isinstance(own, Prior))
-    if is_fixed:
+    own = getattr(family, "own", None)
+    if not (own is None or isinstance(own, Prior)):  # without terms there are no quick fits to compare
         given = given._replace(scale=given.scale or 1.0, weight=given.weight or 1.0)
-    is_whole = given.scale and given.weight and (not family.has_shape or (given.alpha and given.order))
-    if is_whole and noise_std is not None:
-        return noise_std, given
+        family, whole = Edges(family.ndim), given
+    else:
+        whole = None if family.wanted(given) else given
+    if whole and noise_std is not None:
+        return noise_std, whole
+    level = _FIRST_NOISE * _spread(task_with(1.0)) if noise_std is None else noise_std
     layout = "Choosing the settings: {n} tried [{elapsed}]"
     with tqdm(bar_format=layout, disable=not progress) as bar, one_blas_thread():
-        chooser = _Chooser(Edges(family.ndim) if is_fixed else family, task.init, seed, bar)
-        judge, lattice = chooser.under_total_variation(task_with(level), given.order or 1)
-
-        def best(given: Settings, weight_factor: float = 1.0) -> Settings:
-            def risk(settings: Settings) -> float:
-                bar.update()
-                settings = settings._replace(weight=weight_factor * settings.weight)
-                found = judge.risk(chooser.terms(settings), lattice.key(settings))
-                if V:
-                    print(
-                        settings,
-                        chooser.family.knee(settings) / lattice.unit,
-                        lattice.key(settings),
-                        found,
-                        flush=True,
-                    )
-                return found
-
-            return _search.choose(risk, given, lattice)
-
+        chooser = _Chooser(task_with(level), family, given, seed, bar)
         if noise_std is not None:
-            return noise_std, best(given)
-        # Only the weight times the noise's variance matters to the fit, so a given weight must wait.
-        free = best(Settings(None, None, None, None) if given.weight else given)
-        factor = max(judge.noise_factor(chooser.terms(free), lattice.key(free)), _LEAST_NOISE / _FIRST_NOISE)
-        noise_std = float(f"{factor * level:.3g}")
-        if given.weight:
-            return noise_std, given if is_whole else best(given, factor**2)
-        return noise_std, free._replace(weight=float(f"{free.weight / factor**2:.3g}"))
+            return noise_std, chooser.best(given)
+        # Only the weights times the noise's variance matter to the fit, so given weights must wait.
+        must_wait = given.weight or given.tv_weight
+        free = chooser.best(Settings(None, None, None, given.order) if must_wait else given)
+        factor = max(chooser.verdict(free).noise_factor, _LEAST_NOISE / _FIRST_NOISE)
+        noise_std = three_digits(factor * level)
+        if must_wait:
+            return noise_std, whole or chooser.best(given, factor)
+        found = free.times(1 / factor**2)
+        tv_weight = found.tv_weight and three_digits(found.tv_weight)
+        return noise_std, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)

@@ -1,10 +1,13 @@
 """The risk of a prior as its error in predicting readings that were withheld. It needs no noise level."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..least_squares import _start
+from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem
 from ..model._likelihood import GaussianLikelihood, PoissonLikelihood
 from ..model._term import Term
@@ -13,12 +16,26 @@ from ._trials import Trials, with_data
 
 _PARTS = 10  # of the readings; a fold withholds one
 _ENOUGH = 2000  # withheld readings in all folds
-_SMALL = 300  # unknowns, for which all folds are cheap
+_FOLDS, _SMALL = 4, 300  # and the unknowns for which all folds are cheap
+
+
+class Verdict(NamedTuple):
+    risk: float
+    noise_factor: float  # the noise level over the likelihood's, if the prior suits the data
 
 
 def _fold_count(problem: Problem, readings: int) -> int:
-    most = _PARTS if problem.data.point.size <= _SMALL else 6 if problem.data.matrix is not None else 4
+    most = _PARTS if problem.data.point.size <= _SMALL else _FOLDS
     return min(2 * int(np.ceil(_ENOUGH * _PARTS / readings / 2)), most, readings)
+
+
+def _unbiased_start(problem: Problem) -> tuple[Array, Array]:
+    """It has not seen what is withheld. A back end that solves exactly needs no more than a constant."""
+    data = problem.data
+    if data.structure is not Structure.READINGS:
+        return _start.pilot(data)[:2]
+    flat = jnp.full_like(data.point, data.point.mean())
+    return flat, data.prediction + data.products()[0](flat - data.point)
 
 
 class CrossValidation:
@@ -31,14 +48,14 @@ class CrossValidation:
             withheld[taken[fold::_PARTS]] = True
         self._withheld = self._withheld.reshape(-1, *data.shape)
         problems = [with_data(problem, jnp.asarray(np.where(each, np.nan, data))) for each in self._withheld]
-        # Each fold has a start of its own, which has not seen what is withheld.
-        self._trials = Trials(problems, [_start.pilot(each.data)[:2] for each in problems])
+        self._trials = Trials(problems, list(map(_unbiased_start, problems)))
 
-    def _errors(self, terms: tuple[Term, ...], key: object, convex: bool) -> np.ndarray:
+    def allowance(self, errors: float) -> float:
+        """The factor on the risk that is so many standard errors, roughly."""
+        return 1 + errors / float(self._withheld.sum()) ** 0.5
+
+    def _errors(self, predictions: np.ndarray) -> np.ndarray:
         """In standard deviations of the noise."""
-        predictions = np.array(
-            [run.prediction for run in self._trials.runs(terms, key, convex=convex)], float
-        )
         likelihood, data = self._likelihood, self._data
         if isinstance(likelihood, PoissonLikelihood):  # the root of a count has the same noise at every level
             return 2 * (np.sqrt(data + 3 / 8) - np.sqrt(predictions.clip(0) + 3 / 8))
@@ -47,17 +64,13 @@ class CrossValidation:
         )
         return (data - predictions) / np.asarray(std)
 
-    def risk(self, terms: tuple[Term, ...], key: object = None, *, convex: bool = False) -> float:
-        errors = np.abs(self._errors(terms, key, convex)[self._withheld])
+    def __call__(self, terms: tuple[Term, ...], key: object, *, convex: bool = False) -> Verdict:
+        runs = self._trials.runs(terms, key, convex=convex)
+        errors = np.abs(self._errors(np.array([run.prediction for run in runs], float)))
+        unseen, seen = errors[self._withheld], errors[~self._withheld & ~np.isnan(self._data)]
         has_outliers = not isinstance(self._likelihood, (GaussianLikelihood, PoissonLikelihood))
-        risk = np.mean(errors if has_outliers else errors**2)
-        return float(risk) if np.isfinite(risk) else np.inf
-
-    def noise_factor(self, terms: tuple[Term, ...], key: object = None, *, convex: bool = False) -> float:
-        """The noise level over the likelihood's, if the prior suits the data.
-
-        A fit is too near the readings that it saw by the same factor as it is too far from the others.
-        """
-        errors = self._errors(terms, key, convex)
-        seen = ~self._withheld & ~np.isnan(self._data)
-        return float(np.sqrt(robust_std(errors[self._withheld]) * robust_std(errors[seen])))
+        risk = float(np.mean(unseen if has_outliers else unseen**2))
+        if not np.isfinite(risk):
+            return Verdict(np.inf, 1.0)
+        # A fit is too near the readings that it saw by the same factor as it is too far from the others.
+        return Verdict(risk, float(np.sqrt(robust_std(unseen) * robust_std(seen))))

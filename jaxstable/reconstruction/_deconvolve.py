@@ -39,9 +39,9 @@ class Deconvolution(eqx.Module):
 
 
 def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
-    if all(given[:4]):
-        return given
     lattice = _search.Lattice(Edges(channels[0].data.ndim), channels[0].model.spread, unit=1.0)
+    if not lattice.family.wanted(given):
+        return given
     risk = Risk(channels, lattice)
     with tqdm(bar_format="Choosing the prior: {n} tried [{elapsed}]", disable=not progress) as bar:
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +13,7 @@ from .. import _arguments
 from .._preparation import prepared
 from ..least_squares import _find, _start
 from ..least_squares._problem import Problem
+from ..linalg._hints import compiling_quickly
 from ..model._likelihood import PoissonLikelihood
 from ..model._posterior import Posterior
 from ..optimise import _descent, _implicit
@@ -24,6 +27,14 @@ _MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
 _OFF_BOUND = 1e-5  # of the contrast, since a mean of zero makes a count impossible
 
 
+@eqx.filter_jit
+def _prediction_and_slope(likelihood: Any, u: Array) -> tuple[Array, Array]:
+    with compiling_quickly():
+        prediction, adjoint = jax.vjp(likelihood._predicted, u)
+    weights = jnp.cos(jnp.arange(prediction.size, dtype=prediction.dtype) ** 1.5).reshape(prediction.shape)
+    return prediction, adjoint(jnp.where(jnp.isnan(likelihood.data), 0, weights))[0]
+
+
 class Task(NamedTuple):
     """All but the prior. With a `contrast`, `init` is near the result and the forward model is a blur."""
 
@@ -33,6 +44,10 @@ class Task(NamedTuple):
     contrast: float | None = None
     in_logarithms: bool = False
     worth: float = 1.0  # of a unit of the log-posterior, by which tolerances are divided
+
+    def prediction_and_slope(self) -> tuple[np.ndarray, np.ndarray]:
+        """At `init`. The slope is that of an arbitrary sum of the readings."""
+        return jax.device_get(_prediction_and_slope(self.likelihood, self.init))
 
     def opened(self, prior: Any) -> Any:
         return _find.opened(self.likelihood, prior._terms(self.init), self.init, self.bounds, self.contrast)
@@ -63,7 +78,7 @@ def _tolerance(task: Task, problem: Problem | None, given: float | None) -> floa
         return WINDOW * (
             given or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
         )
-    return min(1e-13 * task.init.size * max(1, task.init.size / 256) ** 1.5, _ADMM_TOLERANCE)
+    return min(1e-9 * max(1, task.init.size / 256) ** 3, WINDOW * _ADMM_TOLERANCE)
 
 
 def estimate(

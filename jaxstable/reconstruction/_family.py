@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from .._arguments import is_traced
 from ..distributions import _cells, _table
 from ..least_squares._problem import sizes
 from ..model._difference import DifferencePrior
@@ -31,6 +32,12 @@ class Settings(NamedTuple):
     order: Any
     tv_weight: Any = None  # None also leaves total variation out
 
+    def times(self, factor: float) -> "Settings":
+        """With the log-density multiplied."""
+        return self._replace(
+            weight=factor * self.weight, tv_weight=self.tv_weight and factor * self.tv_weight
+        )
+
 
 class Curve(NamedTuple):
     """At unit scale and weight. Differences below the `knee` are smoothed; larger ones are edges."""
@@ -49,6 +56,10 @@ class Family(abc.ABC):
 
     @abc.abstractmethod
     def curve(self, alpha: Any) -> Curve: ...
+
+    def wanted(self, given: Settings) -> list[str]:
+        names = ("alpha", "scale", "weight", "order") if self.has_shape else ("scale", "weight")
+        return [name for name in names if getattr(given, name) is None]
 
     def knee(self, settings: Settings) -> float:
         return settings.scale * self.curve(settings.alpha).knee
@@ -87,7 +98,8 @@ class Edges(Family):
         prior = DifferencePrior(
             alpha, scale, boundary_scale=None, stencil="symmetric", order=order, weight=weight
         )
-        return prior if tv_weight is None else Tempered(prior, jnp.asarray(tv_weight, float))
+        is_plain = not is_traced(tv_weight) and not tv_weight
+        return prior if is_plain else Tempered(prior, jnp.asarray(tv_weight, float))
 
     def curve(self, alpha: float) -> Curve:
         return _stable_curve(alpha, self.ndim)
@@ -97,14 +109,14 @@ class Multiples(Family):
     """A user's prior, with its scales and its weights multiplied. Its first term gives the curve."""
 
     def __init__(self, prior: Any, like: Array) -> None:
-        self.ndim, self.has_shape, self._prior, self._like = like.ndim, False, prior, like
+        self.ndim, self.has_shape, self.own, self._like = like.ndim, False, prior, like
 
     def prior(self, settings: Settings) -> Rescaled:
-        return Rescaled(self._prior, jnp.asarray(settings.scale, float), jnp.asarray(settings.weight, float))
+        return Rescaled(self.own, jnp.asarray(settings.scale, float), jnp.asarray(settings.weight, float))
 
     @functools.cached_property
     def _curve(self) -> Curve:
-        term, dtype = self._prior._terms(self._like)[0], self._like.dtype
+        term, dtype = self.own._terms(self._like)[0], self._like.dtype
         width = float(jnp.exp(jnp.log(term.scale).mean()))
         gain = float(sizes(term, jnp.ones((), dtype), self._like).contrast)
         lengths = width * np.exp(np.linspace(-14, 14, 281))

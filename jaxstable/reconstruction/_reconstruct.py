@@ -18,7 +18,7 @@ from ..model._posterior import Posterior, require_log_prob
 from ..optimise._minimise import Status
 from . import _checks, _choice, _forward, _noise
 from ._estimate import Task, estimate
-from ._family import Edges, Multiples
+from ._family import Edges, Multiples, Settings
 
 _PRIORS = ("auto", "edges")
 
@@ -29,7 +29,7 @@ class Reconstruction(eqx.Module):
     Attributes:
         value: the estimate, shaped like `init`.
         posterior: the `Posterior` of which it is a mode. Under `link="log"` its unknown is log(value).
-        alpha, scale, weight, order: the prior's settings. A prior of your own has no `alpha` and `order`.
+        alpha, scale, weight, order, tv_weight: the prior's settings, or None for those that it lacks.
         noise_std: the noise level.
         converged: whether L-BFGS came to rest at the mode.
         steps: of the last solve.
@@ -41,6 +41,7 @@ class Reconstruction(eqx.Module):
     scale: Any
     weight: Any
     order: int | None = eqx.field(static=True)
+    tv_weight: Any
     noise_std: Any
     converged: Array
     steps: Array
@@ -48,7 +49,7 @@ class Reconstruction(eqx.Module):
     @property
     def settings(self) -> dict[str, Any]:
         """Pass these to `reconstruct`, with the same other arguments, to repeat it without a search."""
-        named = {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order", "noise_std")}
+        named = {name: getattr(self, name) for name in (*Settings._fields, "noise_std")}
         return {name: value for name, value in named.items() if value is not None}
 
 
@@ -64,6 +65,7 @@ def reconstruct(
     scale: ArrayLike | None = None,
     weight: ArrayLike | None = None,
     order: int | None = None,
+    tv_weight: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     link: str | None = None,
     key: Array | None = None,
@@ -89,6 +91,8 @@ def reconstruct(
         scale: the prior's scale, in the units of u, or of log u.
         weight: multiplies the prior's log-density.
         order: 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
+        tv_weight: of total variation, by which the prior is multiplied. It is chosen together with `weight`,
+            and only if there are fewer readings than unknowns. 0 leaves it out.
         bounds: `(lower, upper)` on u, each None, a number or an array. They may coincide. Without them and
             without a link, Poisson noise implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
@@ -108,7 +112,7 @@ def reconstruct(
     else:
         require_log_prob("prior", prior)
     family = Edges(init.ndim) if isinstance(prior, str) else Multiples(prior, init)
-    given = _checks.settings(alpha, scale, weight, order, has_shape=family.has_shape)
+    given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=family.has_shape)
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
     init = init if limits is None else jnp.clip(init, *limits)
@@ -122,9 +126,7 @@ def reconstruct(
         noise_std = _noise.of_counts(data)
     trial = task_with(1.0 if noise_std is None else noise_std)
     is_traced = _checks.is_traced(trial, (prior, given))
-    wanted = [name for name, value in given._asdict().items() if value is None]
-    wanted = [name for name in wanted if family.has_shape or name in ("scale", "weight")]
-    wanted += ["noise_std"] if noise_std is None else []
+    wanted = family.wanted(given) + (["noise_std"] if noise_std is None else [])
     if is_traced and wanted:
         raise ValueError(
             f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once outside, "

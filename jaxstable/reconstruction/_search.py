@@ -19,6 +19,7 @@ _KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2,
 _STRENGTHS = range(-10, 41)  # as powers of the square root of 2, from the usual one
 _SHARP, _MILDER, _NEARLY_GAUSSIAN = 0.3, 1.0, 1.7  # the alphas that are tried
 _PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
+_USUAL_KNEE = -1
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
 _SIGNAL_STARTS = ((_SHARP, 1, (-8, -3)), (_NEARLY_GAUSSIAN, 1, (-3, 0)), (_SHARP, 2, (-8, -4)))
 
@@ -36,11 +37,16 @@ def rounded(value: float) -> float:
     return float(f"{value:.7g}")
 
 
+def three_digits(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
 class Lattice(NamedTuple):
     family: Family
     contrast: float
     unit: float  # the least difference that the data resolve, roughly
     origin: int = 0  # the strength at which the search begins
+    tv_share: float = 0.0  # of the strength, which is left to total variation
 
     def scale(self, alpha: float | None, knee: int) -> float:
         return rounded(self.unit * 2.0**knee / self.family.curve(alpha).knee)
@@ -55,7 +61,9 @@ class Lattice(NamedTuple):
 
     def weighted(self, settings: Settings, strength: int) -> Settings:
         slope = USUAL_SLOPE[self.family.ndim] / self.contrast * 2 ** ((self.origin + strength) / 2)
-        return settings._replace(weight=float(f"{slope / self.slope(settings._replace(weight=1.0)):.3g}"))
+        weight = (1 - self.tv_share) * slope / self.slope(settings._replace(weight=1.0, tv_weight=None))
+        tv_weight = three_digits(self.tv_share * slope) if self.tv_share else settings.tv_weight
+        return settings._replace(weight=three_digits(weight), tv_weight=tv_weight)
 
 
 class _Search:
@@ -65,9 +73,8 @@ class _Search:
         self.risk, self.given, self.lattice = functools.cache(risk), given, lattice
 
     def at(self, kind: tuple, knee: int, strength: int) -> Settings:
-        found = Settings(
-            kind[0], self.given.scale or self.lattice.scale(kind[0], knee), self.given.weight, kind[1]
-        )
+        scale = self.given.scale or self.lattice.scale(kind[0], knee)
+        found = self.given._replace(alpha=kind[0], scale=scale, order=kind[1])
         return found if self.given.weight else self.lattice.weighted(found, strength)
 
     def kind(self, alpha: float, order: int) -> tuple:
@@ -108,7 +115,18 @@ class _Search:
                 break
             yield (best := self.at(milder, *place))
 
+    def briefly(self) -> Settings:
+        """Only toward smoother results, which are the safer ones."""
+        kind, knees = self.kind(_SHARP, 1), range(_USUAL_KNEE, _KNEES[self.lattice.family.ndim].stop)
+        knee = descend(lambda knee: self.risk(self.at(kind, knee, 0)), knees.start, knees, (2,))
+        strengths = range(_STRENGTHS.stop)
+        return self.at(kind, knee, descend(lambda k: self.risk(self.at(kind, knee, k)), 0, strengths, (2,)))
 
-def choose(risk: Callable[[Settings], float], given: Settings, lattice: Lattice) -> Settings:
+
+def choose(
+    risk: Callable[[Settings], float], given: Settings, lattice: Lattice, *, is_costly: bool = False
+) -> Settings:
     search = _Search(risk, given, lattice)
+    if is_costly:
+        return search.briefly()
     return min(search.for_signal() if lattice.family.ndim == 1 else search.for_picture(), key=search.risk)

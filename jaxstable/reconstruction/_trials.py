@@ -4,15 +4,12 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
-import numpy as np
 from jax import Array
 
 from .._preparation import replaced
 from .._threads import in_parallel
 from ..least_squares import _start
-from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem, Run
 from ..model._term import Term
 
@@ -23,13 +20,6 @@ _KEPT = 4  # solutions of total variation
 def with_data(problem: Problem, data: Any) -> Problem:
     return problem._replace(
         data=replaced(problem.data, likelihood=replaced(problem.data.likelihood, data=data))
-    )
-
-
-@eqx.filter_jit
-def _side_by_side(problem: Problem, data: Array, runs: Run, rounds: Array, steps: Array) -> Run:
-    return jax.vmap(lambda y, run: _start.advance(with_data(problem, y), run, rounds, round_steps=steps))(
-        data, runs
     )
 
 
@@ -44,14 +34,6 @@ class Trials:
         self._compiled: set[Any] = set()
 
     def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int) -> list[Run]:
-        if problems[0].data.structure is Structure.READINGS:  # they share the Jacobian, which is slow to read
-            data = np.stack([problem.data.likelihood.data for problem in problems])
-            stacked = jax.tree.map(lambda *parts: np.stack(parts), *runs)
-            found = jax.device_get(
-                _side_by_side(problems[0], data, stacked, np.int32(rounds), np.int32(steps))
-            )
-            return [jax.tree.map(lambda part, k=k: part[k], found) for k in range(len(runs))]
-
         def job(problem: Problem, run: Run, rounds: int) -> Run:
             return jax.block_until_ready(_start.advance(problem, run, rounds, round_steps=steps))
 

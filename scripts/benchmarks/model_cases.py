@@ -105,7 +105,11 @@ def _reported(rng: np.random.Generator) -> dict[str, tuple[int, Forward, float]]
     sensing = rng.normal(size=(LENGTH // 4, LENGTH))
     lag = np.subtract.outer(np.arange(LENGTH), np.arange(LENGTH))
     memory = (lag >= 0) * np.exp(-np.abs(lag) / 25) / 25
-    lens, shadows, ball = _blur(js.psf.gaussian(1.2)), _projections(np.arange(0, 180, 10.0)), js.psf.gaussian(1.0, 3)
+    lens, shadows, ball = (
+        _blur(js.psf.gaussian(1.2)),
+        _projections(np.arange(0, 180, 10.0)),
+        js.psf.gaussian(1.0, 3),
+    )
     return {
         "Fourier spokes": (2, _fourier(spokes), 0.01),
         "Inpainting of scratches": (2, _kept(scratches), 0.15),
