@@ -11,14 +11,14 @@ from skimage import data as pictures
 import jaxstable as js
 from jaxstable.reconstruction import _misfit, _noise_level, _parts, _risk
 from jaxstable.reconstruction._channel import Channel, Model
-from jaxstable.reconstruction._noise import Gaussian
-from jaxstable.reconstruction._penalty import Penalty
+from jaxstable.reconstruction._family import Edges, Settings
+from jaxstable.reconstruction._search import Lattice
 
 SCENE = pictures.camera()[60:316:2, 150:406:2].astype(float)
 
 
 def channel(data, psf=None):
-    return Channel(data, data, Model(psf, Gaussian(), None, float(np.nanmax(data) - np.nanmin(data))))
+    return Channel(data, data, Model(psf, "gaussian", None, float(np.nanmax(data) - np.nanmin(data))))
 
 
 def noisy(psf, std):
@@ -57,12 +57,13 @@ def test_slow_variance_of_white_and_of_wandering_noise():
 def test_risk_of_a_gaussian_prior_is_steins_formula(monkeypatch):
     monkeypatch.setattr(_risk, "_CAUTION", 1.0)
     data = np.random.default_rng(0).normal(size=3000) + np.sin(np.arange(3000) / 50)
-    penalty = Penalty(2.0, 1 / 3, 2.0, 1, 1)  # its knee is 1, and its precision 9
+    settings = Settings(2.0, 1 / 3, 2.0, 1)  # its knee is 1, and its precision 9
     gains = 1 / (1 + 9 * 4 * np.sin(np.pi * np.fft.fftfreq(6000)) ** 2)
     fit = np.fft.ifft(gains * np.fft.fft(np.r_[data, data[::-1]])).real[:3000]
     nudged = 0.3**2 * (gains**2).sum() / 2
     exact = (((fit - data) ** 2).sum() + nudged + gains.sum()) / 1.01
-    assert _risk.Risk([channel(data)])(penalty) == pytest.approx(exact, rel=0.02)
+    risk = _risk.Risk([channel(data)], Lattice(Edges(1), 10.0, 1.0))
+    assert risk(settings) == pytest.approx(exact, rel=0.02)
 
 
 def test_large_data_are_searched_where_they_have_detail():

@@ -7,8 +7,7 @@ import pytest
 from scipy import ndimage, optimize
 
 import jaxstable as js
-from jaxstable.reconstruction import _solver
-from jaxstable.reconstruction._canvas import Canvas
+from jaxstable.operators import _window
 
 LIKELIHOODS = {
     "gaussian": lambda forward, data: js.GaussianLikelihood(forward, data, 2.0),
@@ -48,7 +47,7 @@ def test_ends_at_a_mode(monkeypatch, shape, by_fft, alpha, order, noise, bounds)
     truth = np.where(np.indices(shape).sum(axis=0) > sum(shape) // 2, 30.0, 10.0)
     data = rng.poisson(ndimage.convolve(truth, psf)).astype(float)
     data.flat[7] = np.nan
-    monkeypatch.setattr(_solver, "_MOST_BANDS", 0 if by_fft else 99)
+    monkeypatch.setattr(_window, "_MOST_BANDS", 0 if by_fft else 99)
     settings = {"alpha": alpha, "scale": 4.0, "weight": 1.5, "order": order}
     noise_std = None if noise == "poisson" else 2.0
     result = js.deconvolve(
@@ -56,7 +55,7 @@ def test_ends_at_a_mode(monkeypatch, shape, by_fft, alpha, order, noise, bounds)
     )
     assert result.converged
 
-    margins = Canvas(shape, psf, float).margins if by_fft else [(1, 2)]
+    margins = _window.margins(shape, psf)[0]
     inner = tuple(slice(before, -after) for before, after in margins)
     likelihood = LIKELIHOODS[noise](lambda u: js.Convolution(psf)(jnp.asarray(u))[inner], data)
     prior = js.DifferencePrior(**settings, stencil="symmetric", boundary_scale=None)

@@ -1,0 +1,109 @@
+"""Every back end solves the system that a dense matrix states."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import jaxstable as js
+from jaxstable.least_squares._back_ends import systems
+from jaxstable.least_squares._derivatives import is_affine, probed_spectrum, tangent_map
+from jaxstable.least_squares._linearisation import Structure, linearise
+from jaxstable.least_squares._system import Pair, Quadratic
+from jaxstable.operators import _window
+from jaxstable.operators._differences import differences
+
+RNG = np.random.default_rng(0)
+TAPS, FEW = np.array([0.2, 0.5, 0.3]), RNG.normal(size=(8, 30))
+
+
+def forward_model(structure):
+    return {
+        Structure.BANDED: ((12,), _window.blur((10,), TAPS, float)),
+        Structure.DENSE: ((12,), jnp.cumsum),
+        Structure.FOURIER: ((5, 6), _window.CyclicBlur(jnp.asarray(_window.transfer(TAPS[None], (5, 6))))),
+        Structure.READINGS: ((5, 6), lambda u: FEW @ u.ravel()),
+        Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
+    }[structure]
+
+
+@pytest.mark.parametrize("structure", Structure, ids=lambda each: each.name)
+def test_solves_with_missing_readings(structure):
+    shape, forward = forward_model(structure)
+    like, (operator,) = jnp.zeros(shape), differences(shape, "symmetric")
+    data = RNG.normal(size=jax.eval_shape(forward, like).shape)
+    data.flat[3] = np.nan
+    linear = linearise(js.GaussianLikelihood(forward, data, 0.5), (operator,), like, None)
+    assert linear.structure is structure
+
+    @jax.jit
+    def solve():
+        system = systems(linear, linear.prediction)([Quadratic(operator, jnp.asarray(3.0))])
+        root = jax.jacfwd(system.back_end.root)(like), jax.jacfwd(system.back_end.transposed_root)(like)
+        inverse = jax.jacfwd(lambda v: system.back_end(Pair(0 * linear.prediction, v)).nodes)(like)
+        return system.solve(Pair(linear.slope(linear.prediction), like), 60, 1e-26).x, *root, inverse
+
+    step, *matrices = solve()
+    root, transposed, inverse = (np.reshape(each, (like.size, -1)) for each in matrices)
+    taken = ~np.isnan(data.ravel())
+    seen = np.reshape(jax.jit(jax.jacfwd(forward))(like), (-1, like.size))[taken] / 0.5
+    units = np.eye(like.size).reshape(-1, *shape)
+    rough = np.hstack([np.diff(units, axis=1 + k).reshape(like.size, -1) for k in range(like.ndim)])
+    exact = np.linalg.solve(seen.T @ seen + 3 * rough @ rough.T, seen.T @ data.ravel()[taken] / 0.5)
+    np.testing.assert_allclose(step.nodes.ravel(), exact, atol=1e-8)
+    np.testing.assert_allclose(step.readings.ravel()[taken], seen @ exact * 0.5, atol=1e-8)
+    np.testing.assert_allclose(transposed, root.T, atol=1e-10)
+    np.testing.assert_allclose(root @ root.T, inverse, atol=1e-10)
+
+
+def test_probes_find_the_spectrum_of_a_reflecting_blur():
+    like, blur = jnp.zeros((6, 9)), js.Convolution(np.outer([0.2, 0.6, 0.2], [0.2, 0.6, 0.2]))
+    gains = np.outer(*(0.6 + 0.4 * np.cos(np.pi * np.arange(size) / size) for size in like.shape))
+    np.testing.assert_allclose(probed_spectrum(lambda v: blur(blur(v)), like), gains**2, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [(lambda u: 3 * jnp.cumsum(u) + 1, True), (jnp.abs, False), (lambda u: u * u[0], False)],
+)
+def test_affine_functions_are_told_from_others(function, expected):
+    assert is_affine(function, jnp.ones(4)) is expected
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-2), (np.float64, 1e-4)])
+@pytest.mark.parametrize("size", [1e-8, 1.0, 1e8])
+def test_the_tangent_of_a_function_that_has_only_an_adjoint(dtype, error, size):
+    function = jax.custom_vjp(lambda u: 20 + jnp.sin(u))
+    function.defvjp(lambda u: (function(u), u), lambda u, g: (g * jnp.cos(u),))
+    point, v = np.array([[0.0, 0.3, 1.0], [size, -size, size]], dtype)
+    np.testing.assert_allclose(tangent_map(function, point)(v), np.cos(point) * v, rtol=error)
+
+
+@pytest.mark.parametrize(("shape", "order"), [((7, 6), 2), ((4, 3, 4), 1)])
+def test_find_map_gives_the_gaussian_closed_form(shape, order):
+    data = np.where(RNG.uniform(size=shape) < 0.3, np.nan, RNG.normal(size=shape))
+    likelihood = js.GaussianLikelihood(js.Convolution(js.psf.gaussian(0.8, len(shape))), data, 0.1)
+    posterior = js.Posterior(likelihood, js.DifferencePrior(2.0, 0.3, order=order))
+    zero = np.zeros(data.size)
+
+    def log_prob(x):
+        return posterior.log_prob(x.reshape(shape))
+
+    exact = np.linalg.solve(-jax.jit(jax.hessian(log_prob))(zero), jax.jit(jax.grad(log_prob))(zero))
+    result = js.find_map(posterior, np.zeros(shape))
+    assert result.converged
+    np.testing.assert_allclose(result.value.ravel(), exact, atol=1e-5)
+
+
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
+@pytest.mark.slow
+def test_an_ill_conditioned_picture_gets_further_with_the_preconditioner():
+    truth = 100 * np.pad(np.kron(RNG.uniform(size=(4, 4)), np.ones((5, 5))), 6)
+    data = ndimage.gaussian_filter(truth, 2.0) + 0.01 * RNG.normal(size=truth.shape)
+    likelihood = js.GaussianLikelihood(js.Convolution(js.psf.gaussian(2.0)), data, 0.01)
+    posterior = js.Posterior(likelihood, js.DifferencePrior(1.0, 0.01))
+    auto, plain = (js.find_map(posterior, 0 * data, max_steps=2000, coordinates=c) for c in ("auto", "plain"))
+    assert auto.log_prob > plain.log_prob
+    assert np.linalg.norm(auto.value - truth) < 0.7 * np.linalg.norm(plain.value - truth)
