@@ -35,13 +35,14 @@ def tangent_map(function: Callable[[Array], Array], point: Array) -> Linear:
         tangent = jax.linearize(function, point)[1]
         jax.eval_shape(lambda v: jax.jvp(function, (point,), (v,)), point)
     except (TypeError, ValueError, NotImplementedError):
-        value, limits = function(point), jnp.finfo(point.dtype)
+
+        def size(x: Array) -> Array:
+            return jnp.where(x.any(), jnp.abs(x).max(), 1)
 
         def tangent(v: Array) -> Array:
-            step = float(limits.eps) ** (1 / 3) * (
-                1 + jnp.abs(point).max() / (jnp.abs(v).max() + limits.tiny**0.5)
-            )
-            return (function(point + step * v) - value) / step
+            length = float(jnp.finfo(point.dtype).eps) ** (1 / 3) * size(point)
+            step = length * (v / size(v))
+            return (function(point + step) - function(point - step)) / (2 * length) * size(v)
 
     return tangent
 

@@ -115,8 +115,11 @@ def within(u: Array, bounds: Any) -> Array:
 
 def is_traced(task: Task, others: Any) -> bool:
     """Whether anything is, closed-over values included. This also runs the model's checks of shapes."""
-    with compiling_quickly():
-        used = jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init).consts
+    try:
+        with compiling_quickly():
+            used = jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init).consts
+    except (TypeError, IndexError) as error:
+        raise ValueError(f"forward failed for an init of shape {task.init.shape}: {error}") from error
     return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
 
 

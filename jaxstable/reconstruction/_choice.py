@@ -92,14 +92,6 @@ class _Chooser:
             octaves = max(_LEAST_USUAL_KNEE - np.log2(self.family.knee(settings) / self.lattice.unit), 0)
             doubt = 1 + _FOR_RAMPS if order == 2 else (1 + _FOR_NARROWER) ** octaves
             found = self.verdict(settings).risk
-            if __import__("os").environ.get("V"):
-                print(
-                    settings,
-                    strength,
-                    np.log2(self.family.knee(settings) / self.lattice.unit).round(),
-                    found,
-                    flush=True,
-                )
             return found * doubt * self.judge.allowance(_FOR_WEAKER) ** (-strength / 2)
 
         lattice = self.lattice._replace(origin=self.lattice.origin - round(4 * np.log2(factor)))
