@@ -1,17 +1,16 @@
 """Run the benchmarks beside their peers, and print the tables that docs/benchmarks.md holds.
 
 A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
-pip install pydantic && pip install --no-deps cuqipy levy-stable levy-stable-jax
+pip install pydantic && pip install --no-deps cuqipy levy-stable levy-stable-jax scico
 """
 
 import argparse
 import importlib
 import multiprocessing
 import sys
-import warnings
 from pathlib import Path
 
-from benchmarks import report
+from benchmarks import apart, report
 
 # Each part's module and function.
 PARTS = {
@@ -20,27 +19,31 @@ PARTS = {
     "distribution": "distribution.main",
     "first-calls": "first_calls.main",
     "cuqipy": "cuqipy.main",
+    "models": "models.main",
+    "reconstruct-blurs": "papers_problems.blurs",
+    "reconstruct-conductivity": "papers_problems.conductivity",
     "deconvolution": "deconvolution.main",
+    "same-objective": "deconvolution.same_objective",
     "conductivity": "conductivity.main",
     "elliptic": "elliptic.main",
     "convolution": "convolution.main",
     "quality": "quality.main",
+    "restoration-time": "restoration_time.main",
     "size": "size.main",
     "sampling-signal": "sampling.signal",
     "sampling-length": "sampling.length",
     "sampling-picture": "sampling.picture",
     "sampling-coverage": "sampling.coverage",
 }
-ON_REQUEST = {"quality-development": "quality.development"}
+ON_REQUEST = {
+    "camera-shake": "camera_shake.main",
+    "models-development": "models.development",
+    "quality-development": "quality.development",
+}
 
 
 def run(target: str) -> None:
-    import jax
-
-    import jaxstable as js
-
-    jax.config.update("jax_enable_x64", True)
-    warnings.simplefilter("ignore", js.ConvergenceWarning)
+    apart.begin()
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the independent references
     module, function = target.split(".")
     getattr(importlib.import_module(f"benchmarks.{module}"), function)()

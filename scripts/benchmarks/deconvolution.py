@@ -8,7 +8,7 @@ import jaxstable as js
 
 from .papers_method import Comparison
 from .report import duration, goal, peak_bytes
-from .timing import median_seconds
+from .timing import median_seconds, timed
 
 CUT = 1e-4  # of the kernel's peak, as in the paper's program
 
@@ -49,3 +49,16 @@ def main() -> None:
     )
     jax.clear_caches()
     Comparison(problem, prior).race(misfit, {"maxiter": 3000}, target=20)
+
+
+def same_objective() -> None:
+    """The default `find_map`, beside SciPy's L-BFGS-B on our compiled posterior."""
+    problem = js.problems.deconvolution_2d()
+    comparison = Comparison(problem, js.DifferencePrior(1.1, 0.015))
+    posterior, shape = comparison.posterior, problem.grid.shape
+    objective = jax.jit(jax.value_and_grad(lambda x: -posterior.log_prob(x.reshape(shape))))
+    found, baseline = comparison.minimised(lambda x: jax.device_get(objective(x)), {"maxiter": 1000})
+    comparison.add("SciPy's L-BFGS-B", baseline, found.x.reshape(shape), found.nit)
+    for name in ("Our first call", "Our later calls"):
+        result, seconds = timed(lambda: js.find_map(posterior, problem.init))
+        comparison.add(name, seconds, result.value, result.steps, f"{seconds / baseline:.2f} of SciPy's time")

@@ -20,7 +20,7 @@ Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
 class Comparison:
     def __init__(self, problem: js.problems.Problem, prior: js.DifferencePrior) -> None:
         self.problem, self.posterior = problem, js.Posterior(problem.likelihood, prior)
-        self.table = Table("Method", "Time", "Steps", "`log_prob`", "Relative error", "Target")
+        self.table = Table("Method", "Time", "Steps", "`log_prob`", "Relative error", "Speed")
 
     def add(self, name: str, seconds: float, u: Any, steps: Any, target: str = "") -> None:
         figures = f"{int(steps):,}", f"{self.posterior.log_prob(u):,.0f}", f"{self.problem.error(u):.2f}"
@@ -37,7 +37,10 @@ class Comparison:
             (fit, pull), (penalty, push) = misfit(x), jax.device_get(of_prior(x))
             return fit + penalty, pull + push
 
-        objective(start)
+        return self.minimised(objective, options)
+
+    def minimised(self, objective: Misfit, options: dict[str, int]) -> tuple[Any, float]:
+        objective(start := np.ravel(self.problem.init))
         bounds = self.problem.bounds and [self.problem.bounds] * start.size
         with one_blas_thread():  # its idle threads would slow the prior down
             return timed(

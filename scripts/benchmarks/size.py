@@ -1,12 +1,11 @@
-"""How `deconvolve` grows with the data, each size in a new process."""
-
-import multiprocessing
+"""How `deconvolve` grows with the data, each size in a new process, and beside the released version."""
 
 import numpy as np
 from scipy import ndimage
 
 import jaxstable as js
 
+from .apart import apart
 from .report import Table, duration, peak_bytes
 from .timing import timed
 
@@ -22,20 +21,16 @@ def measure(shape: tuple[int, ...]) -> list[object]:
     data = ndimage.gaussian_filter(truth, 1.5) + 0.02 * rng.standard_normal(shape, np.float32)
 
     result, seconds = timed(lambda: js.deconvolve(data, psf))
-    peak, step = peak_bytes(), ""
+    peak = peak_bytes()
     gain = 20 * np.log10((data - truth).std() / (result.value - truth).std())
     if gain <= 0:
         raise RuntimeError(f"the restoration of {shape} is no better than its data")
-    if shape in SHAPES[:2]:
-        step = duration(
-            timed(lambda: js.deconvolve(data, psf, **result.settings))[1] / result.steps / data.size
-        )
     memory = f"{peak / 1e9:.2f} GB, {(peak - idle) / data.size:.0f} bytes a node"
-    return [" × ".join(map(str, shape)), duration(seconds), result.steps, step, memory]
+    return [duration(seconds), duration(seconds / data.size), result.steps, f"{gain:.1f} dB", memory]
 
 
 def main() -> None:
-    table = Table("Size", "Time", "Steps", "A step, for each node", "Peak memory")
+    table = Table("Size", "Time", "For each node", "Steps", "Gain", "Peak memory")
     for shape in SHAPES:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            table.add(*pool.apply(measure, (shape,)))
+        table.add(" × ".join(map(str, shape)), *apart(measure, shape))
+    table.add("Released, " + " × ".join(map(str, SHAPES[2])), *apart(measure, SHAPES[2], released=True))

@@ -42,7 +42,9 @@ def test_the_gradient_is_finite_where_a_root_is_taken_of_zero():
         def log_prob(self, squares):
             return -jnp.sqrt(squares)
 
-    np.testing.assert_allclose(jax.grad(js.Term(None, Laplace()).log_prob)(np.array([0.0, 2, -3])), [0, -1, 1])
+    np.testing.assert_allclose(
+        jax.grad(js.Term(None, Laplace()).log_prob)(np.array([0.0, 2, -3])), [0, -1, 1]
+    )
 
 
 @pytest.mark.parametrize(

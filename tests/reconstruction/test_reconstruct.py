@@ -56,7 +56,9 @@ def test_the_posterior_is_the_stated_one():
         prior = -0.7 * np.log1p((steps / 0.005) ** 2).sum() - 5 * np.abs(steps).sum()
         return prior - ((MATRIX @ u - DATA) ** 2).sum() / (2 * STD**2)
 
-    assert posterior.log_prob(u) - posterior.log_prob(2 * u) == pytest.approx(stated(u) - stated(2 * u), abs=0.01)
+    assert posterior.log_prob(u) - posterior.log_prob(2 * u) == pytest.approx(
+        stated(u) - stated(2 * u), abs=0.01
+    )
 
 
 @settings(max_examples=4)
@@ -121,7 +123,9 @@ def test_jit_vmap_and_derivatives():
 def test_the_posterior_goes_into_find_map_and_gibbs(result):
     mode = js.find_map(result.posterior, result.value, start="init")
     np.testing.assert_allclose(mode.value, result.value, atol=1e-4)
-    samples = js.sample_posterior(jax.random.key(0), result.posterior, result.value, draws=200, progress=False)
+    samples = js.sample_posterior(
+        jax.random.key(0), result.posterior, result.value, draws=200, progress=False
+    )
     assert samples.sampler == "gibbs"
     assert error(samples.mean) < 0.1
 
