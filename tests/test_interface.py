@@ -20,6 +20,7 @@ FIELDS = {
     "MAPResult": js.MAPResult,
     "PosteriorSamples": js.PosteriorSamples,
     "PosteriorSamples.parameters[name]": ParameterSamples,
+    "Reconstruction": js.Reconstruction,
     "Deconvolution": js.Deconvolution,
     "Deconvolution.uncertainty": Uncertainty,
     "problems.Problem": js.problems.Problem,

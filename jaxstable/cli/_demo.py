@@ -5,11 +5,7 @@ from pathlib import Path
 
 from .. import problems
 from ..io import _output
-from ..model._difference import DifferencePrior
-from ..model._posterior import Posterior
-from ..optimise._map import find_map
-
-_ALPHA, _SCALE = 0.8, 0.1
+from ..reconstruction._reconstruct import reconstruct
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,12 +30,12 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.quiet:
         print("Restoring 256 x 256 nodes from 10,000 blurred, noisy readings.", flush=True)
     problem = problems.deconvolution_2d()
-    posterior = Posterior(problem.likelihood, DifferencePrior(_ALPHA, _SCALE))
-    result = find_map(posterior, problem.init, tolerance=1e-6, progress=not arguments.quiet)
+    forward, data = problem.likelihood.forward, problem.likelihood.data
+    result = reconstruct(forward, data, problem.init, progress=not arguments.quiet)
 
     figure = Figure(figsize=(12.6, 3.4), layout="constrained")
     axes = plot.reconstruction(problem, result.value, axes=figure.subplots(1, 3))
-    axes[-1].set_title(f"Reconstruction (α = {_ALPHA}, scale {_SCALE})")
+    axes[-1].set_title("Reconstruction, with nothing tuned")
     with _output.atomic(path) as file:
         figure.savefig(file, format="png", dpi=110)
     print(f"wrote {path} (relative error {problem.error(result.value):.3f}, {result.steps} steps)")

@@ -123,7 +123,7 @@ def _shrinkage(term: Term, size: Sizes, copy: _Copy, penalty: Array, phase: _Pha
 
 
 def _residuals(before: _Memory, after: _Memory, penalties: list[Array], size: int) -> Array:
-    """The dual and the primal one, in the log-posterior's units for each node: on the prior's side and the data's."""
+    """Dual and primal, in the log-posterior's units for each node: on the prior's side and the data's."""
 
     def of_copy(old: _Copy | None, new: _Copy | None, penalty: Array) -> Array:
         if old is None or new is None:

@@ -16,7 +16,7 @@ _PRODUCTS, _ADJOINTS = 6, 24  # random ones, for a spectrum
 
 
 def is_affine(function: Callable[[Array], Array], like: Array) -> bool:
-    """Whether the program shows that the slope is the same everywhere: then a batch of points has one slope."""
+    """Whether the program shows that the slope is constant: then a batch of points has one slope."""
 
     def slope(u: Array) -> Array:
         value, adjoint = jax.vjp(function, u)

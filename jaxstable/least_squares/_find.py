@@ -21,7 +21,7 @@ _DIRECT_ROUNDS_AT_ONCE = 16
 def opened(
     likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any, contrast: float | None = None
 ) -> tuple[Problem, Run]:
-    """The problem linearised at `u`, and a run from a smooth fit; from `u` itself if the `contrast` is known."""
+    """The problem linearised at `u`, and a run from a smooth fit; from `u` if the `contrast` is known."""
     data = linearise(likelihood, tuple(term.operator for term in terms), u, bounds)
     u, prediction, found = (
         _start.pilot(data) if contrast is None else (u, data.prediction, data.temper * contrast)

@@ -4,13 +4,12 @@ The noise level begins high and falls to the true one, since at first the linear
 A step is shortened until the model does about what its linearisation promised.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .._loop import loop
 from .._preparation import replaced
@@ -41,7 +40,7 @@ def _trial(state: _State, bounds: Any, longest: float) -> Array:
 
 @eqx.filter_jit
 def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_State, Array]:
-    """The state on the new linearisation if that is accepted, and how many rounds its run should then reach."""
+    """The state on the new linearisation if that is accepted, and the round that its run should reach."""
     old, run = state.data, state.run
     precision, count = old.likelihood._precision(old.prediction), old.likelihood._count(run.u.dtype)
     promised = old.products()[0](new.point - old.point)

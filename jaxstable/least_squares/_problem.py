@@ -16,7 +16,7 @@ _OCTAVES = 6  # above an edge, in which the steepest slope is sought
 
 
 class Problem(NamedTuple):
-    """A linearised posterior. Its start is total variation, which is convex and lets the data place the edges."""
+    """A linearised posterior. It starts as total variation, which is convex and lets the data place edges."""
 
     data: Linearisation
     terms: tuple[Term, ...]

@@ -68,10 +68,11 @@ class Cosine:
 
 
 class Readings:
-    """For few readings: their part is exact, by Woodbury's identity. The prior's is `data.spectrum` * `size`."""
+    """For few readings, whose part is exact by Woodbury's identity. The prior's is data.spectrum * size."""
 
     def __init__(self, data: Linearisation, precision: Array, size: Array) -> None:
-        assert data.spectrum is not None and data.gram is not None
+        assert data.spectrum is not None
+        assert data.gram is not None
         self._prior, (self._apply, self._adjoint) = Cosine(data, size * data.spectrum), data.products()
         self._gram, self._weights = data.gram / size, jnp.sqrt(precision).ravel()
         whitened = self._weights[:, None] * self._gram * self._weights

@@ -45,7 +45,7 @@ class _Pilot(NamedTuple):
 
 @eqx.filter_jit
 def pilot(data: Linearisation) -> tuple[Array, Array, Array]:
-    """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, until little is gained."""
+    """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, while that gains."""
     (apply, adjoint), like = data.products(), data.point
     (operator,), slope = differences(like.shape, "symmetric"), adjoint(data.slope(data.prediction))
     slope = jnp.where((slope != 0).any(), slope / jnp.abs(slope).max(), 1)

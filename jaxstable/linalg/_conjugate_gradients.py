@@ -34,7 +34,7 @@ def conjugate_gradients(
 ) -> Solution:
     """Solve apply(x) = right from zero, until the size is within `tolerance`. Vectors may be pytrees.
 
-    Unlike JAX's, it reports curvature that is not positive, and spends nothing on a step that it does not take.
+    Unlike JAX's, it reports curvature that is not positive, and spends nothing on a step not taken.
     """
 
     def step(state: tuple[Solution, Any, Array]) -> tuple[Solution, Any, Array]:

@@ -41,7 +41,7 @@ class Potential(Model):
 
 
 class StablePotential(Potential):
-    """The spherical stable law in `dim` dimensions: from the `table` of one alpha or a `density`, if given."""
+    """The spherical stable law in `dim` dimensions: from one alpha's `table` or a `density`, if given."""
 
     alpha: Array
     dim: int = eqx.field(static=True)

@@ -85,7 +85,7 @@ def _stage(
 def _in_stages(
     objective: ValueAndGrad, start: Minimum, bounds: Bounds | None, settings: Settings, by: Preconditioner
 ) -> Minimum:
-    """Preconditioned stages until one ends early. A plain one then judges that, and frees nodes from bounds."""
+    """Preconditioned stages until one ends early. A plain one then judges that, and frees held nodes."""
 
     def stage(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
         last, is_preconditioned = state

@@ -85,13 +85,12 @@ def find_map(
             `HierarchicalPrior`, a plain array or bound is that of u.
         bounds: `(lower, upper)`; each is None, a number, an array or a pytree like `init`. No
             point outside is evaluated: an `init` outside starts from the nearest point inside.
-        start: with "auto" and a stable prior, total-variation solutions compete with `init` as
-            the start, which finds far better modes. "init" is the paper's plain method.
+        start: with "auto", and a prior of ours or one made of `Term`s, the search starts from total
+            variation, which finds far better modes; `init` competes. "init" is the paper's plain method.
         coordinates: "log" steps in the logarithms of positive unknowns; "plain" does not. "auto"
             takes the logarithm of an unknown whose bounds are positive and finite, and that starts
-            two decades or more above the lower. Without bounds, and with start="auto", it steps in
-            cosine waves for a picture or volume under a `DifferencePrior`. The posterior, and so its modes,
-            stay the same.
+            two decades or more above the lower. With start="auto", all but "plain" also
+            precondition the steps. The posterior, and so its modes, stay the same.
         max_steps: for all stages together.
         tolerance: it has converged when ten steps together raise `log_prob` by less than this
             for each unknown, or when rounding leaves no way up. The default is 1e-13 times the

@@ -1,7 +1,7 @@
 """The search for a good mode: starts from the least-squares system, then the best one to the end.
 
-The weight of the total variation that a start begins with decides how many edges it has. For a signal, weights
-are tried from weak to strong, for as long as the solution still fits the data, and the most probable goes on.
+The weight of the total variation that a start begins with decides how many edges it has. For a signal,
+weights are tried from weak to strong, while the solution still fits the data, and the most probable goes on.
 """
 
 from typing import Any, NamedTuple

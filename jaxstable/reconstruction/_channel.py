@@ -31,7 +31,7 @@ class Model(NamedTuple):
         return max(self.spread, _LEAST_CONTRAST)
 
     def dtype(self, ndim: int) -> type:
-        """Single precision is twice as fast, but too coarse for a signal's narrow priors or very faint noise."""
+        """Single precision is twice as fast, but too coarse for a signal's narrow priors or faint noise."""
         return np.float64 if ndim == 1 or self.spread > _MOST_SPREAD_IN_SINGLE else np.float32
 
     def prior(self, settings: Settings, ndim: int) -> Any:

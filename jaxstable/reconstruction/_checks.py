@@ -18,7 +18,7 @@ from ._family import Settings
 _LEAST_READINGS = 10  # from which to choose settings
 
 _CAUSES = {
-    Status.OUT_OF_STEPS: "it ran out of steps. Go on by find_map(result.posterior, result.value, start='init')",
+    Status.OUT_OF_STEPS: "it ran out of steps. Go on by find_map on its posterior, with start='init'",
     Status.TOO_COARSE: "the mode is narrower than the floats resolve. Give a larger scale",
     Status.NOT_FINITE: "the posterior is not finite at its start. Give bounds within which forward is finite",
     Status.STUCK: "no step along the gradient helps. Check that forward is finite and smooth",
@@ -129,18 +129,19 @@ def require_informative(task: Task, *, must_choose: bool) -> None:
         raise ValueError("data must hold readings, but all are missing")
     if must_choose and taken.sum() < _LEAST_READINGS:
         raise ValueError(
-            f"too few readings to choose the settings from: {taken.sum()}, and at least {_LEAST_READINGS} are "
-            "needed. Give noise_std and the prior's settings"
+            f"too few readings to choose the settings from: {taken.sum()}, and at least {_LEAST_READINGS} "
+            "are needed. Give noise_std and the prior's settings"
         )
     prediction, slope = task.prediction_and_slope()
     for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
-        if not np.isfinite(values).all():
+        if count := np.count_nonzero(~np.isfinite(values)):
             raise ValueError(
-                f"{name} is NaN or infinite at {np.count_nonzero(~np.isfinite(values)):,} of {values.size:,} places. "
-                "Start where forward is finite; for a positive unknown use a positive init and link='log'"
+                f"{name} is NaN or infinite at {count:,} of {values.size:,} places. Start where forward is "
+                "finite; for a positive unknown use a positive init and link='log'"
             )
     if not slope.any():
         raise ValueError(
-            "forward ignores its input: its derivative at init is zero for every reading. Check that it uses u, "
-            "without rounding or stop_gradient. If it is only flat there, as u**2 is at 0, give another init"
+            "forward ignores its input: its derivative at init is zero for every reading. Check that it "
+            "uses u, without rounding or stop_gradient. If it is only flat there, as u**2 is at 0, give "
+            "another init"
         )

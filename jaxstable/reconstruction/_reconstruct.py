@@ -74,8 +74,8 @@ def reconstruct(
     """Find u from data = forward(u) + noise, under a stable prior that keeps edges.
 
     The result is a mode of the posterior under `DifferencePrior(alpha, scale, weight=weight, order=order,
-    stencil="symmetric", boundary_scale=None)`. Each setting left at None is chosen by how well the result
-    predicts readings that were withheld, and the rest are held fixed.
+    stencil="symmetric", boundary_scale=None)`, times total variation if there is a `tv_weight`. Each setting
+    left at None is chosen by how well the result predicts withheld readings, and the rest are held fixed.
 
     Args:
         forward: a JAX function, linear or not, from an array like `init` to one like `data`.

@@ -34,7 +34,8 @@ def apart(function: Callable[..., Any], *arguments: Any, released: bool = False)
     with tempfile.TemporaryDirectory() as folder:
         if released:
             archive = subprocess.check_output(["git", "archive", RELEASED, "jaxstable"], cwd=_ROOT)
-            tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(folder, filter="data")
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             pool.apply(begin, (folder,) if released else ())
             return pool.apply(function, arguments)

@@ -1,4 +1,4 @@
-"""`deconvolve` on the measured camera shake of Levin, Weiss, Durand and Freeman (2009), with the kernels known.
+"""`deconvolve` on the measured camera shake of Levin, Weiss, Durand and Freeman (2009), with known kernels.
 
 LEVIN_2009 names a folder of imI.png, kernelK.png and imI_kernelK_img.png.
 """
