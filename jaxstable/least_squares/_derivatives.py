@@ -33,7 +33,7 @@ def tangent_map(function: Callable[[Array], Array], point: Array) -> Linear:
     """By finite differences for a function that has only an adjoint, as `jax.custom_vjp` makes them."""
     try:
         tangent = jax.linearize(function, point)[1]
-        jax.eval_shape(lambda v: jax.jvp(function, (point,), (v,)), point)
+        jax.eval_shape(lambda v: jax.jvp(tangent, (v,), (v,)), point)  # this fails before a real call would
     except (TypeError, ValueError, NotImplementedError):
 
         def size(x: Array) -> Array:

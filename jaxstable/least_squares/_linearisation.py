@@ -151,7 +151,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
         # Without the forward model, one compilation of the solvers serves them all.
         found = replaced(found, likelihood=replaced(likelihood, forward=None), matrix=matrix)
     if structure is Structure.READINGS:
-        spectrum = _spectra.of_operator(operators[0], u) + (bounds is not None)
+        spectrum = _spectra.of_operator(operators[0], u) + float(bounds is not None)
         spectrum = _spectra.floored(spectrum)
         rows = jax.vmap(CosineTransform(u))(matrix.reshape(-1, *u.shape)) * jax.lax.rsqrt(spectrum)
         rows = rows.reshape(matrix.shape)

@@ -24,8 +24,8 @@ from ._coordinates import Coordinates
 from ._descent import Preconditioner, Settings, finish
 from ._minimise import Minimum
 
-_RUNGS, _RISE = 5, 4.0
-_FIRST_SHARE, _LAST_SHARE = 1 / 4, 5.0  # at most, of the prior's own slope at an edge
+_RUNGS, _RISE = 9, 2.0
+_FIRST_SHARE, _LAST_SHARE = 1 / 4, 20.0  # at most, of the prior's own slope at an edge
 _SMOOTHING = 0.025
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
 
