@@ -31,7 +31,7 @@ def opened(
 
 
 def solved(
-    likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any, *, in_logarithms: bool
+    likelihood: Any, problem: Problem, run: Run, rounds: Any, max_steps: Any, *, in_logarithms: bool
 ) -> tuple[Problem, Run]:
     """After so many rounds, each on a new linearisation if the forward model is not linear."""
     if problem.data.is_exact:

@@ -69,7 +69,7 @@ def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_Stat
 
 
 def descend(
-    likelihood: Any, problem: Problem, run: Run, rounds: int, max_steps: Any, longest: float
+    likelihood: Any, problem: Problem, run: Run, rounds: Any, max_steps: Any, longest: float
 ) -> tuple[Problem, Run]:
     """From a run on `problem`, until so many rounds are done. Both then stand at the last accepted point.
 

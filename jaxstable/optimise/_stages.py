@@ -27,6 +27,8 @@ from ._minimise import Minimum
 _RUNGS, _RISE = 9, 2.0
 _FIRST_SHARE, _LAST_SHARE = 1 / 4, 20.0  # at most, of the prior's own slope at an edge
 _SMOOTHING = 0.025
+# With the knee this far below the contrast, L-BFGS flattens one node at a time, and the start all at once.
+_NARROW, _NARROW_ROUNDS = 1e4, 30
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
 
 
@@ -118,15 +120,17 @@ def _best_of_ladder(posterior: Any, vector: Coordinates, problem: Problem, run: 
 
 def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
     (likelihood, problem, run), budget = _opened(posterior, vector), settings.max_steps // 2
-    slope = sizes(problem.terms[0], problem.contrast, run.u).slope
-    usual = USUAL_SLOPE.get(run.u.ndim, 1) / problem.contrast / slope
+    size = sizes(problem.terms[0], problem.contrast, run.u)
+    usual = USUAL_SLOPE.get(run.u.ndim, 1) / problem.contrast / size.slope
     if problem.data.is_exact and problem.data.structure.is_direct:
         problem = problem._replace(share=jnp.minimum(usual / _RISE, _FIRST_SHARE))
         x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
     else:
         problem = problem._replace(share=jnp.minimum(2 * usual, 1), smoothing=problem.smoothing + _SMOOTHING)
+        is_narrow = size.peak * size.contrast > _NARROW * size.slope
+        rounds = _start.plan(problem).rounds + jnp.where(is_narrow, _NARROW_ROUNDS, 0).astype(jnp.int32)
         problem, run = _find.solved(
-            likelihood, problem, run, _start.plan(problem).rounds, budget, in_logarithms=vector.has_logarithms
+            likelihood, problem, run, rounds, budget, in_logarithms=vector.has_logarithms
         )
         x, steps = _as_vector(vector, problem, run), run.steps
     by = None
