@@ -8,6 +8,7 @@ import numpy as np
 from .._preparation import prepared, replaced
 from ..model._likelihood import PoissonLikelihood
 from ..operators import _window
+from ..optimise._minimise import Status
 from . import _noise
 from ._estimate import Task, estimate
 from ._family import Edges, Floats, Settings
@@ -73,10 +74,14 @@ class Channel(NamedTuple):
     ) -> tuple[Floats, bool, int]:
         """Also whether it converged, and in how many steps."""
         prior = self.model.prior(settings, self.data.ndim)
-        found, _ = estimate(self.task(), prior, max_steps=max_steps, tolerance=tolerance, progress=progress)
+        found, status = estimate(
+            self.task(), prior, max_steps=max_steps, tolerance=tolerance, progress=progress
+        )
         u = _cropped(found.value, self.data.shape, _window.margins(self.data.shape, self.model.psf)[0])
         if not np.isfinite(u).all():
             raise ValueError(
                 "the solver overflowed: scale, weight or noise_std is far from what suits the data"
             )
-        return u, bool(found.converged), int(found.steps)
+        # With steps left the start has converged, even if the knee is too narrow for L-BFGS to confirm it.
+        is_at_rest = int(status) in (Status.CONVERGED, Status.STUCK, Status.TOO_COARSE)
+        return u, is_at_rest, int(found.steps)
