@@ -9,6 +9,7 @@ from ..model._term import Term
 from ..operators._values import Values
 from . import _direct, _spectral
 from ._linearisation import Linearisation, Structure
+from ._readings import Readings
 from ._system import BackEnd, Quadratic, System
 
 _LEAST_SHARE_OF_PEAK = 0.02
@@ -32,13 +33,19 @@ def systems(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadra
     return lambda priors: System(weigh, priors, back_end(priors))
 
 
+def is_exact(data: Linearisation, terms: Sequence[Term]) -> bool:
+    """Whether the preconditioner takes a precision for each output."""
+    has_factor = _direct.can_factorise([term.operator for term in terms], data.point)
+    return data.structure.is_direct or (data.structure is Structure.READINGS and has_factor)
+
+
 def preconditioner(data: Linearisation, terms: Sequence[Term], u: Array, is_held: Array) -> BackEnd:
     """For a search near `u`: the system of the Gaussians that touch the terms there."""
 
     def quadratic(term: Term) -> Quadratic:
         outputs = term._outputs(u)
         precision = term._precision(term._squares(outputs))
-        if data.structure.is_direct:
+        if is_exact(data, terms):
             return Quadratic(term.operator, term._by_output(precision, outputs))
         # The geometric mean, with flat parts soon flatter still.
         typical = jnp.exp(jnp.log(precision).sum() / max(precision.size, 1))
@@ -47,8 +54,10 @@ def preconditioner(data: Linearisation, terms: Sequence[Term], u: Array, is_held
 
     prediction = data.prediction + data.products()[0](u - data.point)
     priors = [quadratic(term) for term in terms]
-    if data.structure.is_direct:  # the others cannot take precisions that vary
+    if is_exact(data, terms):
         peak = terms[0]._precision(jnp.zeros((), u.dtype)).max()
         priors.append(Quadratic(Values(), jnp.where(is_held, _HELD * peak, 0)))
+        if data.structure is Structure.READINGS:
+            return _direct.among_readings(data, prediction, priors).ready_for_roots()
     back_end = systems(data, prediction)(priors).back_end
-    return back_end.ready_for_roots() if isinstance(back_end, _spectral.Readings) else back_end
+    return back_end.ready_for_roots() if isinstance(back_end, Readings) else back_end

@@ -1,5 +1,7 @@
-"""Back ends for signals, which factorise the system."""
+"""Back ends that factorise the system, and so take any precisions."""
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import jax
@@ -8,17 +10,25 @@ import numpy as np
 from jax import Array
 
 from ..linalg._banded import DenseCholesky, Factor, banded_cholesky
+from ..model._term import Operator
 from ._derivatives import Linear, in_batches
 from ._linearisation import Linearisation
+from ._readings import Readings
 from ._system import Pair, Quadratic, prior_product
 
 _RIDGE = 16  # roundings; it shortens steps that rounding leaves open, and moves no mode
+_MOST_BAND_ENTRIES = 1 << 23
 
 
 class Factored:
     def __init__(self, products: tuple[Linear, Linear], factor: Factor) -> None:
-        self._apply, self._adjoint = products
-        self.root, self.transposed_root = factor.backward, factor.forward
+        (self._apply, self._adjoint), self._factor = products, factor
+
+    def root(self, z: Array) -> Array:
+        return self._factor.backward(z.ravel()).reshape(z.shape)
+
+    def transposed_root(self, v: Array) -> Array:
+        return self._factor.forward(v.ravel()).reshape(v.shape)
 
     def __call__(self, right: Pair) -> Pair:
         step = self.root(self.transposed_root(self._adjoint(right.readings) + right.nodes))
@@ -29,13 +39,24 @@ def _ridge(diagonal: Array, of_data: Array) -> Array:
     return _RIDGE * jnp.finfo(diagonal.dtype).eps * (diagonal + jnp.abs(of_data).sum(axis=1).max())
 
 
+def _reach(priors: Sequence[Quadratic]) -> int:
+    return max(prior.operator.reach for prior in priors)  # type: ignore[attr-defined]
+
+
 def _prior_bands(priors: Sequence[Quadratic], like: Array) -> Array:
-    """From products with combs, whose teeth lie too far apart to meet."""
-    reach = max(prior.operator.reach for prior in priors)  # type: ignore[attr-defined]
-    tooth = np.arange(like.size) % (2 * reach + 1)
-    combs = jnp.asarray(tooth == np.arange(2 * reach + 1)[:, None], like.dtype)
-    found = jnp.pad(jax.vmap(lambda comb: prior_product(priors, comb))(combs), [(0, 0), (0, reach)])
-    return jnp.stack([(combs * found[:, k : k + like.size]).sum(axis=0) for k in range(reach + 1)], axis=1)
+    """Of the flattened nodes. From products with combs, whose teeth lie too far apart to meet."""
+    reach, shape = _reach(priors), like.shape
+    sides = (2 * reach + 1,) * like.ndim
+    tooth = np.ravel_multi_index(tuple(np.indices(shape) % sides[0]), sides)
+    combs = jnp.asarray(np.equal.outer(np.arange(math.prod(sides)), tooth), like.dtype)
+    found = jax.vmap(lambda comb: jnp.pad(prior_product(priors, comb), reach))(combs)
+    strides = np.cumprod((1, *shape[:0:-1]))[::-1]
+    bands = [jnp.zeros(like.size, like.dtype)] * (reach * strides.sum() + 1)
+    for shift in itertools.product(range(-reach, reach + 1), repeat=like.ndim):
+        if (offset := np.dot(shift, strides)) >= 0:
+            beside = (slice(reach + k, reach + k + size) for k, size in zip(shift, shape, strict=True))
+            bands[offset] += (combs * found[:, *beside]).sum(axis=0).ravel()
+    return jnp.stack(bands, axis=1)
 
 
 def banded(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], Factored]:
@@ -68,3 +89,20 @@ def dense(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadrati
         return Factored(products, DenseCholesky(matrix + jnp.diag(_ridge(jnp.diag(matrix), of_data))))
 
     return with_priors
+
+
+def can_factorise(operators: Sequence[Operator], like: Array) -> bool:
+    """Whether the priors alone make few enough bands."""
+    reaches = [getattr(operator, "reach", math.inf) for operator in operators]
+    return max(reaches) * like.size / len(like) * like.size <= _MOST_BAND_ENTRIES
+
+
+def among_readings(data: Linearisation, prediction: Array, priors: Sequence[Quadratic]) -> Readings:
+    """Exact for any precisions, but costly to make: each reading needs a solve with the priors' factor."""
+    assert data.matrix is not None
+    precision, bands = data.precision(prediction), _prior_bands(priors, data.point)
+    # The priors alone may leave constants open. This keeps the Gram matrix within the floats' digits.
+    eps, trace = float(jnp.finfo(bands.dtype).eps), precision.ravel() @ (data.matrix**2).sum(axis=1)
+    factor = banded_cholesky(bands.at[:, 0].add(_RIDGE * eps * bands[:, 0] + eps**0.6 * trace))
+    rows = jax.vmap(factor.forward)(data.matrix)
+    return Readings(data, precision, Factored(data.products(), factor), rows @ rows.T)

@@ -7,14 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..least_squares._system import BackEnd
+from ..least_squares import _back_ends
+from ..least_squares._problem import Problem
 from . import _progress
 from ._coordinates import Coordinates
 from ._line_search import Bounds, ValueAndGrad
 from ._minimise import Minimum, Status, minimise
 from ._optax import Optimizer, descend
 
-_STAGE_STEPS = 200  # after which the preconditioner is renewed
+# After so many steps the preconditioner is renewed. An exact one goes stale as soon as an edge closes.
+_STAGE_STEPS, _EXACT_STAGE_STEPS = 200, 30
 
 
 class Settings(NamedTuple):
@@ -33,11 +35,6 @@ class Settings(NamedTuple):
         return _progress.reporter(self.progress, self.max_steps, earlier, jnp.bool(True))
 
 
-class Preconditioner(NamedTuple):
-    shape: tuple[int, ...]
-    near: Callable[[Array, Array], BackEnd]  # from a point, and where its bounds hold it
-
-
 def _inside(x: Array, bounds: Bounds | None) -> Array:
     return x if bounds is None else jnp.clip(x, *bounds)
 
@@ -47,16 +44,18 @@ def _stage(
     objective: ValueAndGrad,
     x: Array,
     bounds: Bounds | None,
-    preconditioner: Preconditioner,
+    problem: Problem,
     is_preconditioned: Array,
 ) -> Minimum:
     """Steps z, in x + S z with S S' near the inverse Hessian, or else plain ones. Both share their code.
 
     S mixes the nodes, so bounds cannot limit z. The nodes at a bound stay there, and others are clipped.
     """
-    shape = preconditioner.shape
+    shape = problem.data.point.shape
     is_held = jnp.zeros(x.shape, bool) if bounds is None else (x <= bounds[0]) | (x >= bounds[1])
-    back_end = preconditioner.near(x.reshape(shape), is_held.reshape(shape))
+    back_end = _back_ends.preconditioner(
+        problem.data, problem.terms, x.reshape(shape), is_held.reshape(shape)
+    )
 
     def point(z: Array) -> Array:
         def moved() -> Array:
@@ -83,9 +82,10 @@ def _stage(
 
 
 def _in_stages(
-    objective: ValueAndGrad, start: Minimum, bounds: Bounds | None, settings: Settings, by: Preconditioner
+    objective: ValueAndGrad, start: Minimum, bounds: Bounds | None, settings: Settings, problem: Problem
 ) -> Minimum:
     """Preconditioned stages until one ends early. A plain one then judges that, and frees held nodes."""
+    length = _EXACT_STAGE_STEPS if _back_ends.is_exact(problem.data, problem.terms) else _STAGE_STEPS
 
     def stage(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
         last, is_preconditioned = state
@@ -95,13 +95,13 @@ def _in_stages(
                 objective,
                 z,
                 bounds,
-                max_steps=jnp.minimum(_STAGE_STEPS, settings.max_steps - last.steps),
+                max_steps=jnp.minimum(length, settings.max_steps - last.steps),
                 least_gain=settings.least_gain(z),
                 history=settings.history,
                 on_step=settings.reporter(last.steps),
             )
 
-        found = _stage(solve, objective, last.x, bounds, by, is_preconditioned)
+        found = _stage(solve, objective, last.x, bounds, problem, is_preconditioned)
         is_usable = jnp.isfinite(found.value) | ~is_preconditioned  # a factorisation can fail
         steps, is_cut_short = last.steps + found.steps, found.status == int(Status.OUT_OF_STEPS)
         goes_on = (is_preconditioned | is_cut_short) & (steps < settings.max_steps) | ~is_usable
@@ -120,14 +120,16 @@ def finish(
     settings: Settings,
     x: Array,
     earlier_steps: Array,
-    preconditioner: Preconditioner | None = None,
+    problem: Problem | None = None,
 ) -> Minimum:
+    """The system of `problem` preconditions L-BFGS."""
+
     def loss(x: Array) -> Array:
         return -posterior.log_prob(vector.unknowns(x)).astype(x.dtype)
 
-    if settings.optimizer is None and preconditioner is not None:
+    if settings.optimizer is None and problem is not None:
         start = Minimum(x, jnp.asarray(jnp.inf, x.dtype), earlier_steps, jnp.int32(Status.RUNNING))
-        return _in_stages(jax.value_and_grad(loss), start, vector.bounds, settings, preconditioner)
+        return _in_stages(jax.value_and_grad(loss), start, vector.bounds, settings, problem)
     limits: dict[str, Any] = {
         "max_steps": settings.max_steps - earlier_steps,
         "least_gain": settings.least_gain(x),

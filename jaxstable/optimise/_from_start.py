@@ -1,6 +1,5 @@
 """The MAP estimate from a start that the caller has found on the least-squares system."""
 
-import functools
 from typing import Any
 
 import equinox as eqx
@@ -8,12 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..least_squares._back_ends import preconditioner
 from ..least_squares._problem import Problem
 from ..linalg._hints import compiling_quickly
 from . import _implicit
 from ._coordinates import Coordinates
-from ._descent import Preconditioner, Settings, finish
+from ._descent import Settings, finish
 from ._map import MAPResult
 from ._minimise import Status
 
@@ -25,11 +23,9 @@ def from_start(
     """Also the status. `problem` gives the preconditioner, and `steps` were taken before."""
     bounds = jax.tree.map(lambda bound: jnp.broadcast_to(bound, u.shape).ravel(), bounds)
     vector = Coordinates(u, bounds, "plain")
-    near = None if problem is None else functools.partial(preconditioner, problem.data, problem.terms)
-    by = None if near is None else Preconditioner(u.shape, near)
     with compiling_quickly():
         found = _implicit.without_derivatives(
-            lambda: finish(posterior, vector, settings, vector.start, steps, by)
+            lambda: finish(posterior, vector, settings, vector.start, steps, problem)
         )
         value, log_prob, status = _implicit.with_derivatives(posterior, bounds, vector, found)
     return MAPResult(value, log_prob, found.status == int(Status.CONVERGED), found.steps), status

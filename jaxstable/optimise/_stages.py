@@ -13,7 +13,6 @@ from jax import Array, lax
 
 from .._preparation import replaced
 from ..least_squares import _find, _start
-from ..least_squares._back_ends import preconditioner
 from ..least_squares._problem import USUAL_SLOPE, Problem, Run, sizes
 from ..linalg._hints import compiling_quickly
 from ..model._hierarchical import HierarchicalPrior
@@ -21,7 +20,7 @@ from ..model._likelihood import Likelihood
 from ..model._posterior import Posterior
 from ..model._term import Prior, Rescaled, Sum
 from ._coordinates import Coordinates
-from ._descent import Preconditioner, Settings, finish
+from ._descent import Settings, finish
 from ._minimise import Minimum
 
 _RUNGS, _RISE = 9, 2.0
@@ -133,16 +132,11 @@ def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> 
             likelihood, problem, run, rounds, budget, in_logarithms=vector.has_logarithms
         )
         x, steps = _as_vector(vector, problem, run), run.steps
-    by = None
-    if vector.is_free and run.u.size == x.size:
-        by = Preconditioner(
-            run.u.shape, lambda u, is_held: preconditioner(problem.data, problem.terms, u, is_held)
-        )
+    by = problem if vector.is_free and run.u.size == x.size else None
 
     def attempt(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
-        return finish(
-            posterior, vector, settings, jnp.where(state[1] == 0, x, vector.start), state[0].steps, by
-        ), state[1] + 1
+        start = jnp.where(state[1] == 0, x, vector.start)
+        return finish(posterior, vector, settings, start, state[0].steps, by), state[1] + 1
 
     def is_behind(state: tuple[Minimum, Array]) -> Array:
         """`init` competes: if the mode is less probable than it, the search goes on from there."""

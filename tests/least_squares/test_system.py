@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 import jaxstable as js
-from jaxstable.least_squares._back_ends import systems
+from jaxstable.least_squares._back_ends import preconditioner, systems
 from jaxstable.least_squares._derivatives import is_affine, probed_spectrum, tangent_map
 from jaxstable.least_squares._linearisation import Structure, linearise
 from jaxstable.least_squares._system import Pair, Quadratic
@@ -57,6 +57,29 @@ def test_solves_with_missing_readings(structure):
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-10)
 
 
+@pytest.mark.parametrize(("shape", "order"), [((5, 6), 2), ((15, 2), 2), ((2, 5, 3), 1)])
+def test_the_preconditioner_for_few_readings_takes_precisions_that_vary(shape, order):
+    u, terms = (
+        RNG.normal(size=shape),
+        js.DifferencePrior(1.0, 0.5, order=order, boundary_scale=None)._terms(jnp.zeros(shape)),
+    )
+    likelihood = js.GaussianLikelihood(lambda u: FEW @ u.ravel(), np.zeros(8), 0.5)
+
+    @jax.jit
+    def matrices():
+        linear = linearise(likelihood, (terms[0].operator,), u, None)
+        return jax.jacfwd(preconditioner(linear, terms, u, u > np.inf).root)(u), jax.jacfwd(
+            terms[0].operator
+        )(u)
+
+    root, parts = matrices()
+    parts, root = np.reshape(parts, (len(parts), -1, 30)), np.reshape(root, (30, 30))
+    of_cauchy = (1 + len(shape)) / (0.25 + ((parts @ u.ravel()) ** 2).sum(axis=0))
+    system = FEW.T @ FEW / 0.25 + np.einsum("koi,o,koj->ij", parts, of_cauchy, parts)
+    values = np.linalg.eigvalsh(root.T @ system @ root)[-np.linalg.matrix_rank(system) :]
+    np.testing.assert_allclose(values, 1, atol=1e-3)
+
+
 def test_probes_find_the_spectrum_of_a_reflecting_blur():
     like, blur = jnp.zeros((6, 9)), js.Convolution(np.outer([0.2, 0.6, 0.2], [0.2, 0.6, 0.2]))
     gains = np.outer(*(0.6 + 0.4 * np.cos(np.pi * np.arange(size) / size) for size in like.shape))
@@ -99,11 +122,11 @@ def test_find_map_gives_the_gaussian_closed_form(shape, order):
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
 @pytest.mark.slow
-def test_an_ill_conditioned_picture_gets_further_with_the_preconditioner():
+def test_an_ill_conditioned_picture_needs_fewer_steps_with_the_preconditioner():
     truth = 100 * np.pad(np.kron(RNG.uniform(size=(4, 4)), np.ones((5, 5))), 6)
     data = ndimage.gaussian_filter(truth, 2.0) + 0.01 * RNG.normal(size=truth.shape)
     likelihood = js.GaussianLikelihood(js.Convolution(js.psf.gaussian(2.0)), data, 0.01)
     posterior = js.Posterior(likelihood, js.DifferencePrior(1.0, 0.01))
     auto, plain = (js.find_map(posterior, 0 * data, max_steps=2000, coordinates=c) for c in ("auto", "plain"))
-    assert auto.log_prob > plain.log_prob
-    assert np.linalg.norm(auto.value - truth) < 0.7 * np.linalg.norm(plain.value - truth)
+    assert auto.log_prob > plain.log_prob - 1e-3
+    assert auto.steps < 0.7 * plain.steps

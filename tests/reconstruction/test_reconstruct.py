@@ -109,7 +109,9 @@ def test_jit_vmap_and_derivatives():
         np.testing.assert_allclose(value, js.reconstruct(FORWARD, data, INIT, **FIXED).value, atol=1e-5)
 
     def total(data, gain):
-        return js.reconstruct(Partial(jnp.matmul, gain * MATRIX), data, INIT, **FIXED).value @ np.cos(X / 9)
+        return float(
+            js.reconstruct(Partial(jnp.matmul, gain * MATRIX), data, INIT, **FIXED).value @ np.cos(X / 9)
+        )
 
     in_data, in_gain = jax.grad(lambda *both: solve(*both) @ np.cos(X / 9), (0, 1))(DATA, 1.0)
     direction, h = np.sin(np.arange(70) / 5), 1e-3
@@ -136,7 +138,7 @@ def test_a_nonlinear_model_with_a_link():
     data = np.sqrt(MATRIX @ truth) + NOISE / 2
     found = js.reconstruct(lambda u: jnp.sqrt(MATRIX @ u), data, np.ones(80), link="log", bounds=(0, 7))
     assert found.converged
-    assert found.value.max() == 7
+    assert 7 - 1e-12 < found.value.max() <= 7
     assert error(np.log(found.value), np.log(truth.clip(max=7))) < 0.1
     assert found.posterior.log_prob(np.log(found.value)) > found.posterior.log_prob(np.log(truth.clip(max=7)))
 

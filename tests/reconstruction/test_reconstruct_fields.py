@@ -47,9 +47,10 @@ def test_a_nonlinear_model_of_a_volume():
     def forward(u):
         return jnp.exp(-2 * blur(u))
 
-    found = js.reconstruct(forward, noisy(forward(truth), 0.005), np.zeros(truth.shape), bounds=(0, None))
+    data = noisy(forward(truth), 0.005)
+    found = js.reconstruct(forward, data, np.zeros(truth.shape), bounds=(0, None))
     assert found.converged
-    assert error(found.value, truth) < 0.03
+    assert error(found.value, truth) < error(TotalVariation(forward, data, truth).best(), truth)
 
 
 @pytest.mark.parametrize("is_double", [False, True])
