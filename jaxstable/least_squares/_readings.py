@@ -18,6 +18,7 @@ class Readings:
     def __init__(self, data: Linearisation, precision: Array, prior: BackEnd, gram: Array) -> None:
         self._prior, (self._apply, self._adjoint) = prior, data.products()
         self._gram, self._weights = gram, jnp.sqrt(precision).ravel()
+        self.resolution = float(_RIDGE * jnp.finfo(gram.dtype).eps)  # a step and its J v round differently
         whitened = self._weights[:, None] * self._gram * self._weights
         ridge = _RIDGE * jnp.finfo(gram.dtype).eps * jnp.abs(whitened).sum(axis=1).max()
         self._shape, self._identity = precision.shape, jnp.eye(len(whitened), dtype=gram.dtype)

@@ -61,4 +61,7 @@ class System(NamedTuple):
         def apply(step: Pair) -> Pair:
             return Pair(self.weigh(step.readings), prior_product(self.priors, step.nodes))
 
-        return conjugate_gradients(apply, right, self.back_end, max_steps=max_steps, tolerance=tolerance)
+        resolution = getattr(self.back_end, "resolution", 0.0)
+        return conjugate_gradients(
+            apply, right, self.back_end, max_steps=max_steps, tolerance=tolerance, resolution=resolution
+        )

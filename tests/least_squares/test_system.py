@@ -129,4 +129,4 @@ def test_an_ill_conditioned_picture_needs_fewer_steps_with_the_preconditioner():
     posterior = js.Posterior(likelihood, js.DifferencePrior(1.0, 0.01))
     auto, plain = (js.find_map(posterior, 0 * data, max_steps=2000, coordinates=c) for c in ("auto", "plain"))
     assert auto.log_prob > plain.log_prob - 1e-3
-    assert auto.steps < 0.7 * plain.steps
+    assert int(auto.steps) < 0.7 * int(plain.steps)
