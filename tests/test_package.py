@@ -27,8 +27,8 @@ def test_import_is_silent_and_leaves_jax_alone():
 def test_demo_draws_its_figure(tmp_path):
     done = python("-m", "jaxstable", "demo", "-o", "new/folder", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "MAP:" in done.stderr
+    assert "Restoring:" in done.stderr
     assert "warning" not in done.stderr
-    assert float(re.search(r"relative error ([\d.]+)", done.stdout)[1]) < 0.25
+    assert float(re.search(r"relative error ([\d.]+)", done.stdout)[1]) < 0.2
     with Image.open(tmp_path / "new/folder/demo.png") as figure:
         assert figure.width > 2 * figure.height

@@ -17,6 +17,7 @@ from ._trials import Trials, with_data
 _PARTS = 10  # of the readings; a fold withholds one
 _ENOUGH = 2000  # withheld readings in all folds
 _FOLDS, _SMALL = 4, 300  # and the unknowns for which all folds are cheap
+_MOST_SHARE, _LEAST_SHARERS = 0.01, 8  # of one reading in the risk, and over an even share
 
 
 class Verdict(NamedTuple):
@@ -38,6 +39,14 @@ def _unbiased_start(problem: Problem) -> tuple[Array, Array]:
     return flat, data.prediction + data.products()[0](flat - data.point)
 
 
+def _levelling(losses: np.ndarray) -> np.ndarray:
+    """Weights under which no reading rules the sum, as one would that no prior can predict: a mean, say."""
+    share, ordered = max(_MOST_SHARE, _LEAST_SHARERS / len(losses)), np.sort(losses)
+    clipped_sums = np.cumsum(ordered) + ordered * np.arange(len(losses))[::-1]
+    cap = ordered[ordered <= share * clipped_sums].max(initial=0)
+    return cap / np.maximum(losses, cap) if cap > 0 else np.ones_like(losses)
+
+
 class CrossValidation:
     def __init__(self, problem: Problem, seed: int) -> None:
         self._likelihood = problem.data.likelihood
@@ -49,6 +58,7 @@ class CrossValidation:
         self._withheld = self._withheld.reshape(-1, *data.shape)
         problems = [with_data(problem, jnp.asarray(np.where(each, np.nan, data))) for each in self._withheld]
         self._trials = Trials(problems, list(map(_unbiased_start, problems)))
+        self._weights: np.ndarray | None = None  # from the first prior, and the same for all
 
     def allowance(self, errors: float) -> float:
         """The factor on the risk that is so many standard errors, roughly."""
@@ -69,8 +79,10 @@ class CrossValidation:
         errors = np.abs(self._errors(np.array([run.prediction for run in runs], float)))
         unseen, seen = errors[self._withheld], errors[~self._withheld & ~np.isnan(self._data)]
         has_outliers = not isinstance(self._likelihood, (GaussianLikelihood, PoissonLikelihood))
-        risk = float(np.mean(unseen if has_outliers else unseen**2))
-        if not np.isfinite(risk):
+        losses = unseen if has_outliers else unseen**2
+        if not np.isfinite(losses).all():
             return Verdict(np.inf, 1.0)
+        self._weights = _levelling(losses) if self._weights is None else self._weights
+        risk = float(np.mean(self._weights * losses))
         # A fit is too near the readings that it saw by the same factor as it is too far from the others.
         return Verdict(risk, float(np.sqrt(robust_std(unseen) * robust_std(seen))))

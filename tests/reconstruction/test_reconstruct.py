@@ -86,6 +86,13 @@ def test_missing_readings_carry_no_weight():
     assert error(masked.value) < 0.03
 
 
+def test_a_reading_that_no_prior_can_predict_does_not_rule_the_choice():
+    matrix = np.vstack([np.full(80, 1 / 80), MATRIX[1:] - MATRIX[1:].mean(axis=1, keepdims=True)])
+    found = js.reconstruct(Partial(jnp.matmul, matrix), matrix @ (TRUTH + 5) + NOISE, INIT + 4)
+    assert found.noise_std == pytest.approx(STD, rel=0.25)
+    assert error(found.value - 5) < 0.03
+
+
 def test_bounds_that_are_arrays_and_coincide():
     lower, upper = np.where(X < 5, 0.25, 0.0), np.where(X < 5, 0.25, 0.95)
     found = js.reconstruct(FORWARD, DATA, INIT, bounds=(lower, upper), **FIXED)
