@@ -22,6 +22,7 @@ _NOISE_SHARE = 0.03  # of the squared misfit, which counts as noise while it is 
 _LEAST_GROWTH = 2.0  # of the noise's precision, in a step
 _SURPRISE = 0.5  # of the promised change of the prediction, squared
 _HARMLESS = 0.05  # a squared surprise, in the noise's variance
+_MOST_CONTRAST, _LEAST_CONTRAST = 1.5, 1 / 64  # over the range of a point that fits; over the first guess
 
 
 class _State(NamedTuple):
@@ -68,6 +69,13 @@ def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_Stat
     return _State(picked(new, old), picked(moved, run), length, state.steps + 1), rounds
 
 
+@eqx.filter_jit
+def _contrast(first: Array, data: Linearisation) -> Array:
+    """The first guess is far too large if no point fits the data under the first linearisation."""
+    fitted = jnp.clip(_MOST_CONTRAST * jnp.ptp(data.point), _LEAST_CONTRAST * first, first)
+    return jnp.where(data.temper == 1, fitted, first)
+
+
 def descend(
     likelihood: Any, problem: Problem, run: Run, rounds: Any, max_steps: Any, longest: float
 ) -> tuple[Problem, Run]:
@@ -77,11 +85,14 @@ def descend(
     """
     plan, operators = _start.plan(problem), tuple(term.operator for term in problem.terms)
 
+    def at(data: Linearisation) -> Problem:
+        return problem._replace(data=data, contrast=_contrast(problem.contrast, data))
+
     def step(state: _State) -> _State:
         new = linearise(likelihood, operators, _trial(state, problem.bounds, longest), problem.bounds)
         state, until = _judged(state, new, plan)
         until = jnp.where(state.run.round >= rounds, 0, until)
-        moved = _start.advance(problem._replace(data=state.data), state.run, until, max_steps=max_steps)
+        moved = _start.advance(at(state.data), state.run, until, max_steps=max_steps)
         return state._replace(run=moved)
 
     def goes_on(state: _State) -> Array:
@@ -94,4 +105,4 @@ def descend(
     )
     data, run, *_ = loop(goes_on, step, first)
     data = replaced(data, temper=jnp.ones_like(tempered))
-    return problem._replace(data=data), run._replace(u=data.point, prediction=data.prediction)
+    return at(data), run._replace(u=data.point, prediction=data.prediction)

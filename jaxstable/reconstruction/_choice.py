@@ -48,15 +48,20 @@ class _Chooser:
         problem, run = task.opened(family.prior(Settings(self.shape[0], 1.0, 1.0, self.shape[1])))
         is_open = np.count_nonzero(~np.isnan(task.likelihood.data)) < task.init.size
         is_tempered = is_open and family.has_shape and given.weight is None and given.tv_weight is None
-        contrast = float(problem.contrast)
-        self.lattice = Lattice(family, contrast, _UNIT * contrast, tv_share=_TV_SHARE if is_tempered else 0)
+        self._tv_share = _TV_SHARE if is_tempered else 0
+        self.lattice = self._lattice(problem)
         problem, run = self._linearised(problem, run)
+        self.lattice = self._lattice(problem)
         self.judge = CrossValidation(problem, seed)
         strength = _search.descend(functools.cache(self._convex_risk), 0, _STRENGTHS, (_STRIDE,))
         self.lattice = self.lattice._replace(origin=strength)
         if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
             self.judge = CrossValidation(self._linearised(problem, run)[0], seed)
         self.is_costly = problem.data.structure is Structure.READINGS and not problem.data.is_exact
+
+    def _lattice(self, problem: Problem) -> Lattice:
+        contrast = float(problem.contrast)
+        return Lattice(self.family, contrast, _UNIT * contrast, tv_share=self._tv_share)
 
     def _terms(self, settings: Settings) -> tuple[Term, ...]:
         return self.family.prior(settings)._terms(self.task.init)

@@ -151,6 +151,17 @@ def test_a_nonlinear_model_with_a_link():
 
 
 @pytest.mark.slow
+def test_a_start_at_which_the_linear_model_cannot_fit():
+    def forward(u):
+        return jnp.exp(-3 * jnp.concatenate([MATRIX @ u, 0.1 * jnp.cumsum(u[:20])]))
+
+    data = forward(TRUTH) + 0.002 * np.random.default_rng(0).normal(size=90)
+    found = js.reconstruct(forward, data, INIT)
+    assert found.converged
+    assert error(found.value) < error(TotalVariation(forward, data, TRUTH).best())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["stable", "poisson"])
 def test_outliers_and_counts(noise):
     counts = np.random.default_rng(0).poisson(5000 * MATRIX @ TRUTH)
