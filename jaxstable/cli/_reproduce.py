@@ -13,6 +13,7 @@ from .. import _arguments
 from .._convergence import ConvergenceWarning
 from ..distributions import _hybrid
 from ..io import _output
+from ..model._difference import DifferencePrior
 from ..model._posterior import Posterior
 from ..optimise._map import find_map
 from ..problems import Problem
@@ -43,14 +44,19 @@ def _solve_panel(
     density: Any = None
     if settings["hybrid"] and alpha <= _hybrid.ALPHA_MAX:
         density = _hybrid_density(1) if problem.grid.ndim == 1 else (_hybrid_density(1), _hybrid_density(2))
+    coordinates = experiment.coordinates
+    max_steps = experiment.quick_steps if settings["quick"] else experiment.max_steps
+    if settings["start"] == "auto" and experiment.prior is DifferencePrior:
+        # The paper's method needs its limits. Ours converges, if it may precondition its steps.
+        coordinates, max_steps = "auto" if coordinates == "plain" else coordinates, Experiment.max_steps
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the figure marks such panels
         result = find_map(
             Posterior(problem.likelihood, experiment.prior(alpha, scale, density=density)),
             problem.init,
-            coordinates=experiment.coordinates,
+            coordinates=coordinates,
             start=settings["start"],
-            max_steps=experiment.quick_steps if settings["quick"] else experiment.max_steps,
+            max_steps=max_steps,
             tolerance=experiment.tolerance,
             history=experiment.history,
         )

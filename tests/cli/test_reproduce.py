@@ -47,6 +47,14 @@ def test_hierarchical_figure_saves_the_process(tmp_path):
     assert np.ptp(arrays["scale"]) > 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("name", ["plain", "conductivity"])
+def test_our_start_converges_in_every_panel(tmp_path, name):
+    assert run(tmp_path, name, "--quick", "--start", "auto") == 0
+    assert stored(tmp_path / f"{name}.npz")["converged"].all()
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [("figure-9", "NAME must be one of"), ("plain", "is damaged"), ("both", "newer jaxstable")],
