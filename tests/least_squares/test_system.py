@@ -123,10 +123,11 @@ def test_find_map_gives_the_gaussian_closed_form(shape, order):
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
 @pytest.mark.slow
 def test_an_ill_conditioned_picture_needs_fewer_steps_with_the_preconditioner():
-    truth = 100 * np.pad(np.kron(RNG.uniform(size=(4, 4)), np.ones((5, 5))), 6)
-    data = ndimage.gaussian_filter(truth, 2.0) + 0.01 * RNG.normal(size=truth.shape)
+    rng = np.random.default_rng(0)
+    truth = 100 * np.pad(np.kron(rng.uniform(size=(4, 4)), np.ones((5, 5))), 6)
+    data = ndimage.gaussian_filter(truth, 2.0) + 0.01 * rng.normal(size=truth.shape)
     likelihood = js.GaussianLikelihood(js.Convolution(js.psf.gaussian(2.0)), data, 0.01)
-    posterior = js.Posterior(likelihood, js.DifferencePrior(1.0, 0.01))
+    posterior = js.Posterior(likelihood, js.DifferencePrior(1.0, 1.0))
     auto, plain = (js.find_map(posterior, 0 * data, max_steps=2000, coordinates=c) for c in ("auto", "plain"))
     assert auto.log_prob > plain.log_prob - 1e-3
     assert int(auto.steps) < 0.7 * int(plain.steps)

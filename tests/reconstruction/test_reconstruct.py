@@ -141,13 +141,13 @@ def test_the_posterior_goes_into_find_map_and_gibbs(result):
 
 @pytest.mark.slow
 def test_a_nonlinear_model_with_a_link():
-    truth = np.exp(5 * TRUTH - 3)
+    truth = np.exp(5 * TRUTH - 3).clip(max=7)
     data = np.sqrt(MATRIX @ truth) + NOISE / 2
     found = js.reconstruct(lambda u: jnp.sqrt(MATRIX @ u), data, np.ones(80), link="log", bounds=(0, 7))
     assert found.converged
     assert 7 - 1e-12 < found.value.max() <= 7
-    assert error(np.log(found.value), np.log(truth.clip(max=7))) < 0.1
-    assert found.posterior.log_prob(np.log(found.value)) > found.posterior.log_prob(np.log(truth.clip(max=7)))
+    assert error(np.log(found.value), np.log(truth)) < 0.1
+    assert found.posterior.log_prob(np.log(found.value)) > found.posterior.log_prob(np.log(truth))
 
 
 @pytest.mark.slow
