@@ -20,7 +20,7 @@ class Problem(NamedTuple):
 
     data: Linearisation
     terms: tuple[Term, ...]
-    bounds: tuple[Array, Array] | None
+    bounds: Any  # None, or the lower and the upper
     contrast: Array  # the range of the unknown
     share: Array  # of the prior's weight, at first
     smoothing: Array  # of the prior's peak, at first, over the contrast

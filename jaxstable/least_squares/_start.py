@@ -112,5 +112,5 @@ def advance(
 ) -> Run:
     """Until the run has had so many rounds in all, or has converged."""
     counts = (rounds, plan(problem).round_steps if round_steps is None else round_steps, max_steps)
-    limits = Limits(*(_array(each, np.int32) for each in counts), _array(tolerance, run.u.dtype))
-    return _advance(problem, run, limits)
+    limits = [_array(each, np.int32) for each in counts] + [_array(tolerance, run.u.dtype)]
+    return _advance(problem, run, Limits(*limits))

@@ -1,7 +1,7 @@
 """The system J'WJ + sum of D'PD, for the precisions W of the readings and P of each term's outputs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ class Quadratic(NamedTuple):
     """A term of the prior, given a precision for each of its outputs or one for all."""
 
     operator: Operator
-    precisions: Outputs | Array
+    precisions: Any
 
     def adjoint(self, outputs: Outputs, like: Array) -> Array:
         return jax.vjp(lambda u: outputs_of(self.operator, u), like)[1](outputs)[0]

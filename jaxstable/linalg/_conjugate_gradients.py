@@ -19,7 +19,7 @@ _State = tuple[Solution, Any, Array, Array]
 
 
 def _dot(first: Any, second: Any) -> Array:
-    parts = jax.tree.leaves(jax.tree.map(lambda a, b: (a * b).sum(), first, second))
+    parts: list[Array] = jax.tree.leaves(jax.tree.map(lambda a, b: (a * b).sum(), first, second))
     return sum(parts[1:], parts[0])
 
 

@@ -88,6 +88,9 @@ class Likelihood(Model):
         return (~jnp.isnan(self.data)).sum(dtype=dtype)
 
     @abc.abstractmethod
+    def log_prob(self, u: Any) -> Array: ...
+
+    @abc.abstractmethod
     def _precision(self, prediction: Array) -> Array:
         """Of the Gaussian noise that gives each reading's log-density the same slope at `prediction`."""
 

@@ -59,7 +59,7 @@ class Differences(eqx.Module):
         """The squared gain for a wave that turns by these angles from node to node, along each axis."""
         gains = [4 * jnp.sin(angle / 2) ** 2 for angle in angles]
         parts = (_multiplicity(index) * math.prod(map(pow, gains, index)) for index in self.indices)
-        return sum(parts, start=0 * gains[0])
+        return functools.reduce(jnp.add, parts, 0 * gains[0])
 
 
 class SymmetricDifferences(Differences):

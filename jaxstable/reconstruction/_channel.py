@@ -25,7 +25,7 @@ class Model(NamedTuple):
     noise: str
     bounds: tuple[float, float] | None
     spread: float  # of the data
-    count: float = 1.0  # how many counts a unit of Poisson data stands for, which is also their mean
+    mean_count: float = 1.0  # of Poisson data, which is also how many counts a unit stands for
 
     @property
     def contrast(self) -> float:
@@ -36,8 +36,8 @@ class Model(NamedTuple):
         return np.float64 if ndim == 1 or self.spread > _MOST_SPREAD_IN_SINGLE else np.float32
 
     def prior(self, settings: Settings, ndim: int) -> Any:
-        """Dividing it by `count` gives the same modes as multiplying the log-likelihood."""
-        return Edges(ndim).prior(settings._replace(weight=settings.weight / self.count))
+        """Dividing it by `mean_count` gives the same modes as multiplying the log-likelihood."""
+        return Edges(ndim).prior(settings._replace(weight=settings.weight / self.mean_count))
 
 
 def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Floats:
@@ -62,12 +62,12 @@ class Channel(NamedTuple):
         likelihood = (
             PoissonLikelihood(blur, 0.0) if is_counted else _noise.likelihood(model.noise, blur, 0.0, 1.0)
         )
-        data = np.pad(self.data.astype(dtype), of_data, constant_values=np.nan)
+        data: Floats = np.pad(self.data.astype(dtype), of_data, constant_values=np.nan)
         likelihood = replaced(
             prepared(likelihood, init), data=jnp.asarray(data.clip(0) if is_counted else data)
         )
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
-        return Task(likelihood, init, bounds, model.contrast, worth=model.count)
+        return Task(likelihood, init, bounds, model.contrast, worth=model.mean_count)
 
     def restored(
         self, settings: Settings, max_steps: int, tolerance: float | None, progress: bool

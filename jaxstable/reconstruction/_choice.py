@@ -118,6 +118,7 @@ def choose(
     progress: bool,
 ) -> tuple[Any, Settings]:
     """`task_with(noise_std)` is the task at a noise level. What is given stays."""
+    whole: Settings | None
     own = getattr(family, "own", None)
     if not (own is None or isinstance(own, Prior)):  # without terms there are no quick fits to compare
         given = given._replace(scale=given.scale or 1.0, weight=given.weight or 1.0)

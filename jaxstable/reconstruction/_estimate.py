@@ -91,7 +91,7 @@ def estimate(
     is_traced: bool = False,
 ) -> tuple[MAPResult, Array]:
     """Also the status. `tolerance` is the least gain of a step for each node."""
-    ready, problem, u, steps = prepared(prior, task.init), None, task.init, np.int32(0)
+    ready, problem, u, steps = prepared(prior, task.init), None, task.init, jnp.int32(0)
     with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=is_traced or not progress) as bar:
         if ready._terms(u):
 
@@ -100,9 +100,9 @@ def estimate(
 
             problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
         history = _HISTORY if u.size < _LARGE else _SHORT_HISTORY
-        least_gain = np.asarray(_tolerance(task, problem, tolerance) / task.worth, u.dtype)
+        least_gain = jnp.asarray(_tolerance(task, problem, tolerance) / task.worth, u.dtype)
         settings = _descent.Settings(
-            np.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
+            jnp.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
         )
         if task.contrast and problem is not None and not problem.data.structure.is_direct:
             problem = None  # ADMM has converged, and a preconditioner would cost more than the few steps left

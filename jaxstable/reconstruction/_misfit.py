@@ -28,7 +28,7 @@ _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     """The local root mean square, if the noise is `factor` times as large as the parts have it."""
     model, dim = parts[0].model, parts[0].data.ndim
-    model = model._replace(noise="gaussian", spread=model.spread / factor, count=1.0)
+    model = model._replace(noise="gaussian", spread=model.spread / factor, mean_count=1.0)
     cauchy = Settings(1.0, 0.5, 1.0, 1)
     weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
     prior, squares = model.prior(cauchy._replace(weight=weight), dim), []

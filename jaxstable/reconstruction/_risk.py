@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
+from jax import Array
 
 from ..operators import _window
 from ._channel import Channel
@@ -31,12 +32,12 @@ class _Part:
 
     def __init__(self, part: Channel, rng: np.random.Generator) -> None:
         data, self.target, model = part
-        variance = np.nan_to_num(data) / model.count if model.noise == "poisson" else 1
+        variance = np.nan_to_num(data) / model.mean_count if model.noise == "poisson" else 1
         noise = np.sqrt(variance) * rng.choice([-1.0, 1.0], data.shape)
         self.nudged = [Channel(data + n, self.target + n, model) for n in (_NUDGE * noise, -_NUDGE * noise)]
         self.canvas = _window.canvas(data.shape, model.psf)
         gain = np.ones(1) if model.psf is None else np.abs(_window.transfer(model.psf, self.canvas)) ** 2
-        self.emphasis = ((gain + _LEAST_GAIN) ** -0.5).astype(model.dtype(data.ndim))
+        self.emphasis: Floats = ((gain + _LEAST_GAIN) ** -0.5).astype(model.dtype(data.ndim))
         self.noise = self._emphasised(noise)
         passed = np.mean(gain > _LEAST_GAIN) ** min(1, 2 / data.ndim)  # of a volume, as in one slice
         self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
@@ -50,7 +51,7 @@ class _Part:
             float
         )
 
-    def risk(self, predictions: Sequence[Floats], knee: float) -> float:
+    def risk(self, predictions: Sequence[Array], knee: float) -> float:
         up, down = (self._emphasised(self.nudged[0].at_data(each) - self.target) for each in predictions)
         following = (self.noise * (up - down)).sum() / (2 * _NUDGE)
         caution = self.caution * (1 + self.by_octave) ** -np.clip(np.log2(knee), -3, 4)

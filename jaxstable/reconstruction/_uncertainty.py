@@ -18,6 +18,7 @@ from .._preparation import prepared
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
 from ..model._posterior import Posterior
+from ..model._term import Prior
 from ..operators._convolution import Convolution
 from ..sampling._sample import sample_posterior
 from ..sampling._samples import LEAST_ESS, MOST_RHAT
@@ -89,11 +90,11 @@ def _likelihood(seen: _Seen, channel: Channel, scene: Array) -> GaussianLikeliho
     if channel.model.noise != "poisson":
         return GaussianLikelihood(seen, data, 1.0)
     return GaussianLikelihood(
-        seen, data, np.maximum(seen(scene) / channel.model.count, _LEAST_VARIANCE) ** 0.5
+        seen, data, np.maximum(seen(scene) / channel.model.mean_count, _LEAST_VARIANCE) ** 0.5
     )
 
 
-def _prior(settings: Settings, ndim: int) -> DifferencePrior:
+def _prior(settings: Settings, ndim: int) -> Prior:
     """A signal's is only a start. A picture's is as curved at zero as the restoration's."""
     if ndim == 1:
         return DifferencePrior(1.0, 0.1**settings.order, boundary_scale=None, order=settings.order)
