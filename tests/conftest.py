@@ -11,6 +11,7 @@ from jaxstable._threads import one_blas_thread
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_traceback_in_locations_limit", 0)  # which shortens lowering
 matplotlib.use("agg")
 one_blas_thread()  # for the whole run, since the workers share the cores
 gc.set_threshold(200_000, 50, 1000)  # JAX's caches make a large heap, which is slow to search

@@ -51,6 +51,7 @@ def test_spherical_follows_the_conventions():
     assert SphericalStable(2.0, dim=3).variance.tolist() == [2, 2, 2]
 
 
+@pytest.mark.slow
 def test_nuts_recovers_alpha_and_the_scale():
     data = stats.levy_stable.rvs(1.4, 0, scale=2.5, size=2000, random_state=0)
 

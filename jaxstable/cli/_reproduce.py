@@ -13,7 +13,6 @@ from .. import _arguments
 from .._convergence import ConvergenceWarning
 from ..distributions import _hybrid
 from ..io import _output
-from ..model._difference import DifferencePrior
 from ..model._posterior import Posterior
 from ..optimise._map import find_map
 from ..problems import Problem
@@ -46,7 +45,7 @@ def _solve_panel(
         density = _hybrid_density(1) if problem.grid.ndim == 1 else (_hybrid_density(1), _hybrid_density(2))
     coordinates = experiment.coordinates
     max_steps = experiment.quick_steps if settings["quick"] else experiment.max_steps
-    if settings["start"] == "auto" and experiment.prior is DifferencePrior:
+    if settings["start"] == "auto":
         # The paper's method needs its limits. Ours converges, if it may precondition its steps.
         coordinates, max_steps = "auto" if coordinates == "plain" else coordinates, Experiment.max_steps
     with warnings.catch_warnings():

@@ -39,14 +39,19 @@ def is_exact(data: Linearisation, terms: Sequence[Term]) -> bool:
     return data.structure.is_direct or (data.structure is Structure.READINGS and has_factor)
 
 
+def touching(term: Term, u: Array) -> Quadratic:
+    """The Gaussian that touches the term at `u`."""
+    outputs = term._outputs(u)
+    return Quadratic(term.operator, term._by_output(term._precision(term._squares(outputs)), outputs))
+
+
 def preconditioner(data: Linearisation, terms: Sequence[Term], u: Array, is_held: Array) -> BackEnd:
     """For a search near `u`: the system of the Gaussians that touch the terms there."""
 
     def quadratic(term: Term) -> Quadratic:
-        outputs = term._outputs(u)
-        precision = term._precision(term._squares(outputs))
         if is_exact(data, terms):
-            return Quadratic(term.operator, term._by_output(precision, outputs))
+            return touching(term, u)
+        precision = term._precision(term._squares(term._outputs(u)))
         # The geometric mean, with flat parts soon flatter still.
         typical = jnp.exp(jnp.log(precision).sum() / max(precision.size, 1))
         peak = term._precision(jnp.zeros((), u.dtype)).mean()

@@ -59,6 +59,11 @@ def _prior_bands(priors: Sequence[Quadratic], like: Array) -> Array:
     return jnp.stack(bands, axis=1)
 
 
+def of_priors(priors: Sequence[Quadratic], like: Array, ridge: Array | float = 0.0) -> Factor:
+    bands = _prior_bands(priors, like)
+    return banded_cholesky(bands.at[:, 0].add(_RIDGE * jnp.finfo(like.dtype).eps * bands[:, 0] + ridge))
+
+
 def banded(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], Factored]:
     of_data, products = data.likelihood.forward.gram_bands(data.precision(prediction)), data.products()
 
@@ -100,9 +105,9 @@ def can_factorise(operators: Sequence[Operator], like: Array) -> bool:
 def among_readings(data: Linearisation, prediction: Array, priors: Sequence[Quadratic]) -> Readings:
     """Exact for any precisions, but costly to make: each reading needs a solve with the priors' factor."""
     assert data.matrix is not None
-    precision, bands = data.precision(prediction), _prior_bands(priors, data.point)
+    precision = data.precision(prediction)
     # The priors alone may leave constants open. This keeps the Gram matrix within the floats' digits.
-    eps, trace = float(jnp.finfo(bands.dtype).eps), precision.ravel() @ (data.matrix**2).sum(axis=1)
-    factor = banded_cholesky(bands.at[:, 0].add(_RIDGE * eps * bands[:, 0] + eps**0.6 * trace))
+    eps, trace = float(jnp.finfo(precision.dtype).eps), precision.ravel() @ (data.matrix**2).sum(axis=1)
+    factor = of_priors(priors, data.point, eps**0.6 * trace)
     rows = jax.vmap(factor.forward)(data.matrix)
     return Readings(data, precision, Factored(data.products(), factor), rows @ rows.T)

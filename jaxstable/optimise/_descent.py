@@ -1,5 +1,6 @@
 """From one start to the nearest mode, by L-BFGS or by the caller's optimiser."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from ._coordinates import Coordinates
 from ._line_search import Bounds, ValueAndGrad
 from ._minimise import Minimum, Status, minimise
 from ._optax import Optimizer, descend
+from ._preconditioner import Preconditioner
+
+Near = Callable[[Array, Array], Preconditioner]  # from a point, and where its bounds hold it
 
 # After so many steps the preconditioner is renewed. An exact one goes stale as soon as an edge closes.
 _STAGE_STEPS, _EXACT_STAGE_STEPS = 200, 30
@@ -44,22 +48,19 @@ def _stage(
     objective: ValueAndGrad,
     x: Array,
     bounds: Bounds | None,
-    problem: Problem,
+    near: Near,
     is_preconditioned: Array,
 ) -> Minimum:
     """Steps z, in x + S z with S S' near the inverse Hessian, or else plain ones. Both share their code.
 
     S mixes the nodes, so bounds cannot limit z. The nodes at a bound stay there, and others are clipped.
     """
-    shape = problem.data.point.shape
     is_held = jnp.zeros(x.shape, bool) if bounds is None else (x <= bounds[0]) | (x >= bounds[1])
-    back_end = _back_ends.preconditioner(
-        problem.data, problem.terms, x.reshape(shape), is_held.reshape(shape)
-    )
+    preconditioner = near(x, is_held)
 
     def point(z: Array) -> Array:
         def moved() -> Array:
-            return _inside(x + jnp.where(is_held, 0, back_end.root(z.reshape(shape)).ravel()), bounds)
+            return _inside(x + jnp.where(is_held, 0, preconditioner.root(z)), bounds)
 
         return lax.cond(is_preconditioned, moved, lambda: z)
 
@@ -68,7 +69,7 @@ def _stage(
 
         def in_z() -> Array:
             free = grad if bounds is None else jnp.where((at <= bounds[0]) | (at >= bounds[1]), 0, grad)
-            return back_end.transposed_root(free.reshape(shape)).ravel()
+            return preconditioner.transposed_root(free)
 
         return value, lax.cond(is_preconditioned, in_z, lambda: grad)
 
@@ -82,10 +83,14 @@ def _stage(
 
 
 def _in_stages(
-    objective: ValueAndGrad, start: Minimum, bounds: Bounds | None, settings: Settings, problem: Problem
+    objective: ValueAndGrad,
+    start: Minimum,
+    bounds: Bounds | None,
+    settings: Settings,
+    near: Near,
+    length: int,
 ) -> Minimum:
     """Preconditioned stages until one ends early. A plain one then judges that, and frees held nodes."""
-    length = _EXACT_STAGE_STEPS if _back_ends.is_exact(problem.data, problem.terms) else _STAGE_STEPS
 
     def stage(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
         last, is_preconditioned = state
@@ -101,7 +106,7 @@ def _in_stages(
                 on_step=settings.reporter(last.steps),
             )
 
-        found = _stage(solve, objective, last.x, bounds, problem, is_preconditioned)
+        found = _stage(solve, objective, last.x, bounds, near, is_preconditioned)
         is_usable = jnp.isfinite(found.value) | ~is_preconditioned  # a factorisation can fail
         steps, is_cut_short = last.steps + found.steps, found.status == int(Status.OUT_OF_STEPS)
         goes_on = (is_preconditioned | is_cut_short) & (steps < settings.max_steps) | ~is_usable
@@ -129,7 +134,9 @@ def finish(
 
     if settings.optimizer is None and problem is not None:
         start = Minimum(x, jnp.asarray(jnp.inf, x.dtype), earlier_steps, jnp.int32(Status.RUNNING))
-        return _in_stages(jax.value_and_grad(loss), start, vector.bounds, settings, problem)
+        length = _EXACT_STAGE_STEPS if _back_ends.is_exact(problem.data, problem.terms) else _STAGE_STEPS
+        near = functools.partial(Preconditioner, posterior, vector, problem)
+        return _in_stages(jax.value_and_grad(loss), start, vector.bounds, settings, near, length)
     limits: dict[str, Any] = {
         "max_steps": settings.max_steps - earlier_steps,
         "least_gain": settings.least_gain(x),

@@ -132,7 +132,7 @@ def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> 
             likelihood, problem, run, rounds, budget, in_logarithms=vector.has_logarithms
         )
         x, steps = _as_vector(vector, problem, run), run.steps
-    by = problem if vector.is_free and run.u.size == x.size else None
+    by = problem if vector.is_free and (run.u.size == x.size or not vector.has_logarithms) else None
 
     def attempt(state: tuple[Minimum, Array]) -> tuple[Minimum, Array]:
         start = jnp.where(state[1] == 0, x, vector.start)

@@ -49,7 +49,7 @@ def test_hierarchical_figure_saves_the_process(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.parametrize("name", ["plain", "conductivity"])
+@pytest.mark.parametrize("name", ["scale", "conductivity"])
 def test_our_start_converges_in_every_panel(tmp_path, name):
     assert run(tmp_path, name, "--quick", "--start", "auto") == 0
     assert stored(tmp_path / f"{name}.npz")["converged"].all()

@@ -60,6 +60,7 @@ def test_estimates_at_a_bound():
     assert (levy.beta, levy.alpha) == pytest.approx((1, 0.5), abs=0.015)
 
 
+@pytest.mark.slow
 def test_held_parameters_against_scipy_with_derivatives_and_batches():
     x = 2 + 3 * np.random.default_rng(0).standard_cauchy((2, 200))
 

@@ -41,6 +41,7 @@ def gradient_and_hessian():
     return jax.jit(jax.vmap(jax.jacfwd(lambda point: (gradient(point),) * 2, has_aux=True)))
 
 
+@pytest.mark.slow
 def test_two_orders_of_derivatives_in_every_argument_through_alpha_one():
     hessian, gradient = gradient_and_hessian()(POINTS)
     expected = central_differences(lambda points: in_s0(stable.logpdf)(points.T), POINTS)
@@ -67,6 +68,7 @@ def test_bad_traced_parameters_give_nan():
     assert np.isnan(gradient_and_hessian()(points)[1][:, 0]).tolist() == [True] * 6 + [False]
 
 
+@pytest.mark.slow
 def test_derivatives_of_quantiles_and_of_probabilities():
     points = POINTS.copy()
     points[:, 0] = np.linspace(0.05, 0.9, len(points))

@@ -104,6 +104,7 @@ def test_the_tangent_of_a_function_that_has_only_an_adjoint(dtype, error, size):
 
 
 @pytest.mark.parametrize(("shape", "order"), [((7, 6), 2), ((4, 3, 4), 1)])
+@pytest.mark.slow
 def test_find_map_gives_the_gaussian_closed_form(shape, order):
     data = np.where(RNG.uniform(size=shape) < 0.3, np.nan, RNG.normal(size=shape))
     likelihood = js.GaussianLikelihood(js.Convolution(js.psf.gaussian(0.8, len(shape))), data, 0.1)

@@ -253,6 +253,7 @@ def test_sees_changes_to_an_ordinary_object():
         np.testing.assert_allclose(js.find_map(likelihood, np.zeros(2)).value, 1 / gain.factor, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_subclasses_keep_what_they_override():
     class Doubled(js.Convolution):
         def __call__(self, u):
@@ -279,6 +280,7 @@ def test_traced_bounds_in_the_wrong_order_give_nan():
     assert np.isnan(result.value).all()
 
 
+@pytest.mark.slow
 def test_float32_does_not_claim_a_mode_that_it_cannot_resolve():
     problem = js.problems.deconvolution_1d()
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(0.3, 0.01))

@@ -103,6 +103,7 @@ def test_hierarchical_unknowns_and_the_scale_reported_with_them():
     assert_matches_differences(with_jacobian(solve), np.array([1.3, 0.9]))
 
 
+@pytest.mark.slow
 def test_elliptic_forward_model_in_logarithms():
     data = np.pad([[0.3, 0.4]], 1)
 
@@ -114,6 +115,7 @@ def test_elliptic_forward_model_in_logarithms():
     assert_matches_differences(with_jacobian(solve), np.array([1.2, 0.8]))
 
 
+@pytest.mark.slow
 def test_hessian_with_a_pytree_and_active_bounds():
     def solve(parameters):
         slope, lower, upper, start = parameters
@@ -165,6 +167,7 @@ def test_large_problem():
     np.testing.assert_allclose(jax.jit(jax.grad(loss))(y), exact, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_matrix_free_solver_is_accurate_in_any_units_or_refuses():
     rng, size = np.random.default_rng(1), 1001
     links, units, right = (

@@ -89,6 +89,7 @@ def test_a_vanishing_scale_gives_flat_pieces_that_balance_the_cauchy_tail():
     np.testing.assert_allclose(force[is_jump], 2 / jumps[is_jump], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_ramps_get_second_differences():
     ramps = np.interp(np.arange(400), [0, 120, 250, 399], [0, 1, 0.2, 0.6])
     data = ramps + 0.03 * np.random.default_rng(1).normal(size=400)
@@ -151,6 +152,7 @@ def test_constant_data_return_that_constant(shape, constant):
     st.sampled_from([None, [1.0, 1.0], np.ones(9)]),
     st.sampled_from([1, 2]),
 )
+@pytest.mark.slow
 def test_any_short_signal_gives_finite_values_within_its_bounds(data, psf, order):
     value = js.deconvolve([1.0, *data], psf, bounds=(-1, 30), alpha=1, scale=1, order=order).value
     assert value.shape == (len(data) + 1,)

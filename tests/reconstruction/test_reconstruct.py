@@ -63,6 +63,7 @@ def test_the_posterior_is_the_stated_one():
 
 @settings(max_examples=4)
 @given(st.integers(-30, 30), st.integers(-30, 30))
+@pytest.mark.slow
 def test_units_do_not_matter(result, of_data, of_unknown):
     forward = Partial(jnp.matmul, MATRIX * 10.0 ** (of_data - of_unknown))
     scaled = js.reconstruct(forward, DATA * 10.0**of_data, INIT)

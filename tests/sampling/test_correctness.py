@@ -176,6 +176,7 @@ def test_simulation_based_calibration(infer):
 
 
 @pytest.mark.parametrize(("alpha", "order"), [(0.3, 1), (1.2, 2)])
+@pytest.mark.slow
 def test_a_sweep_in_blocks_equals_the_dense_one(alpha, order):
     truth, blur = np.repeat([0.0, 1.0, 0.2], [16, 15, 16]), js.Convolution(js.psf.gaussian(1.0, ndim=1))
     likelihood = js.GaussianLikelihood(blur, blur(truth) + 0.02 * jax.random.normal(KEY, (47,)), 0.02)

@@ -40,6 +40,7 @@ def test_the_result(capsys):
         samples.interval(90)
 
 
+@pytest.mark.slow
 def test_the_key_decides_the_draws_under_jit_too():
     draws = sample().draws
     np.testing.assert_array_equal(sample().draws, draws)
@@ -86,6 +87,7 @@ def test_float32_with_a_model_that_takes_nothing_else(shape):
     np.testing.assert_allclose(found, data, atol=0.003)
 
 
+@pytest.mark.slow
 def test_a_picture_under_jit_with_a_traced_alpha():
     posterior = js.Posterior(js.GaussianLikelihood(jnp.ravel, DATA, 0.05), PRIOR)
 
@@ -114,6 +116,7 @@ def test_any_density_with_bounds_of_each_kind():
         assert stats.kstest(np.ravel(samples.draws[name][:, ::5]), law.cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_hierarchical_prior():
     prior = js.HierarchicalPrior(1.5, js.ParameterProcess.for_scale(1.8, 0.5))
     samples = briefly(js.Posterior(POSTERIOR.likelihood, prior), draws=30, warmup=150)

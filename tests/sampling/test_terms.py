@@ -63,6 +63,7 @@ def posterior_on_grid(posterior):
     return on_grid(jax.jit(jax.vmap(posterior.log_prob)), [np.linspace(-1.2, 2.6, 96)] * 3)
 
 
+@pytest.mark.slow
 def test_a_sum_of_gaussian_terms_gives_the_closed_form():
     rng, shape = np.random.default_rng(0), (4, 5)
     reference, data = rng.normal(size=(2, *shape))

@@ -1,0 +1,47 @@
+"""The least-squares system as a preconditioner of the optimiser's vector."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..least_squares import _back_ends, _direct
+from ..least_squares._problem import Problem
+from ..least_squares._system import Quadratic
+from ..operators._values import Values
+from ._coordinates import Coordinates, hierarchy_of
+
+_LATENT_PRECISION = 0.1  # about what one difference tells of its latent
+
+
+class Preconditioner:
+    """S, where S S' is near the inverse Hessian at `x`: a block for each latent, and last the field's."""
+
+    def __init__(
+        self, posterior: Any, vector: Coordinates, problem: Problem, x: Array, is_held: Array
+    ) -> None:
+        like, terms = problem.data.point, problem.terms
+        self._shape = like.shape
+        self._blocks: list[tuple[Callable[[Array], Array], ...]] = []
+        if x.size > like.size and (hierarchy := hierarchy_of(posterior)) is not None:
+            unknowns = vector.unknowns(x)
+            terms = hierarchy._terms_given_latents(unknowns)
+            for name, process in sorted(hierarchy._processes().items()):
+                latent = unknowns[name]
+                priors = [_back_ends.touching(term, latent) for term in process.prior._terms(latent)]
+                factor = _direct.of_priors([*priors, Quadratic(Values(), _LATENT_PRECISION)], latent)
+                self._blocks.append((factor.backward, factor.forward))
+        u, is_held = (each[-like.size :].reshape(like.shape) for each in (x, is_held))
+        back_end = _back_ends.preconditioner(problem.data, terms, u, is_held)
+        self._blocks.append((back_end.root, back_end.transposed_root))
+
+    def _by_block(self, side: int, x: Array) -> Array:
+        pairs = zip(self._blocks, x.reshape(-1, *self._shape), strict=True)
+        return jnp.concatenate([block[side](part).ravel() for block, part in pairs])
+
+    def root(self, z: Array) -> Array:
+        return self._by_block(0, z)
+
+    def transposed_root(self, v: Array) -> Array:
+        return self._by_block(1, v)
