@@ -38,6 +38,7 @@ PARTS = {
 ON_REQUEST = {
     "camera-shake": "camera_shake.main",
     "models-development": "models.development",
+    "size-volume": "size.volume",
     "quality-development": "quality.development",
 }
 

@@ -27,16 +27,14 @@ def _error(u: Any, truth: Any, norm: int) -> float:
 
 
 def blurs() -> None:
-    table = Table("Problem", "Seed", "L1 error", "Over TV's", "L2 error", "Over TV's", "Converged", "Time")
+    table = Table("Problem", "L1 error", "Over TV's", "L2 error", "Over TV's", "Converged", "Time")
     for make in (js.problems.deconvolution_1d, js.problems.deconvolution_2d):
-        for seed in SEEDS:
-            problem = make(seed=seed)
-            (result, seconds), cells = _untuned(problem), []
-            baseline = TotalVariation(problem.likelihood.forward, problem.likelihood.data, problem.truth)
-            for norm in (1, 2):
-                ours, theirs = (_error(u, problem.truth, norm) for u in (result.value, baseline.best(norm)))
-                cells += [f"{ours:.3f}", f"{ours / theirs:.2f}"]
-            table.add(f"`{make.__name__}`", seed, *cells, bool(result.converged), duration(seconds))
+        (result, seconds), cells = _untuned(problem := make()), []
+        baseline = TotalVariation(problem.likelihood.forward, problem.likelihood.data, problem.truth)
+        for norm in (1, 2):
+            ours, theirs = (_error(u, problem.truth, norm) for u in (result.value, baseline.best(norm)))
+            cells += [f"{ours:.3f}", f"{ours / theirs:.2f}"]
+        table.add(f"`{make.__name__}`", *cells, bool(result.converged), duration(seconds))
 
 
 def _conductivity(seed: int, is_released: bool) -> tuple[float, float, bool, float]:

@@ -21,7 +21,9 @@ SCICO_WEIGHTS = 2.0 ** np.arange(6)  # in the noise's variance
 
 
 def _pictures() -> list[Case]:
-    return [case for case in cases(False) if case.data.ndim == 2]
+    """Each scene once, with the blurs in turn."""
+    every = [case for case in cases(False) if case.data.ndim == 2]
+    return [every[3 * scene + scene % 3] for scene in range(len(every) // 3)]
 
 
 def _ours() -> list[tuple[float, float]]:

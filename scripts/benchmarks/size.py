@@ -9,7 +9,8 @@ from .apart import apart
 from .report import Table, duration, peak_bytes
 from .timing import timed
 
-SHAPES = ((512, 512), (1620, 1620), (3000, 4000), (256, 256, 256))
+SHAPES = ((512, 512), (1620, 1620), (3000, 4000))
+COLUMNS = ("Size", "Time", "For each node", "Steps", "Gain", "Peak memory")
 
 
 def measure(shape: tuple[int, ...]) -> list[object]:
@@ -30,7 +31,11 @@ def measure(shape: tuple[int, ...]) -> list[object]:
 
 
 def main() -> None:
-    table = Table("Size", "Time", "For each node", "Steps", "Gain", "Peak memory")
+    table = Table(*COLUMNS)
     for shape in SHAPES:
         table.add(" × ".join(map(str, shape)), *apart(measure, shape))
     table.add("Released, " + " × ".join(map(str, SHAPES[2])), *apart(measure, SHAPES[2], released=True))
+
+
+def volume() -> None:
+    Table(*COLUMNS).add("256³", *measure((256,) * 3))
