@@ -1,7 +1,8 @@
 """Run the benchmarks beside their peers, and print the tables that docs/benchmarks.md holds.
 
 A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
-pip install pydantic && pip install --no-deps cuqipy levy-stable levy-stable-jax scico
+pip install pydantic msgpack pyyaml rich treescope
+pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax
 """
 
 import argparse

@@ -57,7 +57,9 @@ def same_objective() -> None:
     comparison = Comparison(problem, js.DifferencePrior(1.1, 0.015))
     posterior, shape = comparison.posterior, problem.grid.shape
     objective = jax.jit(jax.value_and_grad(lambda x: -posterior.log_prob(x.reshape(shape))))
-    found, baseline = comparison.minimised(lambda x: jax.device_get(objective(x)), {"maxiter": 1000})
+    found, baseline = comparison.minimised(
+        lambda x: jax.device_get(objective(x)), {"maxiter": 1000, "ftol": 0, "gtol": 0}
+    )
     comparison.add("SciPy's L-BFGS-B", baseline, found.x.reshape(shape), found.nit)
     for name in ("Our first call", "Our later calls"):
         result, seconds = timed(lambda: js.find_map(posterior, problem.init))
