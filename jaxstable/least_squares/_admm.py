@@ -18,7 +18,7 @@ from ..model._term import Term
 from ..operators._values import Values
 from ._back_ends import systems
 from ._linearisation import Structure
-from ._problem import Problem, Run, Sizes, sizes
+from ._problem import LARGE, Problem, Run, Sizes, sizes
 from ._spectral import Fourier
 from ._system import Pair, Quadratic
 
@@ -187,7 +187,9 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
 
         def measured(number: Array, carry: tuple[Run, Array]) -> tuple[Run, Array]:
             before, after = carry[0], step(carry[0])
-            arguments = (before.memory, after.memory, penalties, like.size)
+            rows = 7 if like.size >= LARGE and len(like) >= 256 else 1  # a sample spares a second memory
+            sampled = jax.tree.map(lambda x: x[::rows], (before.memory, after.memory))
+            arguments = (*sampled, penalties, like.size // rows)
             return after, lax.cond(number == steps - 1, lambda: _residuals(*arguments), lambda: carry[1])
 
         run, (dual, primal) = lax.fori_loop(

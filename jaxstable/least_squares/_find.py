@@ -9,10 +9,11 @@ from jax import Array
 
 from .._arguments import concrete
 from .._loop import loop
+from .._preparation import replaced
 from ..model._term import Term
 from . import _gauss_newton, _start
 from ._linearisation import linearise
-from ._problem import Problem, Run
+from ._problem import LARGE, Problem, Run
 
 _LONGEST_IN_LOGARITHMS = 1.5
 _DIRECT_ROUNDS_AT_ONCE = 16
@@ -23,6 +24,8 @@ def opened(
 ) -> tuple[Problem, Run]:
     """The problem linearised at `u`, and a run from a smooth fit; from `u` if the `contrast` is known."""
     data = linearise(likelihood, tuple(term.operator for term in terms), u, bounds)
+    if data.matrix is None:  # drop the copies that compiled code returns
+        data = replaced(data, likelihood=likelihood, point=u)
     u, prediction, found = (
         _start.pilot(data) if contrast is None else (u, data.prediction, data.temper * contrast)
     )
@@ -43,11 +46,15 @@ def solved(
 def settled(
     problem: Problem, run: Run, max_steps: int, tolerance: float, on_steps: Callable[[int], object]
 ) -> Run:
-    """For a linear forward model: until a step gains less than `tolerance` for each node."""
+    """For a linear forward model: until a step gains less than `tolerance` for each node.
+
+    A large `run` is used up.
+    """
     stride = _DIRECT_ROUNDS_AT_ONCE if problem.data.structure.is_direct else 1
 
     def some_rounds(run: Run) -> Run:
-        moved = _start.advance(problem, run, run.round + stride, max_steps=max_steps, tolerance=tolerance)
+        limits: dict[str, Any] = {"max_steps": max_steps, "tolerance": tolerance}
+        moved = _start.advance(problem, run, run.round + stride, **limits, in_place=run.u.size >= LARGE)
         if (steps := concrete(moved.steps)) is not None:
             on_steps(int(steps))
         return moved

@@ -4,6 +4,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -72,7 +73,8 @@ def pilot(data: Linearisation) -> tuple[Array, Array, Array]:
 @eqx.filter_jit
 def begin(problem: Problem, u: Array, prediction: Array) -> Run:
     none = jnp.int32(0)
-    return Run(u, prediction, _method(problem).begin(problem, u, prediction), none, none, jnp.bool(False))
+    run = Run(u, prediction, _method(problem).begin(problem, u, prediction), none, none, jnp.bool(False))
+    return jax.tree.map(jnp.copy, run)  # so that each array can be overwritten
 
 
 class Limits(NamedTuple):
@@ -82,8 +84,8 @@ class Limits(NamedTuple):
     tolerance: Any  # of what a step gains in the log-posterior, for each node
 
 
-@eqx.filter_jit
-def _advance(problem: Problem, run: Run, limits: Limits) -> Run:
+def _advanced(fixed: tuple[Problem, Limits], run: Run) -> Run:
+    problem, limits = fixed
     one_round = _method(problem).stepper(problem, jnp.asarray(limits.tolerance, run.u.dtype))
 
     def counted(run: Run) -> Run:
@@ -94,6 +96,9 @@ def _advance(problem: Problem, run: Run, limits: Limits) -> Run:
         return ~run.converged & (run.round < limits.rounds) & (run.steps < limits.steps)
 
     return lax.while_loop(goes_on, counted, run)
+
+
+_advance, _advance_in_place = eqx.filter_jit(_advanced), eqx.filter_jit(_advanced, donate="all-except-first")
 
 
 def _array(value: Any, dtype: Any) -> Any:
@@ -109,8 +114,9 @@ def advance(
     round_steps: Any = None,
     max_steps: Any = 2**31 - 1,
     tolerance: Any = 0.0,
+    in_place: bool = False,
 ) -> Run:
-    """Until the run has had so many rounds in all, or has converged."""
+    """Until the run has had so many rounds in all, or has converged. `in_place` uses `run` up."""
     counts = (rounds, plan(problem).round_steps if round_steps is None else round_steps, max_steps)
     limits = [_array(each, np.int32) for each in counts] + [_array(tolerance, run.u.dtype)]
-    return _advance(problem, run, Limits(*limits))
+    return (_advance_in_place if in_place else _advance)((problem, Limits(*limits)), run)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from .. import _arguments
 from .._preparation import prepared
 from ..least_squares import _find, _start
-from ..least_squares._problem import Problem
+from ..least_squares._problem import LARGE, Problem
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import PoissonLikelihood
 from ..model._posterior import Posterior
@@ -22,7 +22,7 @@ from ..optimise._map import MAPResult
 from ..optimise._minimise import WINDOW
 
 _DIRECT_TOLERANCE, _ADMM_TOLERANCE = 1e-9, 2e-5  # what follows the second is a creep that improves no picture
-_HISTORY, _SHORT_HISTORY, _LARGE = 10, 2, 1 << 18
+_HISTORY, _SHORT_HISTORY = 10, 1
 _MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
 _OFF_BOUND = 1e-5  # of the contrast, since a mean of zero makes a count impossible
 
@@ -99,7 +99,7 @@ def estimate(
                 return _started(task, ready, max_steps, tolerance, bar)
 
             problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
-        history = _HISTORY if u.size < _LARGE else _SHORT_HISTORY
+        history = _HISTORY if u.size < LARGE else _SHORT_HISTORY
         least_gain = jnp.asarray(_tolerance(task, problem, tolerance) / task.worth, u.dtype)
         settings = _descent.Settings(
             jnp.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None

@@ -159,6 +159,16 @@ def test_any_short_signal_gives_finite_values_within_its_bounds(data, psf, order
     assert ((value >= -1) & (value <= 30)).all()
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_picture_large_enough_to_be_solved_in_place():
+    truth = np.kron(np.random.default_rng(0).uniform(size=(8, 8)), np.ones((64, 64)))
+    data = truth + 0.05 * np.random.default_rng(1).normal(size=truth.shape)
+    result = js.deconvolve(data, alpha=1, scale=0.01, weight=0.5, order=1, noise_std=0.05, bounds=(0, 1))
+    assert result.converged
+    assert (result.value - truth).std() < 0.01
+
+
 def test_axes_of_length_one_change_nothing():
     value = js.deconvolve(NOISY[None], **restored("signal").settings).value
     np.testing.assert_array_equal(value, restored("signal").value[None], strict=True)
