@@ -24,21 +24,37 @@ def concrete(value: Any) -> NDArray[Any] | None:
     return None if is_elsewhere else np.asarray(value)
 
 
+def _from_other_library(value: Any) -> NDArray[Any]:
+    """A plain array that JAX takes. What NumPy masks, or pandas calls NA, becomes NaN."""
+    plain = np.asarray(value)
+    if plain.dtype == object and hasattr(value, "isna"):  # pandas' types that can hold NA
+        types = np.atleast_1d(np.asarray(getattr(value, "dtypes", None), object))
+        if all(getattr(each, "kind", "O") in "biuf" for each in types):
+            plain = value.to_numpy(np.float64, na_value=np.nan)
+    if np.ma.is_masked(value) and plain.dtype.kind in "biufc":
+        plain = np.where(np.ma.getmaskarray(value), np.nan, plain)
+    longest = {"g": np.float64, "G": np.complex128}.get(plain.dtype.char)
+    return plain.astype(longest or plain.dtype.newbyteorder("="), copy=False)
+
+
+def array(name: str, value: Any) -> Any:
+    """`value` as a NumPy or JAX array; what is known stays known under `jit`. Every entry point uses it."""
+    if isinstance(value, Array):
+        return value
+    try:
+        return jnp.asarray(value) if is_traced(value) else _from_other_library(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a number or a rectangular array: {error}") from None
+
+
 def real(name: str, value: Any) -> Any:
-    """`value` as a Python float or an array; what is known stays known under `jit`."""
+    """`value` as a Python float or an array of real numbers."""
     if isinstance(value, (int, float)):  # NumPy's float64 scalars are Python floats too
         return float(value)
-    if isinstance(value, Array):
-        array: Any = value
-    else:
-        try:
-            known = concrete(value)
-        except ValueError as error:
-            raise ValueError(f"{name} must be a number or a rectangular array: {error}") from None
-        array = jnp.asarray(value) if known is None else known
-    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool)):
-        raise ValueError(f"{name} must hold real numbers, got {array.dtype} in {value!r:.60}")
-    return array
+    found = array(name, value)
+    if not any(jnp.issubdtype(found.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool)):
+        raise ValueError(f"{name} must hold real numbers, got {found.dtype} in {value!r:.60}")
+    return found
 
 
 def float_dtype(*values: Any) -> np.dtype[Any]:

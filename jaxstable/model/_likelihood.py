@@ -25,8 +25,6 @@ _LEAST_VARIANCE = 1e-3  # of a count, over that of the mean count
 
 def readings(data: Any) -> Any:
     """`data` as a NumPy or JAX array in its own precision, with NaN for the masked ones."""
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.where(np.ma.getmaskarray(data), np.nan, _arguments.real("data", data.data))
     data = _arguments.real("data", data)
     if not np.size(data):
         raise ValueError(f"data must not be empty, got shape {np.shape(data)}")
@@ -57,6 +55,7 @@ class Likelihood(Model):
         return array
 
     def _predicted(self, u: Any) -> Array:
+        u = jax.tree.map(lambda x: _arguments.array("u", x) if hasattr(x, "__array__") else x, u)
         try:
             prediction = _arguments.float_array("forward(u)", self.forward(u))
         except jax.errors.TracerArrayConversionError as error:

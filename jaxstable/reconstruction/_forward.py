@@ -43,9 +43,8 @@ def on_real_readings(
     forward = as_pytree("forward", forward)
     if noise_std is not None:
         noise_std = _arguments.real("noise_std", noise_std)
-    if np.iscomplexobj(data) if not isinstance(data, jax.core.Tracer) else jnp.iscomplexobj(data):
-        xp: Any = jnp if isinstance(data, Array) else np.ma
-        data = xp.asarray(data)
+    if (data := _arguments.array("data", data)).dtype.kind == "c":
+        xp: Any = jnp if isinstance(data, Array) else np
         forward, data = _InParts(forward, data.shape), xp.stack([data.real, data.imag], axis=-1)
         data = xp.where(xp.any(data != data, axis=-1, keepdims=True), np.nan, data)
         if np.ndim(noise_std) == data.ndim - 1 > 0:
