@@ -7,7 +7,7 @@ import importlib
 from types import ModuleType
 
 from . import problems
-from ._convergence import ConvergenceWarning
+from ._warnings import ConvergenceWarning, ModelWarning
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
 from .model._difference import DifferencePrior
@@ -25,6 +25,7 @@ from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
 from .optimise._map import MAPResult, find_map
 from .reconstruction._deconvolve import Deconvolution, deconvolve
+from .reconstruction._noise import Noise
 from .reconstruction._reconstruct import Reconstruction, reconstruct
 from .sampling._sample import sample_posterior
 from .sampling._samples import PosteriorSamples
@@ -41,6 +42,8 @@ __all__ = [
     "HierarchicalPrior",
     "HybridDensity",
     "MAPResult",
+    "ModelWarning",
+    "Noise",
     "ParameterProcess",
     "PointSampler",
     "PoissonLikelihood",

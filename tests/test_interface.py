@@ -21,6 +21,7 @@ FIELDS = {
     "PosteriorSamples": js.PosteriorSamples,
     "PosteriorSamples.parameters[name]": ParameterSamples,
     "Reconstruction": js.Reconstruction,
+    "Noise": js.Noise,
     "Deconvolution": js.Deconvolution,
     "Deconvolution.uncertainty": Uncertainty,
     "problems.Problem": js.problems.Problem,
@@ -48,7 +49,7 @@ def calls(module, prefix=""):
         item = getattr(module, name)
         if inspect.ismodule(item):
             yield from calls(item, f"{name}.")
-        elif item is not js.ConvergenceWarning:
+        elif item not in (js.ConvergenceWarning, js.ModelWarning):
             if prefix + name not in FIELDS or item is js.Grid:
                 yield prefix + name + signature(item.__init__ if inspect.isclass(item) else item)
             if inspect.isclass(item) and issubclass(item, eqx.Module):

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from .._convergence import ConvergenceWarning
+from .._warnings import ConvergenceWarning
 from ..reconstruction._deconvolve import deconvolve
 from ..reconstruction._noise import KINDS
 from . import _file_arguments, _psf_argument

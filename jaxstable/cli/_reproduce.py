@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import _arguments
-from .._convergence import ConvergenceWarning
+from .._warnings import ConvergenceWarning
 from ..distributions import _hybrid
 from ..io import _output
 from ..model._posterior import Posterior

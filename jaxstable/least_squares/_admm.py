@@ -189,8 +189,8 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
             before, after = carry[0], step(carry[0])
             rows = 7 if like.size >= LARGE and len(like) >= 256 else 1  # a sample spares a second memory
             sampled = jax.tree.map(lambda x: x[::rows], (before.memory, after.memory))
-            arguments = (*sampled, penalties, like.size // rows)
-            return after, lax.cond(number == steps - 1, lambda: _residuals(*arguments), lambda: carry[1])
+            residuals = functools.partial(_residuals, sampled[0], sampled[1], penalties, like.size // rows)
+            return after, lax.cond(number == steps - 1, residuals, lambda: carry[1])
 
         run, (dual, primal) = lax.fori_loop(
             jnp.int32(0), steps, measured, (run, jnp.zeros((2, 2), like.dtype))

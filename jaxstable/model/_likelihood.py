@@ -219,11 +219,4 @@ class PoissonLikelihood(Likelihood):
     def _typical_variance(self) -> Array:
         return jnp.maximum(jnp.nanmean(self.data), 1 / self.data.size)
 
-    def _proximal(self, wanted: Array, penalty: Array, last: Array) -> Array:
-        def move(wanted: Array, counts: Array) -> Array:  # exactly, since near zero no Gaussian stands in
-            root = jnp.sqrt((wanted - 1 / penalty) ** 2 + 4 / penalty * jnp.maximum(counts, 0))
-            return (root - wanted - 1 / penalty) / 2
-
-        return wanted + self._by_reading(move, wanted)
-
     _prepared = Likelihood._with_prepared_forward

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from .. import _arguments
-from .._convergence import ConvergenceWarning
 from .._preparation import may_change, prepared
 from .._sharding import with_automatic_axes
+from .._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
 from . import _coordinates, _descent, _implicit, _plateau, _progress, _stages
 from ._line_search import Bounds

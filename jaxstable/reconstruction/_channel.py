@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._preparation import prepared, replaced
-from ..model._likelihood import PoissonLikelihood
 from ..operators import _window
 from ..optimise._minimise import Status
-from . import _noise
-from ._estimate import Task, estimate
+from . import _diagnosis
+from ._estimate import Task, estimate, predicted
 from ._family import Edges, Floats, Settings
+from ._noise import Noise
 from ._outliers import filled
 
 _LEAST_CONTRAST = 16.0
@@ -22,10 +22,9 @@ class Model(NamedTuple):
     """All but the prior."""
 
     psf: Floats | None
-    noise: str
+    noise: Noise
     bounds: tuple[float, float] | None
     spread: float  # of the data
-    mean_count: float = 1.0  # of Poisson data, which is also how many counts a unit stands for
 
     @property
     def contrast(self) -> float:
@@ -35,9 +34,13 @@ class Model(NamedTuple):
         """Single precision is twice as fast, but too coarse for a signal's narrow priors or faint noise."""
         return np.float64 if ndim == 1 or self.spread > _MOST_SPREAD_IN_SINGLE else np.float32
 
-    def prior(self, settings: Settings, ndim: int) -> Any:
-        """Dividing it by `mean_count` gives the same modes as multiplying the log-likelihood."""
-        return Edges(ndim).prior(settings._replace(weight=settings.weight / self.mean_count))
+
+class Restored(NamedTuple):
+    scene: Floats  # it reaches beyond the data
+    first: list[int]  # its node at the first reading
+    prediction: Floats
+    converged: bool
+    steps: int
 
 
 def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Floats:
@@ -48,7 +51,8 @@ def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Fl
 
 class Channel(NamedTuple):
     data: Floats
-    clean: Floats  # without outliers, if the noise has them
+    target: Floats  # by which a fit is judged: outliers are smoothed away, and what saturation touches is NaN
+    start: Floats
     model: Model
 
     def at_data(self, prediction: Any) -> Floats:
@@ -57,31 +61,30 @@ class Channel(NamedTuple):
     def task(self) -> Task:
         model, shape, dtype = self.model, self.data.shape, self.model.dtype(self.data.ndim)
         blur, (of_scene, of_data) = _window.blur(shape, model.psf, dtype), _window.margins(shape, model.psf)
-        init = jnp.asarray(np.pad(filled(self.clean).astype(dtype), of_scene, "symmetric"))
-        is_counted = model.noise == "poisson"
-        likelihood = (
-            PoissonLikelihood(blur, 0.0) if is_counted else _noise.likelihood(model.noise, blur, 0.0, 1.0)
-        )
+        init = jnp.asarray(np.pad(filled(self.start).astype(dtype), of_scene, "symmetric"))
+        likelihood = prepared(model.noise._likelihood(blur, 0.0), init)
         data: Floats = np.pad(self.data.astype(dtype), of_data, constant_values=np.nan)
-        likelihood = replaced(
-            prepared(likelihood, init), data=jnp.asarray(data.clip(0) if is_counted else data)
-        )
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
-        return Task(likelihood, init, bounds, model.contrast, worth=model.mean_count)
+        return Task(replaced(likelihood, data=jnp.asarray(data)), init, bounds, model.contrast)
+
+    def signs(self, found: Restored) -> _diagnosis.Signs:
+        u = found.scene[tuple(slice(k, k + n) for k, n in zip(found.first, self.data.shape, strict=True))]
+        fit, (psf, noise, bounds, _) = found.prediction, self.model
+        is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf)
+        limits = bounds and np.array(bounds, u.dtype)
+        return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 
     def restored(
         self, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
-    ) -> tuple[Floats, bool, int]:
-        """Also whether it converged, and in how many steps."""
-        prior = self.model.prior(settings, self.data.ndim)
-        found, status = estimate(
-            self.task(), prior, max_steps=max_steps, tolerance=tolerance, progress=progress
-        )
-        u = _cropped(found.value, self.data.shape, _window.margins(self.data.shape, self.model.psf)[0])
-        if not np.isfinite(u).all():
+    ) -> Restored:
+        task, prior = self.task(), Edges(self.data.ndim).prior(settings)
+        found, status = estimate(task, prior, max_steps=max_steps, tolerance=tolerance, progress=progress)
+        if not np.isfinite(scene := np.asarray(found.value)).all():
             raise ValueError(
                 "the solver overflowed: scale, weight or noise_std is far from what suits the data"
             )
         # With steps left the start has converged, even if the knee is too narrow for L-BFGS to confirm it.
         is_at_rest = int(status) in (Status.CONVERGED, Status.STUCK, Status.TOO_COARSE)
-        return u, is_at_rest, int(found.steps)
+        first = [before for before, _ in _window.margins(self.data.shape, self.model.psf)[0]]
+        prediction = self.at_data(predicted(task.likelihood, found.value))
+        return Restored(scene, first, prediction, is_at_rest, int(found.steps))

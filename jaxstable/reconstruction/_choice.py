@@ -2,20 +2,22 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .._preparation import replaced
 from .._threads import one_blas_thread
 from ..least_squares import _find, _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem, Run
 from ..model._term import Prior, Term
-from . import _search
+from . import _detection, _noise, _saturation, _search
 from ._cross_validation import CrossValidation, Verdict
 from ._estimate import Task
 from ._family import Edges, Family, Settings
+from ._noise import Noise
+from ._residual_noise import ResidualEvidence
 from ._search import Lattice, three_digits
 
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
@@ -23,6 +25,7 @@ _UNIT = 1 / 64  # of the contrast
 _STRENGTHS, _STRIDE = range(-40, 41), 4
 _TV_SHARE = 0.3  # where there are fewer readings than unknowns
 _MOST_STEPS = 10_000
+_LOOKS = 3  # at the noise, each under what the last one found
 # The readings hide most of the error that false edges make, and do not show whether a jump is sharp. So
 # the risk counts for more with each octave that the prior is weaker, in standard errors, with each that its
 # knee is below the usual ones, and if it makes ramps of jumps.
@@ -41,8 +44,10 @@ class _Chooser:
     A nonlinear model is linearised at the solution for that strength.
     """
 
-    def __init__(self, task: Task, family: Family, given: Settings, seed: int, bar: tqdm) -> None:
-        self.task, self.family, self.bar = task, family, bar
+    def __init__(
+        self, task: Task, noise: Noise, family: Family, given: Settings, seed: int, bar: tqdm
+    ) -> None:
+        self.task, self.noise, self.family, self.bar = task, noise, family, bar
         self._verdicts: dict[Settings, Verdict] = {}
         self.shape = (1.0, given.order or 1) if family.has_shape else (None, None)
         problem, run = task.opened(family.prior(Settings(self.shape[0], 1.0, 1.0, self.shape[1])))
@@ -52,11 +57,11 @@ class _Chooser:
         self.lattice = self._lattice(problem)
         problem, run = self._linearised(problem, run)
         self.lattice = self._lattice(problem)
-        self.judge = CrossValidation(problem, seed)
+        self.judge = CrossValidation(problem, noise, seed)
         strength = _search.descend(functools.cache(self._convex_risk), 0, _STRENGTHS, (_STRIDE,))
         self.lattice = self.lattice._replace(origin=strength)
         if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
-            self.judge = CrossValidation(self._linearised(problem, run)[0], seed)
+            self.judge = CrossValidation(self._linearised(problem, run)[0], noise, seed)
         self.is_costly = problem.data.structure is Structure.READINGS and not problem.data.is_exact
 
     def _lattice(self, problem: Problem) -> Lattice:
@@ -88,6 +93,17 @@ class _Chooser:
             self.task.likelihood, problem, run, rounds, _MOST_STEPS, in_logarithms=in_logarithms
         )
 
+    def evidence(self) -> ResidualEvidence:
+        """From total variation, which leaves an outlier in the residuals where a stable prior might not."""
+        found, data = (
+            self.judge(self._convex(0), (self.shape[1], self.lattice.origin), convex=True),
+            self.task.likelihood.data,
+        )
+        is_grid = data.shape == self.task.init.shape
+        return ResidualEvidence(
+            np.asarray(data, float), found.fit, found.shrinkage, self.noise, is_grid=is_grid
+        )
+
     def best(self, given: Settings, factor: float = 1.0) -> Settings:
         """If the noise is `factor` times as large as the task has it."""
 
@@ -109,15 +125,53 @@ class _Chooser:
         return self._verdicts[settings]
 
 
+def _is_alike(one: Noise, other: Noise, data: np.ndarray) -> bool:
+    if (one.saturation, one.outliers, one.gain is None) != (
+        other.saturation,
+        other.outliers,
+        other.gain is None,
+    ):
+        return False
+    levels = np.nanquantile(data, [0.05, 0.95])
+    ratios = one._variance(levels) / other._variance(levels) if one.gain else 1
+    return bool(np.all((ratios > 0.5) & (ratios < 2)))
+
+
+def _settled(
+    chooser_for: Callable[[Noise], _Chooser], task: Task, kind: str, given: Noise
+) -> tuple[_Chooser, list[str]]:
+    """A chooser under the noise that its own residuals show, and warnings of what `kind` leaves out."""
+    data = np.asarray(task.likelihood.data)
+    first = given.std if given.std is not None or given.gain else _FIRST_NOISE * _spread(task)
+    piles = given.saturation or (_saturation.piles(data[~np.isnan(data)]) if kind == "auto" else None)
+    chooser = chooser_for(_noise.closed(replaced(given, std=first, saturation=piles))._at(data))
+    for look in range(_LOOKS):
+        evidence = chooser.evidence()
+        found = _detection.detected(evidence, given, is_counted=kind == "poisson")
+        if chooser.noise.outliers and given.outliers is None:  # or else the looks might take turns
+            found = replaced(found, outliers=True)
+        noise = _detection.of_kind(kind, given, found, data)
+        if given.std is None and not found.gain:
+            noise = replaced(noise, std=max(evidence.std, _LEAST_NOISE / _FIRST_NOISE * first))
+        noise = noise._at(data)
+        # Heavy tails need the level, which a Gaussian fit does not.
+        is_level = not noise.outliers or np.all(np.abs(np.log2(noise.std / chooser.noise.std)) < 1)
+        if look == _LOOKS - 1 or (_is_alike(noise, chooser.noise, data) and is_level):
+            break
+        chooser = chooser_for(noise)
+    return chooser, _detection.left_out(kind, chooser.noise, found, evidence)
+
+
 def choose(
-    task_with: Callable[[Any], Task],
-    noise_std: Any,
+    task_with: Callable[[Noise], Task],
+    kind: str,
+    stated: Noise,
     family: Family,
     given: Settings,
     seed: int,
     progress: bool,
-) -> tuple[Any, Settings]:
-    """`task_with(noise_std)` is the task at a noise level. What is given stays."""
+) -> tuple[Noise, Settings, list[str]]:
+    """`task_with(noise)` is the task under that noise. What is given stays. Also any warnings."""
     whole: Settings | None
     own = getattr(family, "own", None)
     if not (own is None or isinstance(own, Prior)):  # without terms there are no quick fits to compare
@@ -125,21 +179,23 @@ def choose(
         family, whole = Edges(family.ndim), given
     else:
         whole = None if family.wanted(given) else given
-    if whole and noise_std is not None:
-        return noise_std, whole
-    level = _FIRST_NOISE * _spread(task_with(1.0)) if noise_std is None else noise_std
     layout = "Choosing the settings: {n} tried [{elapsed}]"
     with tqdm(bar_format=layout, disable=not progress) as bar, one_blas_thread():
-        chooser = _Chooser(task_with(level), family, given, seed, bar)
-        if noise_std is not None:
-            return noise_std, chooser.best(given)
+
+        def chooser_for(noise: Noise) -> _Chooser:
+            return _Chooser(task_with(noise), noise, family, given, seed, bar)
+
+        chooser, left_out = _settled(chooser_for, task_with(Noise(1.0)), kind, stated)
+        noise = chooser.noise
+        if stated.std is not None or stated.gain or noise.read_noise == 0:
+            return noise, whole or chooser.best(given), left_out
         # Only the weights times the noise's variance matter to the fit, so given weights must wait.
         must_wait = given.weight or given.tv_weight
         free = chooser.best(Settings(None, None, None, given.order) if must_wait else given)
         factor = max(chooser.verdict(free).noise_factor, _LEAST_NOISE / _FIRST_NOISE)
-        noise_std = three_digits(factor * level)
+        louder = noise._times(factor) if noise.gain else replaced(noise, std=three_digits(factor * noise.std))
         if must_wait:
-            return noise_std, whole or chooser.best(given, factor)
+            return louder, whole or chooser.best(given, factor), left_out
         found = free.times(1 / factor**2)
         tv_weight = found.tv_weight and three_digits(found.tv_weight)
-        return noise_std, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)
+        return louder, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight), left_out

@@ -9,8 +9,8 @@ from jax import Array
 from ..least_squares import _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem
-from ..model._likelihood import GaussianLikelihood, PoissonLikelihood
 from ..model._term import Term
+from ._noise import Noise
 from ._noise_level import robust_std
 from ._trials import Trials, with_data
 
@@ -23,6 +23,8 @@ _MOST_SHARE, _LEAST_SHARERS = 0.01, 8  # of one reading in the risk, and over an
 class Verdict(NamedTuple):
     risk: float
     noise_factor: float  # the noise level over the likelihood's, if the prior suits the data
+    fit: np.ndarray  # at each reading, the mean prediction of the folds that saw it
+    shrinkage: float  # the noise over what is left of it in the residuals of that fit
 
 
 def _fold_count(problem: Problem, readings: int) -> int:
@@ -48,10 +50,10 @@ def _levelling(losses: np.ndarray) -> np.ndarray:
 
 
 class CrossValidation:
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._likelihood = problem.data.likelihood
-        self._data = data = np.asarray(self._likelihood.data)
-        taken = np.random.default_rng(seed).permutation(np.flatnonzero(~np.isnan(data)))
+    def __init__(self, problem: Problem, noise: Noise, seed: int) -> None:
+        self._noise, data = noise, np.asarray(problem.data.likelihood.data)
+        self._data, self._is_value = data, ~np.isnan(data) & ~noise._is_clipped(data)
+        taken = np.random.default_rng(seed).permutation(np.flatnonzero(self._is_value))
         self._withheld = np.zeros((_fold_count(problem, len(taken)), data.size), bool)
         for fold, withheld in enumerate(self._withheld):
             withheld[taken[fold::_PARTS]] = True
@@ -64,25 +66,20 @@ class CrossValidation:
         """The factor on the risk that is so many standard errors, roughly."""
         return 1 + errors / float(self._withheld.sum()) ** 0.5
 
-    def _errors(self, predictions: np.ndarray) -> np.ndarray:
-        """In standard deviations of the noise."""
-        likelihood, data = self._likelihood, self._data
-        if isinstance(likelihood, PoissonLikelihood):  # the root of a count has the same noise at every level
-            return 2 * (np.sqrt(data + 3 / 8) - np.sqrt(predictions.clip(0) + 3 / 8))
-        std: Array = (
-            likelihood.noise_std if isinstance(likelihood, GaussianLikelihood) else 2**0.5 * likelihood.scale
-        )
-        return (data - predictions) / np.asarray(std)
-
     def __call__(self, terms: tuple[Term, ...], key: object, *, convex: bool = False) -> Verdict:
-        runs = self._trials.runs(terms, key, convex=convex)
-        errors = np.abs(self._errors(np.array([run.prediction for run in runs], float)))
-        unseen, seen = errors[self._withheld], errors[~self._withheld & ~np.isnan(self._data)]
-        has_outliers = not isinstance(self._likelihood, (GaussianLikelihood, PoissonLikelihood))
-        losses = unseen if has_outliers else unseen**2
+        predictions = np.array(
+            [run.prediction for run in self._trials.runs(terms, key, convex=convex)], float
+        )
+        errors = np.abs(self._noise._standardised(self._data, predictions))
+        unseen, seen = errors[self._withheld], errors[~self._withheld & self._is_value]
+        losses, fit = (
+            unseen if self._noise.outliers else unseen**2,
+            predictions.mean(axis=0, where=~self._withheld),
+        )
         if not np.isfinite(losses).all():
-            return Verdict(np.inf, 1.0)
+            return Verdict(np.inf, 1.0, fit, 1.0)
         self._weights = _levelling(losses) if self._weights is None else self._weights
-        risk = float(np.mean(self._weights * losses))
+        risk, left = float(np.mean(self._weights * losses)), robust_std(seen)
         # A fit is too near the readings that it saw by the same factor as it is too far from the others.
-        return Verdict(risk, float(np.sqrt(robust_std(unseen) * robust_std(seen))))
+        factor = float(np.sqrt(robust_std(unseen) * left))
+        return Verdict(risk, factor, fit, factor / left if left else 1.0)

@@ -10,32 +10,77 @@ from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from .. import _arguments
-from .._convergence import ConvergenceWarning
+from .._preparation import replaced
 from .._threads import one_blas_thread
-from . import _checks, _inputs, _noise, _search, _uncertainty, _units
+from .._warnings import ConvergenceWarning, ModelWarning
+from . import _checks, _detection, _diagnosis, _inputs, _noise, _search, _uncertainty, _units
 from ._channel import Channel
-from ._family import Edges, Settings
+from ._family import Edges, Floats, Settings
+from ._grid_noise import GridEvidence
+from ._noise import Noise
 from ._risk import Risk
 from ._uncertainty import Uncertainty
 
+_MOST_POWER = 200  # of 2, beyond which squares might overflow
+_WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
+_NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
+
 
 class Deconvolution(eqx.Module):
-    """The restored array `value`, the settings that give it, and its `uncertainty` if asked for."""
+    """What `deconvolve` found.
+
+    Attributes:
+        value: the restored array.
+        alpha, scale, weight, order: the prior's settings.
+        noise: the `Noise` that was found or given.
+        converged, steps: of the solver.
+        notes: what was done to the point-spread function.
+        warnings: the message of each `ModelWarning`.
+        uncertainty: if it was asked for.
+    """
 
     value: np.ndarray
     alpha: float
     scale: float
     weight: float
     order: int
-    noise_std: float
+    noise: Noise
     converged: bool
     steps: int
+    notes: tuple[str, ...] = eqx.field(static=True)
+    warnings: tuple[str, ...] = eqx.field(static=True)
     uncertainty: Uncertainty | None = None
+
+    @property
+    def noise_std(self) -> float:
+        return self.noise.std
 
     @property
     def settings(self) -> dict[str, Any]:
         """Pass these to `deconvolve`, with the same other arguments, to repeat it without a search."""
-        return {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order", "noise_std")}
+        prior = {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order")}
+        return prior | self.noise._settings()
+
+
+def _find_noise(
+    channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
+) -> tuple[Noise, float, list[str]]:
+    """Also the factor by which errors of the model raised its level, and what its `kind` leaves out."""
+    if not is_automatic:
+        return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
+    if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
+        unit = 2.0 ** int(power - 1)
+        noise, *rest = _find_noise(channels / unit, psf, kind, given._in_units(0, unit), is_automatic)
+        return noise._in_units(0, 1 / unit), *rest  # type: ignore[return-value]
+    evidence = GridEvidence(channels, psf)
+    found = _detection.detected(evidence, given, is_counted=kind == "poisson")
+    noise = _detection.of_kind(kind, given, found, channels)
+    left_out = _detection.left_out(kind, noise, found, evidence)
+    if given.std or given.gain:
+        return noise._at(channels), 1.0, left_out
+    if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
+        noise = replaced(noise, std=evidence.std)
+    return *_units.with_level(channels, psf, noise, evidence.std), left_out
 
 
 def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
@@ -61,7 +106,14 @@ def deconvolve(
     noise_std: float | None = None,
     weight: float | None = None,
     order: int | None = None,
-    noise: str = "gaussian",
+    noise: str = "auto",
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
+    saturation: Any = None,
+    outliers: bool | None = None,
+    origin: Any = None,
+    psf_background: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     channel_axis: int | None = None,
     max_steps: int = 10_000,
@@ -80,12 +132,20 @@ def deconvolve(
         psf: the blur, with the axes of `data`; it is scaled to sum to 1. None only denoises.
         alpha: the prior's stability, in [0.1, 2].
         scale: the prior's scale, in the data's units.
-        noise_std: the noise's standard deviation: without the outliers for stable noise, and at
-            the data's mean for Poisson noise. Raise it for a smoother result.
+        noise_std: the noise's standard deviation: at the data's mean, and without any outliers.
+            Raise it for a smoother result.
         weight: multiplies the prior's log-density.
         order: 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
-        noise: "gaussian", "stable" for outliers, or "poisson" for counts.
-        bounds: `(lower, upper)`, each a number or None. Poisson noise implies a lower bound of 0.
+        noise: "auto" finds out whether it grows with the signal, is clipped, or has outliers. Otherwise
+            "gaussian", "stable" for outliers, or "poisson" for counts, whose gain is checked. With
+            `noise_std` and all of the prior's settings given, nothing is looked for.
+        gain, offset, read_noise: the variance at the level m is read_noise**2 + gain * max(m - offset, 0).
+            A gain of 0 makes it even.
+        saturation: a reading at or above this is a bound, and not a value. A pair gives a lower limit too.
+        outliers: whether the noise has them.
+        origin: the entry of `psf` that means no shift: an index for each axis, or "peak". None is the middle.
+        psf_background: what is taken from each entry of `psf`. None finds a flat one, and 0 keeps it.
+        bounds: `(lower, upper)`, each a number or None. Counts imply a lower bound of 0.
         channel_axis: the axis of colours, if any. The channels share the settings, and each is
             restored on its own.
         max_steps: of the solver, for each channel.
@@ -95,41 +155,58 @@ def deconvolve(
             has its `mean`, `std`, the 90% band `lower` to `upper`, and the share of values that `mixed`.
         progress: show the progress.
     """
-    _arguments.require_choice("noise", noise, _noise.KINDS)
     _arguments.require_count("max_steps", max_steps)
     named = {"alpha": alpha, "scale": scale, "weight": weight, "noise_std": noise_std, "tolerance": tolerance}
+    named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
     for name, value in named.items():
         _arguments.require_known(name, value)
     fixed = _checks.settings(alpha, scale, weight, order)
     noise_std, tolerance = _checks.number("noise_std", noise_std), _checks.number("tolerance", tolerance)
-    given = _inputs.Inputs(data, psf, channel_axis, counts=noise == "poisson")
-    limits = _inputs.limits(bounds, counts=noise == "poisson")
-    restored = given.channels  # a copy, which is overwritten
+    stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
+    given, limits = _inputs.Inputs(data, channel_axis, psf, origin, psf_background), _inputs.limits(bounds)
+    restored, blur = given.channels, given.blur  # a copy, which is overwritten
     if uncertainty:
         _uncertainty.require_size(restored.shape[1:])
     varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]
     for k in set(range(len(restored))) - set(varying):
         restored[k] = np.nanmin(restored[k])
     spreads = _uncertainty.Spreads(restored) if uncertainty else None
-    chosen = (fixed.alpha or 1.0, fixed.scale or 1.0, fixed.weight or 1.0, fixed.order or 1, noise_std or 1.0)
+    chosen = (fixed.alpha or 1.0, fixed.scale or 1.0, fixed.weight or 1.0, fixed.order or 1)
+    used, complaints = _noise.closed(replaced(stated, std=noise_std or 1.0)), list(blur.warnings)
     converged, steps = True, 0
     if varying:
         # Whatever the caller's setting, so that the result does not depend on it.
         with jax.enable_x64(True), one_blas_thread():
-            noise_std = noise_std or _units.find_noise_std(restored[varying], given.psf, noise)
-            channels, levels = _units.in_noise_units(restored[varying], given.psf, noise, noise_std, limits)
-            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / noise_std))
-            settings = _choose(channels, in_units, progress)
+            is_automatic = bool(Edges(1).wanted(fixed)) or not (noise_std or gain)
+            values = restored if len(varying) == len(restored) else restored[varying]
+            used, factor, left_out = _find_noise(values, blur.weights, noise, stated, is_automatic)
+            limits = _inputs.limits(bounds, used._least_level())
+            channels, levels = _units.in_noise_units(values, blur.weights, used, limits)
+            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / used.std))
+            settings, signs = _choose(channels, in_units, progress), []
             for k, level, channel in zip(varying, levels, channels, strict=True):
-                u, has_converged, count = channel.restored(settings, max_steps, tolerance, progress)
-                restored[k] = level + noise_std * u.astype(np.float64)
-                converged, steps = converged and has_converged, steps + count
+                found = channel.restored(settings, max_steps, tolerance, progress)
+                u = blur.at_origin(found.scene, found.first, channel.data.shape)
+                restored[k] = level + used.std * u.astype(np.float64)
+                converged, steps = converged and found.converged, steps + found.steps
+                if is_automatic:
+                    signs.append(channel.signs(found))
                 if spreads:
-                    spreads.put(k, _uncertainty.summaries(channel, u, settings, progress), level, noise_std)
-        chosen = (*settings._replace(scale=fixed.scale or settings.scale * noise_std)[:4], noise_std)
+                    spreads.put(
+                        k, _uncertainty.summaries(channel, found, blur, settings, progress), level, used.std
+                    )
+        chosen = settings._replace(scale=fixed.scale or settings.scale * used.std)[:4]
+        suspect = _NO_BLUR if psf is None else _WRONG_BLUR
+        has_bounds = np.isfinite(_inputs.limits(bounds)).any()
+        complaints += left_out or _diagnosis.complaints(
+            signs, stated, suspect, has_bounds=has_bounds, factor=factor
+        )
     if not converged:
         warnings.warn(
             f"deconvolve did not converge in {steps} steps. Raise max_steps.", ConvergenceWarning, 2
         )
+    for complaint in complaints:
+        warnings.warn(complaint, ModelWarning, 2)
     spread = spreads.finished(given.shaped, limits) if spreads else None
-    return Deconvolution(given.shaped(restored.clip(*limits)), *chosen, converged, steps, spread)
+    value = given.shaped(restored.clip(*limits))
+    return Deconvolution(value, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)

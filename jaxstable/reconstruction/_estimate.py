@@ -14,7 +14,6 @@ from .._preparation import prepared
 from ..least_squares import _find, _start
 from ..least_squares._problem import LARGE, Problem
 from ..linalg._hints import compiling_quickly
-from ..model._likelihood import PoissonLikelihood
 from ..model._posterior import Posterior
 from ..optimise import _descent, _implicit
 from ..optimise._from_start import from_start
@@ -24,7 +23,6 @@ from ..optimise._minimise import WINDOW
 _DIRECT_TOLERANCE, _ADMM_TOLERANCE = 1e-9, 2e-5  # what follows the second is a creep that improves no picture
 _HISTORY, _SHORT_HISTORY = 10, 1
 _MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
-_OFF_BOUND = 1e-5  # of the contrast, since a mean of zero makes a count impossible
 
 
 @eqx.filter_jit
@@ -35,6 +33,12 @@ def _prediction_and_slope(likelihood: Any, u: Array) -> tuple[Array, Array]:
     return prediction, adjoint(jnp.where(jnp.isnan(likelihood.data), 0, weights))[0]
 
 
+@eqx.filter_jit
+def predicted(likelihood: Any, u: Array) -> Array:
+    with compiling_quickly():
+        return likelihood._predicted(u)
+
+
 class Task(NamedTuple):
     """All but the prior. With a `contrast`, `init` is near the result and the forward model is a blur."""
 
@@ -43,7 +47,6 @@ class Task(NamedTuple):
     bounds: tuple[Array, Array] | None
     contrast: float | None = None
     in_logarithms: bool = False
-    worth: float = 1.0  # of a unit of the log-posterior, by which tolerances are divided
 
     def prediction_and_slope(self) -> tuple[np.ndarray, np.ndarray]:
         """At `init`. The slope is that of an arbitrary sum of the readings."""
@@ -58,18 +61,13 @@ def _started(task: Task, prior: Any, max_steps: int, tolerance: float | None, ba
     tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
     if problem.data.is_exact:
         most = max_steps if task.contrast else min(max_steps, _MOST_START_STEPS)
-        run = _find.settled(
-            problem, run, most, tolerance / task.worth, lambda steps: bar.update(steps - bar.n)
-        )
+        run = _find.settled(problem, run, most, tolerance, lambda steps: bar.update(steps - bar.n))
     else:
         rounds = _start.plan(problem).rounds
         problem, run = _find.solved(
             task.likelihood, problem, run, rounds, max_steps, in_logarithms=task.in_logarithms
         )
-    u = run.u
-    if isinstance(task.likelihood, PoissonLikelihood) and task.bounds is not None:
-        u = jnp.maximum(u, task.bounds[0] + _OFF_BOUND * problem.contrast)
-    return problem, u, run.steps
+    return problem, run.u, run.steps
 
 
 def _tolerance(task: Task, problem: Problem | None, given: float | None) -> float:
@@ -100,7 +98,7 @@ def estimate(
 
             problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
         history = _HISTORY if u.size < LARGE else _SHORT_HISTORY
-        least_gain = jnp.asarray(_tolerance(task, problem, tolerance) / task.worth, u.dtype)
+        least_gain = jnp.asarray(_tolerance(task, problem, tolerance), u.dtype)
         settings = _descent.Settings(
             jnp.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
         )

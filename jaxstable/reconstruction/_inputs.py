@@ -7,30 +7,43 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .. import _arguments
-from ..model._likelihood import readings, require_counts
+from ..model._likelihood import readings
 from ._family import Floats
+from ._psf import Blur, prepared_blur
 from ._size import require_size
 
 
-def _normalised(psf: ArrayLike, ndim: int) -> Floats:
+def _blur(psf: Any, origin: Any, background: Any, shape: tuple[int, ...]) -> Blur:
+    """Without the axes on which the data, of this shape, have length 1."""
+    flat = tuple(axis for axis, size in enumerate(shape) if size == 1)
+    if psf is None:
+        if origin is not None or background is not None:
+            raise ValueError("origin and psf_background describe a psf, but none is given")
+        return Blur(None, (0,) * (len(shape) - len(flat)))
     _arguments.require_known("psf", psf := _arguments.real("psf", psf))
+    if background is not None:
+        _arguments.require_known_number("psf_background", background)
+        _arguments.require_finite("psf_background", background)
     weights = np.asarray(psf, np.float64)
-    if weights.ndim != ndim or not weights.size:
+    if weights.ndim != len(shape) and weights.size:  # a row or a column serves as a signal
+        weights = np.atleast_1d(weights.squeeze()) if weights.ndim > len(shape) else weights
+        if weights.ndim == len(shape) - len(flat):
+            return prepared_blur(weights, origin, background)
+    if weights.ndim != len(shape) or not weights.size:
         raise ValueError(
-            f"psf has shape {weights.shape}, but the data have {ndim} axes besides any channel_axis"
+            f"psf has shape {np.shape(psf)}, but the data have {len(shape)} axes besides any channel_axis"
         )
-    _arguments.require_finite("psf", weights)
-    if not weights.any():
-        raise ValueError("psf must not be all zero")
-    if abs(weights.sum()) <= 1e-6 * np.abs(weights).sum():
-        raise ValueError("psf must not sum to zero")
-    return weights / weights.sum()
+    blur = prepared_blur(weights, origin, background)
+    shift = tuple(each for axis, each in enumerate(blur.shift) if axis not in flat)
+    return blur._replace(weights=np.sum(blur.weights, axis=flat), shift=shift)  # type: ignore[arg-type]
 
 
 class Inputs:
-    """`channels` in float64, one after the other, and `psf`; both without axes of length 1."""
+    """`channels` in float64, one after the other, and `blur`; both without axes of length 1."""
 
-    def __init__(self, data: Any, psf: ArrayLike | None, channel_axis: int | None, *, counts: bool) -> None:
+    def __init__(
+        self, data: Any, channel_axis: int | None, psf: ArrayLike | None, origin: Any, background: Any
+    ) -> None:
         if hasattr(data, "shape"):  # before any work on the values
             self._require_layout(data.shape, channel_axis)
         known = _arguments.concrete(readings(data))
@@ -39,8 +52,6 @@ class Inputs:
                 "deconvolve looks at the data, so it cannot be traced: under jit or vmap use find_map"
             )
         self._require_layout(known.shape, channel_axis)
-        if counts:
-            require_counts(known)
         channels = known[None] if channel_axis is None else np.moveaxis(known, channel_axis, 0)
         if any(np.isnan(channel).all() for channel in channels):
             raise ValueError("data must hold readings, but all are missing")
@@ -49,9 +60,9 @@ class Inputs:
 
         flat = tuple(axis for axis, size in enumerate(channels.shape[1:]) if size == 1)
         self.channels = np.array(channels.squeeze(tuple(axis + 1 for axis in flat)), np.float64, order="C")
-        self.psf = None if psf is None else _normalised(psf, channels.ndim - 1).sum(axis=flat)
-        if self.psf is not None:
-            require_size(tuple(map(max, self.channels.shape[1:], self.psf.shape)))
+        self.blur = _blur(psf, origin, background, channels.shape[1:])
+        if self.blur.weights is not None:
+            require_size(tuple(map(max, self.channels.shape[1:], self.blur.weights.shape)))
 
     @staticmethod
     def _require_layout(shape: tuple[int, ...], channel_axis: int | None) -> None:
@@ -69,13 +80,14 @@ class Inputs:
         return channels[0] if self._channel_axis is None else np.moveaxis(channels, 0, self._channel_axis)
 
 
-def limits(bounds: Any, *, counts: bool) -> tuple[float, float]:
+def limits(bounds: Any, least: float = -np.inf) -> tuple[float, float]:
+    """`least` is the level of no light, if the noise shows one."""
     bounds = (None, None) if bounds is None else bounds
     _arguments.require_bounds_pair(bounds)
     lower, upper = -np.inf if bounds[0] is None else bounds[0], np.inf if bounds[1] is None else bounds[1]
     _arguments.require_known_number("the lower bound", lower)
     _arguments.require_known_number("the upper bound", upper)
-    lower = max(lower, 0) if counts else lower
+    lower = max(lower, least) if least < upper else lower
     if not lower < upper:
         raise ValueError(f"the upper bound must exceed the lower, got {lower} and {upper}")
     return float(lower), float(upper)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from .._preparation import replaced
 from ..least_squares import _start
 from ..least_squares._problem import EDGE
 from . import _parts
@@ -28,25 +29,26 @@ _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     """The local root mean square, if the noise is `factor` times as large as the parts have it."""
     model, dim = parts[0].model, parts[0].data.ndim
-    model = model._replace(noise="gaussian", spread=model.spread / factor, mean_count=1.0)
+    noise = replaced(model.noise._times(factor)._in_units(0, factor), outliers=False)
+    model = model._replace(noise=noise, spread=model.spread / factor)
     cauchy = Settings(1.0, 0.5, 1.0, 1)
     weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
-    prior, squares = model.prior(cauchy._replace(weight=weight), dim), []
+    prior, squares = Edges(dim).prior(cauchy._replace(weight=weight)), []
     for part in parts:
-        values = part.clean / factor
-        channel = Channel(values, values, model)
+        values = np.where(np.isnan(part.target), part.data, part.target) / factor
+        channel = Channel(values, values, part.start / factor, model)
         problem, run = channel.task().opened(prior)
         for _ in range(_CONVEX_ROUNDS):
             run = _start.advance(problem, run._replace(round=np.int32(0)), 1)
-        fit = channel.at_data(run.prediction)
-        squares.append(ndimage.uniform_filter(np.nan_to_num(fit - values) ** 2, _WINDOWS[dim]).ravel())
+        errors = noise._standardised(part.target / factor, channel.at_data(run.prediction))
+        squares.append(ndimage.uniform_filter(np.nan_to_num(errors) ** 2, _WINDOWS[dim]).ravel())
     return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
 
 
 def noise_factor(channels: Sequence[Channel]) -> float:
     """By how much to raise the noise level: 1 if the model fits."""
     parts, factor = _parts.parts(channels, _NODES, 1), 1.0
-    if np.mean([np.mean(np.abs(part.data - part.clean) > 0) for part in parts]) > _FEW_OUTLIERS:
+    if np.mean([np.mean(np.abs(part.data - part.target) > 0) for part in parts]) > _FEW_OUTLIERS:
         return factor  # heavy tails would fail the test below, with nothing wrong
     for _ in range(_ROUNDS):
         worst = _worst_residual(parts, factor)

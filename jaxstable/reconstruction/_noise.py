@@ -1,55 +1,188 @@
-"""The kinds of noise, as likelihoods."""
+"""What the noise is like, and the likelihood that says so."""
 
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .. import _arguments
-from ..model._likelihood import (
-    GaussianLikelihood,
-    Likelihood,
-    PoissonLikelihood,
-    StableLikelihood,
-    require_counts,
-)
+from .._preparation import replaced
+from ..model._detector import DetectorLikelihood
+from ..model._likelihood import GaussianLikelihood, Likelihood, StableLikelihood
+from ..model._potential import StablePotential
 
-KINDS = ("gaussian", "stable", "poisson")
+KINDS = ("auto", "gaussian", "stable", "poisson")
 
 _STABLE_ALPHA = 1.5  # its core is close to a Gaussian
+_SOUND = 0.95  # the share of the readings that no outlier is among
+_LEAST_VARIANCE = 1e-3  # over that at the data's mean
 
 
-class _Amplified(eqx.Module):
-    forward: Any
-    gain: Array
+class Noise(eqx.Module):
+    """The noise that a restoration assumed. `str(noise)` says it in words.
 
-    def __call__(self, u: Array) -> Array:
-        prediction = self.forward(u)
-        return self.gain.astype(prediction.dtype) * prediction
+    Attributes:
+        std: its standard deviation at the data's mean, without any outliers.
+        gain, offset, read_noise: at the level m the variance is read_noise**2 + gain * max(m - offset, 0),
+            scaled to agree with `std`. They are None if it is the same everywhere.
+        saturation: `(lower, upper)`, or None. A reading at or beyond either is a bound, and not a value.
+        outliers: whether the noise has heavy tails.
+    """
+
+    std: Any = None
+    gain: Any = None
+    offset: Any = None
+    read_noise: Any = None
+    saturation: tuple[Any, Any] | None = None
+    outliers: bool | None = eqx.field(static=True, default=None)
+
+    def __str__(self) -> str:
+        if self.gain is None:
+            parts = ["Gaussian noise" + ("" if np.ndim(self.std) else f" of {self.std:.3g}")]
+        elif (self.gain, self.offset, self.read_noise) == (1, 0, 0):
+            parts = ["counts"]
+        else:
+            law = f"gain {self.gain:.3g}, offset {self.offset:.5g} and read noise {self.read_noise:.3g}"
+            parts = [f"noise that grows with the signal ({law})"]
+        ends = [f"{end:.6g}" for end in self.saturation or () if np.isfinite(end)]
+        return ", with ".join(
+            parts
+            + [f"readings clipped at {' and '.join(ends)}"] * bool(ends)
+            + ["outliers"] * bool(self.outliers)
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        names = ("gain", "offset", "read_noise", "saturation")
+        named = {name: getattr(self, name) for name in names} | {"outliers": self.outliers or None}
+        return {"noise_std": self.std} | {name: value for name, value in named.items() if value is not None}
+
+    def _law(self, level: Any) -> Any:
+        return self.read_noise**2 + self.gain * (level - self.offset) * (level > self.offset)
+
+    def _at(self, data: Any) -> "Noise":
+        """With `std` and the law in agreement at the mean of these data."""
+        if self.gain is None:
+            return self
+        known = _arguments.concrete(data)
+        xp, data = (jnp, data) if known is None else (np, known.astype(float, copy=False))
+        mean = xp.nanmean(xp.minimum(data, xp.nanquantile(data, _SOUND)) if self.outliers else data)
+        mean = mean if known is None else float(mean)
+        variance = self._law(mean) + self.gain**2 * (self._law(mean) == 0)  # no counts at all
+        if self.std is None:
+            return replaced(self, std=variance**0.5)
+        factor = self.std / variance**0.5
+        agrees = not _arguments.is_traced(factor) and abs(factor - 1) < 1e-12
+        return self if agrees else replaced(self._times(factor), std=self.std)
+
+    def _times(self, factor: Any) -> "Noise":
+        louder = replaced(self, std=factor * self.std)
+        if self.gain is None:
+            return louder
+        return replaced(louder, gain=factor**2 * self.gain, read_noise=factor * self.read_noise)
+
+    def _in_units(self, level: float, unit: float) -> "Noise":
+        """That of (data - level) / unit."""
+        ends: Any = self.saturation and tuple((end - level) / unit for end in self.saturation)
+        moved = replaced(self, std=self.std and self.std / unit, saturation=ends)
+        if self.gain is None:
+            return moved
+        law = {"gain": self.gain, "offset": self.offset - level, "read_noise": self.read_noise}
+        return replaced(moved, **{name: value / unit for name, value in law.items()})
+
+    def _variance(self, level: Any) -> Any:
+        return self.std**2 if self.gain is None else self._law(level)
+
+    def _is_clipped(self, data: np.ndarray) -> np.ndarray:
+        lower, upper = (data.dtype.type(end) for end in self.saturation or (-np.inf, np.inf))
+        return (data <= lower) | (data >= upper)
+
+    def _standardised(self, data: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+        """The residuals in standard deviations. Zero where a clipped reading is met, as a bound."""
+        lower, upper = (data.dtype.type(end) for end in self.saturation or (-np.inf, np.inf))
+        mean = np.where(self._is_clipped(data), np.clip(prediction, lower, upper), prediction)
+        if self.gain is None:
+            return (data - mean) / self.std
+        # As by Anscombe's transform, under which a single count is no outlier.
+        stds = (np.sqrt(self._law(each) + 3 / 8 * self.gain**2) for each in (data, mean))
+        return 2 * (data - mean) / sum(stds)
+
+    def _least_level(self) -> float:
+        """No light is less than none. Its level is unsure as far as the read noise hides it."""
+        return -np.inf if self.gain is None else self.offset - 2 * self.read_noise * (self.read_noise / self.gain)
+
+    def _likelihood(self, forward: Any, data: Any) -> Likelihood:
+        """`_at` must have come first."""
+        if self.gain is None and self.saturation is None:
+            if self.outliers:
+                return StableLikelihood(forward, data, _STABLE_ALPHA, self.std / 2**0.5)
+            return GaussianLikelihood(forward, data, self.std)
+        plain = GaussianLikelihood(forward, data, self.std)  # for its checks
+        with jax.ensure_compile_time_eval():
+            dark, typical = plain.noise_std**2, plain._typical_variance()
+            if self.gain is not None:
+                dark = jnp.maximum(jnp.asarray(self.read_noise**2, dark.dtype), _LEAST_VARIANCE * dark)
+            numbers = (dark, self.gain, self.offset, self.saturation, _STABLE_ALPHA)
+            *numbers, alpha = jax.tree.map(lambda x: jnp.asarray(x, plain.data.dtype), numbers)
+        tails = StablePotential(alpha, 1) if self.outliers else None
+        return DetectorLikelihood(plain.forward, plain.data, *numbers, tails, typical)  # type: ignore[call-arg]
 
 
-def of_counts(data: Any) -> Any:
-    """The standard deviation at their mean."""
-    require_counts(data)
-    known = _arguments.concrete(data)
-    return (
-        jnp.sqrt(jnp.nanmean(data))
-        if known is None
-        else float(np.sqrt(np.nanmean(known, dtype=float))) or 1.0
-    )
+COUNTS = {"gain": 1.0, "offset": 0.0, "read_noise": 0.0}
 
 
-def likelihood(kind: str, forward: Any, data: Any, noise_std: Any) -> Likelihood:
-    """For counts, `noise_std` holds at their mean, and so sets the detector's gain."""
-    _arguments.require_positive(
-        "noise_std", jnp.nanmin(noise_std) if _arguments.is_traced(noise_std) else np.nanmin(noise_std)
-    )
-    if kind == "stable":
-        return StableLikelihood(forward, data, _STABLE_ALPHA, noise_std / 2**0.5)
-    if kind != "poisson":
-        return GaussianLikelihood(forward, data, noise_std)
-    _arguments.require_fits("for Poisson noise, noise_std", noise_std, "one number", ())
-    gain = jnp.asarray((of_counts(data) / noise_std) ** 2, data.dtype)
-    return PoissonLikelihood(_Amplified(forward, gain), gain * data)
+def _number(name: str, value: Any, least: float) -> Any:
+    if value is None:
+        return None
+    value = _arguments.real(name, value)
+    _arguments.require_fits(name, value, "one number", ())
+    allowed = "finite" if least < 0 else "at least 0 and finite"
+    _arguments.require(name, value, lambda x: (x >= least) & np.isfinite(x), allowed)
+    return value if _arguments.is_traced(value) else float(value)
+
+
+def _saturation(value: Any) -> Any:
+    if value is None:
+        return None
+    pair = value if isinstance(value, (tuple, list)) else (None, value)
+    if len(pair) != 2:
+        raise ValueError(f"saturation must be a number or a pair (lower, upper), got {value!r:.60}")
+    ends = []
+    for end, default in zip(pair, (-np.inf, np.inf), strict=True):
+        end = _arguments.real("saturation", default if end is None else end)
+        _arguments.require_fits("saturation", end, "one number", ())
+        ends.append(end if _arguments.is_traced(end) else float(end))
+    _arguments.require("upper - lower saturation", ends[1] - ends[0], lambda gap: gap > 0, "positive")
+    return tuple(ends)
+
+
+def given(
+    kind: str, std: Any, gain: Any, offset: Any, read_noise: Any, saturation: Any, outliers: Any
+) -> Noise:
+    """From the user's arguments. None is what they leave open."""
+    _arguments.require_choice("noise", kind, KINDS)
+    _arguments.require_choice("outliers", outliers, (None, True, False))
+    gain, read_noise = _number("gain", gain, 0), _number("read_noise", read_noise, 0)
+    offset = _number("offset", offset, -np.inf)
+    if gain is None and (offset is not None or read_noise is not None):
+        raise ValueError("offset and read_noise describe noise that grows with the signal: give gain too")
+    if gain is not None:
+        offset, read_noise = (0.0 if each is None else each for each in (offset, read_noise))
+    if std is not None:
+        _arguments.require_positive(
+            "noise_std", jnp.nanmin(std) if _arguments.is_traced(std) else np.nanmin(std)
+        )
+    if std is not None and (gain is not None or kind == "poisson"):
+        _arguments.require_fits("for noise that grows with the signal, noise_std", std, "one number", ())
+    outliers = True if kind == "stable" and outliers is None else outliers
+    return Noise(std, gain, offset, read_noise, _saturation(saturation), outliers)
+
+
+def closed(noise: Noise) -> Noise:
+    """With None for what is absent: a gain of zero, or no limits."""
+    if not _arguments.is_traced(noise.gain) and noise.gain == 0:
+        noise = replaced(noise, gain=None, offset=None, read_noise=None)
+    if not _arguments.is_traced(noise.saturation) and noise.saturation == (-np.inf, np.inf):
+        noise = replaced(noise, saturation=None)
+    return replaced(noise, outliers=bool(noise.outliers))

@@ -37,13 +37,13 @@ def robust_std(detail: Floats) -> float:
     return float(std)
 
 
-def _blind_spots(psf: Floats, sides: list[int]) -> Floats:
-    """The patterns on a patch of which a blurred picture, with its falling spectrum, holds least."""
+def patterns(psf: Floats, sides: list[int]) -> tuple[Floats, Floats]:
+    """How much a blurred scene, with its falling spectrum, holds of each pattern on a patch. Least first."""
     shape = np.add(psf.shape, 2 * max(sides))
     roughness = sum(np.ix_(*(4 * np.sin(np.pi * np.fft.fftfreq(size)) ** 2 for size in shape)))
     covariance = scipy.fft.ifftn(np.abs(scipy.fft.fftn(psf, shape)) ** 2 / (roughness + 1e-3)).real
     places = np.indices(sides).reshape(psf.ndim, -1)
-    return np.linalg.eigh(covariance[tuple(places[:, :, None] - places[:, None])])[1][:, :_BLIND_SPOTS]
+    return np.linalg.eigh(covariance[tuple(places[:, :, None] - places[:, None])])
 
 
 def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
@@ -52,14 +52,18 @@ def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
     stride = math.ceil((data.size / _SAMPLES) ** (1 / data.ndim))
     patches = sliding_window_view(data, sides)[(slice(None, None, stride),) * data.ndim]
     patches = patches.reshape(-1, math.prod(sides))
-    detail = (patches - patches.mean(axis=1, keepdims=True)) @ _blind_spots(psf, sides)
+    detail = (patches - patches.mean(axis=1, keepdims=True)) @ patterns(psf, sides)[1][:, :_BLIND_SPOTS]
     return detail[np.isfinite(detail)]
+
+
+def floor_of(data: Floats) -> float:
+    """The least noise level that is assumed."""
+    return float(_FLOOR * (np.ptp(np.nanpercentile(data, [1, 99])) or np.nanmax(data) - np.nanmin(data)))
 
 
 def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
     """Zero for constant data."""
-    low, high = np.nanmin(data), np.nanmax(data)
-    floor = _FLOOR * (np.ptp(np.nanpercentile(data, [1, 99])) or high - low)
+    low, high, floor = np.nanmin(data), np.nanmax(data), floor_of(data)
     if len(np.unique(data[~np.isnan(data)][:: 1 + data.size // _SAMPLES])) > _MANY_LEVELS:
         data = np.where((data == low) | (data == high), np.nan, data)  # saturation hides the noise
     detail = _detail(data)
@@ -70,7 +74,7 @@ def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
         and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES
     ):
         std = min(std, robust_std(detail))
-    return max(std, float(floor))
+    return max(std, floor)
 
 
 def slow_variance(signal: Floats) -> float:
@@ -85,14 +89,3 @@ def slow_variance(signal: Floats) -> float:
     means = filled(signal)[: len(signal) // length * length].reshape(-1, length).mean(axis=1)
     stds = [MAD_TO_STD * np.median(np.abs(np.diff(means, k))) / special.comb(2 * k, k) ** 0.5 for k in (1, 4)]
     return float(np.clip(length * min(stds) ** 2, 1, _MOST_WANDER))
-
-
-def poisson_noise_std(channels: Floats, psf: Floats | None) -> float:
-    """At the data's mean. Whole numbers are counts; others are counts times a gain."""
-    known = channels[~np.isnan(channels)]
-    if (known == np.rint(known)).all():
-        return float(np.sqrt(known.mean()))
-    # The square root of counts has the same noise at every level.
-    return float(
-        2 * np.sqrt(known.mean()) * np.mean([estimate_noise_std(np.sqrt(each), psf) for each in channels])
-    )

@@ -49,10 +49,12 @@ def parts(channels: Sequence[Channel], budget: int, count: int) -> list[Channel]
     ]
     regions = [tuple(map(slice, corner, np.add(corner, sides))) for corner in itertools.product(*starts)]
     tiles = [
-        Channel(data[region], clean[region], model) for data, clean, model in channels for region in regions
+        Channel(data[region], target[region], start[region], model)
+        for data, target, start, model in channels
+        for region in regions
     ]
     # Rounding keeps the order of equally busy tiles from depending on the data's units.
-    activity = np.array([_activity(tile.clean) for tile in tiles], np.float32)
+    activity = np.array([_activity(tile.target) for tile in tiles], np.float32)
     ranked = np.argsort(-activity, kind="stable")[: np.count_nonzero(activity >= 0)]
     detail = np.cumsum(activity[ranked] - activity[ranked[-1]], dtype=float)  # the quietest tile is noise
     count = min(max(1, budget // math.prod(sides)), len(ranked))

@@ -12,15 +12,17 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
-from .._convergence import ConvergenceWarning
 from .._preparation import prepared, renewed
+from .._warnings import ConvergenceWarning, ModelWarning
 from ..model._posterior import Posterior, require_log_prob
 from ..optimise._minimise import Status
-from . import _checks, _choice, _forward, _noise
-from ._estimate import Task, estimate
+from . import _checks, _choice, _detection, _diagnosis, _forward, _noise
+from ._estimate import Task, estimate, predicted
 from ._family import Edges, Multiples, Settings
+from ._noise import Noise
 
 _PRIORS = ("auto", "edges")
+_WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
 
 
 class Reconstruction(eqx.Module):
@@ -30,9 +32,10 @@ class Reconstruction(eqx.Module):
         value: the estimate, shaped like `init`.
         posterior: the `Posterior` of which it is a mode. Under `link="log"` its unknown is log(value).
         alpha, scale, weight, order, tv_weight: the prior's settings, or None for those that it lacks.
-        noise_std: the noise level.
+        noise: the `Noise` that was found or given.
         converged: whether L-BFGS came to rest at the mode.
         steps: of the last solve.
+        warnings: the message of each `ModelWarning`.
     """
 
     value: Array
@@ -42,15 +45,20 @@ class Reconstruction(eqx.Module):
     weight: Any
     order: int | None = eqx.field(static=True)
     tv_weight: Any
-    noise_std: Any
+    noise: Noise
     converged: Array
     steps: Array
+    warnings: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def noise_std(self) -> Any:
+        return self.noise.std
 
     @property
     def settings(self) -> dict[str, Any]:
         """Pass these to `reconstruct`, with the same other arguments, to repeat it without a search."""
-        named = {name: getattr(self, name) for name in (*Settings._fields, "noise_std")}
-        return {name: value for name, value in named.items() if value is not None}
+        named = {name: getattr(self, name) for name in Settings._fields}
+        return {name: value for name, value in named.items() if value is not None} | self.noise._settings()
 
 
 def reconstruct(
@@ -61,6 +69,11 @@ def reconstruct(
     prior: Any = "auto",
     noise: str = "auto",
     noise_std: ArrayLike | None = None,
+    gain: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    read_noise: ArrayLike | None = None,
+    saturation: Any = None,
+    outliers: bool | None = None,
     alpha: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     weight: ArrayLike | None = None,
@@ -84,9 +97,15 @@ def reconstruct(
             first linearised there.
         prior: "auto" or "edges" for the prior above, or one of your own. `scale` and `weight` then multiply
             its own, and `scale=1, weight=1` keeps it as it is.
-        noise: "auto" or "gaussian", "stable" for outliers, or "poisson" for counts.
-        noise_std: its standard deviation, as a number or for each reading. For stable noise it leaves out the
-            outliers, for counts it holds at their mean, and for complex data in each of the two parts.
+        noise: "auto" finds out whether it grows with the signal, is clipped, or has outliers. Otherwise
+            "gaussian", "stable" for outliers, or "poisson" for counts, whose gain is checked. With
+            `noise_std` and all of the prior's settings given, nothing is looked for.
+        noise_std: its standard deviation, as a number or for each reading. It leaves out any outliers, holds
+            at the data's mean, and for complex data in each of the two parts.
+        gain, offset, read_noise: the variance at the level m is read_noise**2 + gain * max(m - offset, 0).
+            A gain of 0 makes it even.
+        saturation: a reading at or above this is a bound, and not a value. A pair gives a lower limit too.
+        outliers: whether the noise has them.
         alpha: the prior's stability, in [0.1, 2].
         scale: the prior's scale, in the units of u, or of log u.
         weight: multiplies the prior's log-density.
@@ -94,7 +113,7 @@ def reconstruct(
         tv_weight: of total variation, by which the prior is multiplied. It is chosen together with `weight`,
             and only if there are fewer readings than unknowns. 0 leaves it out.
         bounds: `(lower, upper)` on u, each None, a number or an array. They may coincide. Without them and
-            without a link, Poisson noise implies a lower bound of 0.
+            without a link, noise="poisson" implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
         key: a JAX random key, which picks the withheld readings. Without one they are always the same.
         progress: show the progress.
@@ -102,7 +121,6 @@ def reconstruct(
     With `**result.settings` it repeats the result, runs under `jit` and `vmap`, and has the derivatives of
     `find_map`: in the data, the settings, the bounds and all that `forward` holds or closes over.
     """
-    _arguments.require_choice("noise", noise, ("auto", *_noise.KINDS))
     _arguments.require_choice("link", link, (None, "log"))
     if key is not None:
         _arguments.require_key(key)
@@ -114,19 +132,17 @@ def reconstruct(
     family = Edges(init.ndim) if isinstance(prior, str) else Multiples(prior, init)
     given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=family.has_shape)
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
+    stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
     init = init if limits is None else jnp.clip(init, *limits)
     ready = renewed(prepared(forward, init))
 
-    def task_with(noise_std: Any) -> Task:
-        likelihood = prepared(_noise.likelihood(noise, ready, data, noise_std), init)
-        return Task(likelihood, init, limits, in_logarithms=link == "log")
+    def task_with(noise: Noise) -> Task:
+        return Task(prepared(noise._likelihood(ready, data), init), init, limits, in_logarithms=link == "log")
 
-    if noise == "poisson" and noise_std is None:
-        noise_std = _noise.of_counts(data)
-    trial = task_with(1.0 if noise_std is None else noise_std)
-    is_traced = _checks.is_traced(trial, (prior, given))
-    wanted = family.wanted(given) + (["noise_std"] if noise_std is None else [])
+    trial = task_with(Noise(1.0 if noise_std is None else noise_std))
+    is_traced = _checks.is_traced(trial, (prior, given, stated))
+    wanted = family.wanted(given) + ["noise_std"] * (noise_std is None and _noise.closed(stated).gain is None)
     if is_traced and wanted:
         raise ValueError(
             f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once outside, "
@@ -134,13 +150,22 @@ def reconstruct(
         )
     if not is_traced:
         _checks.require_informative(trial, must_choose=bool(wanted))
+    complaints: list[str] = []
     if wanted:
         seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
-        noise_std, given = _choice.choose(task_with, noise_std, family, given, seed, progress)
-    chosen = family.prior(given)
-    found, status = estimate(task_with(noise_std), chosen, progress=progress, is_traced=is_traced)
+        used, given, complaints = _choice.choose(task_with, noise, stated, family, given, seed, progress)
+    else:
+        used = _detection.of_kind(noise, stated, stated, data)
+    used, chosen = used._at(data), family.prior(given)
+    found, status = estimate(task := task_with(used), chosen, progress=progress, is_traced=is_traced)
     if (known := _arguments.concrete(status)) is not None and known != Status.CONVERGED:
         warnings.warn(_checks.complaint(Status(known.item()), init.dtype), ConvergenceWarning, stacklevel=2)
+    if wanted and not complaints:
+        seen = jax.device_get((data, predicted(task.likelihood, found.value), used, found.value, limits))
+        signs = _diagnosis.signs(*seen, is_noise=_diagnosis.is_rough(seen[3]))
+        complaints = _diagnosis.complaints([signs], stated, _WRONG_MODEL, has_bounds=limits is not None)
+    for complaint in complaints:
+        warnings.warn(complaint, ModelWarning, stacklevel=2)
     value = found.value if link is None else _checks.within(jnp.exp(found.value), bounds)
-    posterior = Posterior(_noise.likelihood(noise, forward, data, noise_std), chosen)
-    return Reconstruction(value, posterior, *given, noise_std, found.converged, found.steps)
+    posterior = Posterior(used._likelihood(forward, data), chosen)
+    return Reconstruction(value, posterior, *given, used, found.converged, found.steps, tuple(complaints))

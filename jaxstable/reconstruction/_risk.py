@@ -31,10 +31,12 @@ class _Part:
     """One part of the data, nudged both ways."""
 
     def __init__(self, part: Channel, rng: np.random.Generator) -> None:
-        data, self.target, model = part
-        variance = np.nan_to_num(data) / model.mean_count if model.noise == "poisson" else 1
+        data, self.target, start, model = part
+        variance = np.where(np.isnan(self.target), 0, model.noise._variance(self.target))
         noise = np.sqrt(variance) * rng.choice([-1.0, 1.0], data.shape)
-        self.nudged = [Channel(data + n, self.target + n, model) for n in (_NUDGE * noise, -_NUDGE * noise)]
+        self.nudged = [
+            part._replace(data=data + n, start=start + n) for n in (_NUDGE * noise, -_NUDGE * noise)
+        ]
         self.canvas = _window.canvas(data.shape, model.psf)
         gain = np.ones(1) if model.psf is None else np.abs(_window.transfer(model.psf, self.canvas)) ** 2
         self.emphasis: Floats = ((gain + _LEAST_GAIN) ** -0.5).astype(model.dtype(data.ndim))
@@ -42,8 +44,8 @@ class _Part:
         passed = np.mean(gain > _LEAST_GAIN) ** min(1, 2 / data.ndim)  # of a volume, as in one slice
         self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
         # Where there are outliers, the rest of the noise is seldom white.
-        wanders = model.noise == "stable" and data.ndim == 1
-        self.caution = _CAUTION * (slow_variance(self.target) if wanders else 1)
+        wanders = model.noise.outliers and model.noise.gain is None and data.ndim == 1
+        self.caution = _CAUTION * (slow_variance(start) if wanders else 1)
 
     def _emphasised(self, values: Floats) -> Floats:
         values = np.where(np.isnan(self.target), 0, values).astype(self.emphasis.dtype)
@@ -65,14 +67,14 @@ class Risk:
         parts, rng = parts_to_search(channels), np.random.default_rng(0)
         repeats = np.clip(_REPEAT_BUDGET // sum(part.data.size for part in parts), 1, _MAX_REPEATS)
         self.parts = [_Part(part, rng) for part in parts * int(repeats)]
-        self.model, self.lattice = channels[0].model, lattice
+        self.lattice = lattice
         tasks = [channel.task() for part in self.parts for channel in part.nudged]
         self.like, any_prior = tasks[0].init, lattice.family.prior(Settings(1.0, 1.0, 1.0, 1))
         opened = [task.opened(any_prior) for task in tasks]
         self.trials = Trials([problem for problem, _ in opened], [run[:2] for _, run in opened])
 
     def __call__(self, settings: Settings) -> float:
-        terms = self.model.prior(settings, self.like.ndim)._terms(self.like)
+        terms = self.lattice.family.prior(settings)._terms(self.like)
         fits = [run.prediction for run in self.trials.runs(terms, self.lattice.key(settings))]
         knee = self.lattice.family.knee(settings)
         total = sum(part.risk(fits[2 * k : 2 * k + 2], knee) for k, part in enumerate(self.parts))

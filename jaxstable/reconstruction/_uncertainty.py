@@ -13,8 +13,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._convergence import ConvergenceWarning
 from .._preparation import prepared
+from .._warnings import ConvergenceWarning
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
 from ..model._posterior import Posterior
@@ -22,8 +22,9 @@ from ..model._term import Prior
 from ..operators._convolution import Convolution
 from ..sampling._sample import sample_posterior
 from ..sampling._samples import LEAST_ESS, MOST_RHAT
-from ._channel import Channel
+from ._channel import Channel, Restored
 from ._family import Edges, Floats, Settings
+from ._psf import Blur
 
 _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
 _LEAST_MIXED = 0.9
@@ -85,12 +86,11 @@ class _Seen(eqx.Module):
 
 
 def _likelihood(seen: _Seen, channel: Channel, scene: Array) -> GaussianLikelihood:
-    """Outliers count as missing, and counts as Gaussian with the variance of the restoration."""
-    data = np.where(channel.data == channel.clean, channel.data, np.nan)
-    if channel.model.noise != "poisson":
-        return GaussianLikelihood(seen, data, 1.0)
+    """Outliers and clipped readings count as missing, and the variance is that at the restoration."""
+    noise = channel.model.noise
+    data = np.where(channel.data == channel.target, channel.data, np.nan)
     return GaussianLikelihood(
-        seen, data, np.maximum(seen(scene) / channel.model.mean_count, _LEAST_VARIANCE) ** 0.5
+        seen, data, np.maximum(noise._variance(np.asarray(seen(scene))), _LEAST_VARIANCE) ** 0.5
     )
 
 
@@ -103,11 +103,12 @@ def _prior(settings: Settings, ndim: int) -> Prior:
     return Edges(ndim).prior(unit._replace(scale=scale))
 
 
-def summaries(channel: Channel, restored: Floats, settings: Settings, progress: bool) -> Floats:
+def summaries(channel: Channel, restored: Restored, blur: Blur, settings: Settings, progress: bool) -> Floats:
     """The fields of `Uncertainty`, one after the other, in units of the noise. It needs float64."""
-    psf, key = channel.model.psf, jax.random.key(0)
-    reach = (0,) * restored.ndim if psf is None else tuple(size // 2 for size in psf.shape)
-    scene = jax.numpy.asarray(np.pad(restored.astype(float), [(each, each) for each in reach], "edge"))
+    psf, key, shape = channel.model.psf, jax.random.key(0), channel.data.shape
+    reach = (0,) * len(shape) if psf is None else tuple(size // 2 for size in psf.shape)
+    middle = restored.scene[tuple(slice(k, k + n) for k, n in zip(restored.first, shape, strict=True))]
+    scene = jax.numpy.asarray(np.pad(middle.astype(float), [(each, each) for each in reach], "edge"))
     seen = _Seen(None if psf is None else prepared(Convolution(psf, "constant"), scene), reach)
     posterior = Posterior(_likelihood(seen, channel, scene), _prior(settings, scene.ndim))
     run = _SIGNAL_RUN if scene.ndim == 1 else _PICTURE_RUN
@@ -115,5 +116,9 @@ def summaries(channel: Channel, restored: Floats, settings: Settings, progress: 
         found = sample_posterior(key, posterior, scene, progress=progress, **run)
     has_mixed = (found.rhat <= MOST_RHAT) & (found.ess >= LEAST_ESS)
     return np.array(
-        [seen.cropped(each) for each in (found.mean, found.std, *found.interval(), has_mixed)], float
+        [
+            blur.at_origin(np.asarray(each), list(reach), shape)
+            for each in (found.mean, found.std, *found.interval(), has_mixed)
+        ],
+        float,
     )

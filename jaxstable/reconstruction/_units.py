@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from . import _misfit, _search
+from .._preparation import replaced
+from . import _hidden, _misfit, _search
 from ._channel import Channel, Model
 from ._family import Floats
-from ._noise_level import estimate_noise_std, poisson_noise_std
+from ._noise import Noise
+from ._noise_level import estimate_noise_std
 from ._outliers import without_outliers
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
@@ -13,34 +15,39 @@ _MOST_SPREAD = 1e12
 
 
 def in_noise_units(
-    channels: Floats, psf: Floats | None, noise: str, noise_std: float, bounds: tuple[float, float]
+    channels: Floats, psf: Floats | None, noise: Noise, bounds: tuple[float, float]
 ) -> tuple[list[Channel], list[float]]:
     """The solver then sees the same problem whatever the data's units. Also each channel's offset."""
-    levels = [0.0 if noise == "poisson" else float(np.nanmedian(channel)) for channel in channels]
-    data = [(channel - level) / noise_std for channel, level in zip(channels, levels, strict=True)]
-    clean = [without_outliers(each) for each in data] if noise == "stable" else data
+    levels = [noise.offset if noise.gain else float(np.nanmedian(channel)) for channel in channels]
+    data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
+    noises = [noise._in_units(level, noise.std) for level in levels]
+    clean = list(map(without_outliers, data, noises)) if noise.outliers else data
     spread = max(_LEAST_SPREAD, *(float(np.nanmax(each) - np.nanmin(each)) for each in clean))
     if not spread <= _MOST_SPREAD:
         raise ValueError(
-            f"noise_std must be at least {1 / _MOST_SPREAD:g} of the data's range, got {noise_std:g}"
+            f"noise_std must be at least {1 / _MOST_SPREAD:g} of the data's range, got {noise.std:g}"
         )
-    mean = float(np.nanmean(channels)) / noise_std if noise == "poisson" else 1.0
 
-    def model(level: float) -> Model:
-        lower, upper = ((bound - level) / noise_std for bound in bounds)
-        limits = (lower, upper) if np.isfinite(bounds).any() else None
-        return Model(psf, noise, limits, _search.rounded(spread), mean)
+    def model(level: float, in_units: Noise) -> Model:
+        lower, upper = ((bound - level) / noise.std for bound in bounds)
+        return Model(
+            psf, in_units, (lower, upper) if np.isfinite(bounds).any() else None, _search.rounded(spread)
+        )
 
-    return list(map(Channel, data, clean, map(model, levels))), levels
+    sound = (_hidden.target_and_start(each, psf, own) for each, own in zip(clean, noises, strict=True))
+    parts = zip(data, sound, map(model, levels, noises), strict=True)
+    return [Channel(each, *pair, own) for each, pair, own in parts], levels
 
 
-def find_noise_std(values: Floats, psf: Floats | None, noise: str) -> float:
-    if noise == "poisson":
-        return poisson_noise_std(values, psf)
-    std = float(np.mean([estimate_noise_std(channel, psf) for channel in values]))
-    if noise == "stable":  # outliers reach even a median of differences
-        cleaned = [without_outliers(channel / std) for channel in values]
-        std *= float(np.mean([estimate_noise_std(channel, psf) for channel in cleaned])) or 1
+def with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) -> tuple[Noise, float]:
+    """`std` is that of the finest detail. Also the factor by which errors of the model raised the level."""
+    if noise.gain is None:
+        if noise.outliers:  # they reach even a median of differences
+            cleaned = [without_outliers(channel / std, Noise(1.0)) for channel in channels]
+            std *= float(np.mean([estimate_noise_std(channel, psf) for channel in cleaned])) or 1
+        noise = replaced(noise, std=std)
+    noise = noise._at(channels)
     if psf is None or psf.ndim == 1:
-        return std
-    return std * _misfit.noise_factor(in_noise_units(values, psf, noise, std, (-np.inf, np.inf))[0])
+        return noise, 1.0
+    factor = _misfit.noise_factor(in_noise_units(channels, psf, noise, (-np.inf, np.inf))[0])
+    return noise._times(factor), factor

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from .. import _arguments
-from .._convergence import ConvergenceWarning
 from .._preparation import renewed
 from .._sharding import with_automatic_axes
 from .._threads import one_blas_thread
+from .._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
 from ..optimise import _coordinates
 from . import _chains, _choice, _devices, _summaries

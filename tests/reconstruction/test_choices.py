@@ -18,7 +18,9 @@ SCENE = pictures.camera()[60:316:2, 150:406:2].astype(float)
 
 
 def channel(data, psf=None):
-    return Channel(data, data, Model(psf, "gaussian", None, float(np.nanmax(data) - np.nanmin(data))))
+    return Channel(
+        data, data, data, Model(psf, js.Noise(1.0), None, float(np.nanmax(data) - np.nanmin(data)))
+    )
 
 
 def noisy(psf, std):

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ... import _arguments
-from ..._convergence import ConvergenceWarning
+from ..._warnings import ConvergenceWarning
 from . import _law
 from ._likelihood import NAMES, Likelihood
 

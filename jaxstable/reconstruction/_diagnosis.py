@@ -1,0 +1,105 @@
+"""The check after an automatic solve: does the result explain the data, and is it more than amplified noise?"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ._family import Floats
+from ._noise import Noise
+from ._noise_level import robust_std
+
+_MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
+_MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
+_MOST_FACTOR = 6.0  # by which errors of the model raised the noise level
+_MOST_SWING, _MOST_ROUGHNESS, _MOST_KURTOSIS = 0.2, 0.6, 6.0
+_NEGLIGIBLE = 0.002  # of the data's spread: residuals that small do no harm, whatever they are like
+_HELD = 0.02  # the share of the nodes at a bound, from which that is the likely cause
+_LARGEST = 6.0  # standard deviations
+
+
+class Signs(NamedTuple):
+    misfit: float
+    correlation: float  # beyond chance
+    size: float  # of the residuals, over that of the data
+    held: float
+    is_noise: bool  # whether the result looks like amplified noise
+
+
+def _correlation(errors: Floats) -> float:
+    """Along the axis on which it is greatest."""
+
+    def along(axis: int) -> float:
+        lines = np.moveaxis(errors, axis, 0)
+        products = (lines[1:] * lines[:-1])[~np.isnan(lines[1:] * lines[:-1])]
+        power = np.nanmean(errors**2)
+        return (products.mean() / power - _BY_CHANCE / products.size**0.5) if products.size and power else 0
+
+    return float(max(map(along, range(errors.ndim)), default=0))
+
+
+def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is_noise: bool) -> Signs:
+    is_judged = ~np.isnan(data) & ~noise._is_clipped(data)
+    if not is_judged.any():
+        return Signs(1.0, 0.0, 0.0, 0.0, is_noise)
+    errors = np.where(is_judged, noise._standardised(data, fit), np.nan)
+    usual = robust_std(errors[is_judged])
+    errors = errors.clip(*np.array([-1, 1]) * (2 * usual if noise.outliers else np.inf))
+    misfit = float(np.sqrt(np.nanmean(errors**2)))
+    size = np.sqrt(np.mean((data - fit)[is_judged] ** 2)) / (np.ptp(data[is_judged]) or 1)
+    held = 0.0 if bounds is None else np.mean(((u <= bounds[0]) | (u >= bounds[1])) & (bounds[0] < bounds[1]))
+    errors = errors.clip(-_LARGEST * misfit, _LARGEST * misfit)
+    return Signs(misfit, _correlation(errors), float(size), float(held), is_noise)
+
+
+def swing(u: Floats, fit: Floats, psf: Floats | None) -> float:
+    """How far a restoration goes both above and below all the blurred values nearby, over their spread."""
+    if psf is None or not fit.std():
+        return 0.0
+    window = np.array(psf.shape) | 1
+    above, below = u - ndimage.maximum_filter(fit, window), ndimage.minimum_filter(fit, window) - u
+    return float(min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (above, below)) / fit.std())
+
+
+def swings(u: Floats, fit: Floats, psf: Floats | None) -> bool:
+    return swing(u, fit, psf) > _MOST_SWING
+
+
+def is_rough(u: Floats) -> bool:
+    """Whether neighbours are nearly unrelated, and not just a few spikes."""
+    if u.size < 30 or not (spread := u.var()):
+        return False
+    steps = np.mean([np.mean(np.diff(u, axis=axis) ** 2) for axis in range(u.ndim) if u.shape[axis] > 1])
+    return bool(
+        steps / (2 * spread) > _MOST_ROUGHNESS and np.mean((u - u.mean()) ** 4) < _MOST_KURTOSIS * spread**2
+    )
+
+
+def complaints(
+    found: Sequence[Signs], given: Noise, model: str, *, has_bounds: bool, factor: float = 1.0
+) -> list[str]:
+    """`model` names what may be wrong with the forward model, and its remedy."""
+    if not found:
+        return []
+    misfit, correlation, size, held, is_noise = np.max(found, axis=0)
+    is_stated = given.std is not None or bool(given.gain)
+    smoother = "If the noise was smoothed or compressed, give a larger noise_std"
+    is_unexplained = size > _NEGLIGIBLE and (misfit > _MOST_MISFIT or correlation > _MOST_CORRELATION)
+    if has_bounds and held > _HELD and is_unexplained:
+        return [
+            f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
+        ]
+    if is_stated and (is_noise or (misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION)):
+        return ["the data are noisier than noise_std says, so the result holds amplified noise. Leave it out"]
+    if is_noise:
+        return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
+    if factor > _MOST_FACTOR:
+        return [
+            f"the data differ from the model by {factor:.0f} times their noise, and were smoothed to match. {model}"
+        ]
+    if is_unexplained:
+        return [
+            f"the result does not explain the data: the residuals are more than noise. {model}. {smoother}"
+        ]
+    return []

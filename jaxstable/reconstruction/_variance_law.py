@@ -1,0 +1,80 @@
+"""How the noise's variance grows with the signal, from samples of the noise at known levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ._family import Floats
+from ._search import rounded, three_digits
+
+_RATIOS = np.geomspace(0.25, 2.0**16, 25)  # of the variance that the brightest level adds to the darkest's
+_KEPT = 0.99  # the share of Gaussian samples that are not clipped
+_REFINEMENTS = 6
+# The evidence that a law needs, as twice its log-likelihood ratio: outright, and for each sample.
+_LEAST_EVIDENCE, _LEAST_EVIDENCE_EACH = 10.0, 0.004
+_LEAST_RATIO = 0.6
+_COUNTS_ERROR = 0.2  # in the logarithm of a variance that is still that of counts
+
+
+class Samples(NamedTuple):
+    levels: Floats
+    squares: Floats  # each an unbiased estimate of the variance at its level
+    degrees: float  # of freedom, in each
+    count: float  # of independent degrees of freedom, in all
+
+
+class Law(NamedTuple):
+    gain: float
+    offset: float
+    read_noise: float
+
+
+def _fitted(samples: Samples, shape: Floats) -> tuple[float, float]:
+    """The factor on the variances `shape`, and the mean deviance. Large squares count by their logarithm."""
+    degrees = samples.degrees
+    most = stats.chi2.ppf(_KEPT, degrees) / degrees
+    expected = stats.chi2.cdf(most * degrees, degrees + 2) + most * (1 - _KEPT)
+    ratios = samples.squares / shape
+    factor = 2 * np.median(ratios) or ratios.mean()
+    for _ in range(_REFINEMENTS):
+        factor = np.minimum(ratios, most * factor).mean() / expected
+    ratios = ratios / factor
+    losses = np.minimum(ratios, most) + most * np.log(np.maximum(ratios / most, 1))
+    return float(factor), float(np.log(factor * shape).mean() + losses.mean() / expected)
+
+
+class Fit:
+    """The best `law`, and whether it is clearly better than a constant variance."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        dark, bright = np.quantile(samples.levels, [0.002, 1])
+        light = np.maximum(samples.levels - dark, 0) / ((bright - dark) or 1)
+        self._even, self._constant = _fitted(samples, np.ones_like(light))
+        fits = [_fitted(samples, 1 + ratio * light) for ratio in _RATIOS]
+        best = int(np.argmin([deviance for _, deviance in fits]))
+        (factor, self._deviance), ratio = fits[best], _RATIOS[best]
+        gain = factor * ratio / ((bright - dark) or 1)
+        self.law = Law(three_digits(gain), rounded(dark), three_digits(factor**0.5))
+        self.brightest_std = float((factor * (1 + ratio)) ** 0.5)
+        self.grows = ratio >= _LEAST_RATIO and self._is_evident(self._constant - self._deviance)
+
+    def variance(self, levels: Floats) -> Floats:
+        gain, offset, read_noise = self.law
+        return (
+            read_noise**2 + gain * np.maximum(levels - offset, 0)
+            if self.grows
+            else np.full_like(levels, self._even)
+        )
+
+    def _is_evident(self, gained: float) -> bool:
+        return gained * self.samples.count / 2 > _LEAST_EVIDENCE and gained > _LEAST_EVIDENCE_EACH
+
+    def suits_counts(self, unit: float = 1.0, zero: float = 0.0) -> bool:
+        """Whether the data may be zero + unit * counts."""
+        variances = unit * np.maximum(self.samples.levels - zero, 1e-3 * unit)
+        factor, deviance = _fitted(self.samples, variances)
+        error = _COUNTS_ERROR + 3 * (2 / self.samples.count) ** 0.5
+        gained = deviance - min(self._deviance, self._constant)
+        return abs(np.log(factor)) < error and not (self._is_evident(gained) and gained > _COUNTS_ERROR**2)
