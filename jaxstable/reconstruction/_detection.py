@@ -13,6 +13,7 @@ from ._noise import COUNTS, Noise, closed
 from ._variance_law import Fit
 
 _ROUNDING = 0.45  # of the step between values: noise of less is that of rounding
+_MOST_STEP = 5.0  # over the floor, if it is that of rounding
 _UNLIMITED = (-np.inf, np.inf)
 _HARMFUL_RATIO, _HARMFUL_SHARE = (
     3.0,
@@ -67,7 +68,7 @@ def detected(evidence: Evidence, given: Noise, *, is_counted: bool = False) -> N
         elif noise.gain and noise.read_noise == 0 and noise.offset == ends[0]:
             ends = (-np.inf, ends[1])
     if given.outliers is None or (given.saturation is None and ends != _UNLIMITED):
-        judge = replaced(noise, std=max(evidence.std, step / 2), gain=noise.gain or None)
+        judge = replaced(noise, std=max(evidence.std, min(step, _MOST_STEP * evidence.floor), step / 2), gain=noise.gain or None)
         spoiled = evidence.outliers(judge)
         noise = replaced(noise, outliers=bool(spoiled.any()) if given.outliers is None else given.outliers)
         if given.saturation is None:  # hot pixels may share a value, but they are no pile

@@ -1,4 +1,4 @@
-"""The check after an automatic solve: does the result explain the data, and is it more than amplified noise?"""
+"""Does the result explain the data, and is it more than amplified noise?"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,9 +12,9 @@ from ._noise_level import robust_std
 
 _MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
-_MOST_FACTOR = 6.0  # by which errors of the model raised the noise level
-_MOST_SWING, _MOST_ROUGHNESS, _MOST_KURTOSIS = 0.2, 0.6, 6.0
-_NEGLIGIBLE = 0.002  # of the data's spread: residuals that small do no harm, whatever they are like
+_MOST_FACTOR = 2.5  # by which errors of the model raised the noise level
+_MOST_SWING, _MOST_ROUGHNESS, _MOST_KURTOSIS = 0.15, 0.6, 6.0
+_NEGLIGIBLE, _HARMFUL = 0.002, 0.012  # residuals, over the data's range
 _HELD = 0.02  # the share of the nodes at a bound, from which that is the likely cause
 _LARGEST = 6.0  # standard deviations
 
@@ -87,19 +87,13 @@ def complaints(
     smoother = "If the noise was smoothed or compressed, give a larger noise_std"
     is_unexplained = size > _NEGLIGIBLE and (misfit > _MOST_MISFIT or correlation > _MOST_CORRELATION)
     if has_bounds and held > _HELD and is_unexplained:
-        return [
-            f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
-        ]
-    if is_stated and (is_noise or (misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION)):
+        return [f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"]
+    if is_stated and misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION:
         return ["the data are noisier than noise_std says, so the result holds amplified noise. Leave it out"]
     if is_noise:
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
-    if factor > _MOST_FACTOR:
-        return [
-            f"the data differ from the model by {factor:.0f} times their noise, and were smoothed to match. {model}"
-        ]
-    if is_unexplained:
-        return [
-            f"the result does not explain the data: the residuals are more than noise. {model}. {smoother}"
-        ]
+    if factor > _MOST_FACTOR and size > _HARMFUL:
+        return [f"the data do not fit the model, so the result was smoothed {factor:.0f} times as much. {model}"]
+    if is_unexplained and not (is_stated and misfit < 1):  # a large noise_std asks for a smooth result
+        return [f"the result does not explain the data: the residuals are more than noise. {model}. {smoother}"]
     return []

@@ -15,6 +15,7 @@ _NEAR, _WIDE = {1: 5, 2: 3, 3: 3}, {1: 11, 2: 5, 3: 5}  # the sides of a reading
 _LEAST_SHARPNESS, _MOST_SHARPNESS, _MARGIN = 0.7, 2.0, 1.5
 _NOISE_RANGE = 2.5  # of the neighbours, in standard deviations
 _MOST_SUSPECTS, _LEAST_SHARE = 1 << 17, 0.3
+_LARGE = 0.1  # of the data's range
 _SLIGHT = 0.6  # the peak of a blur that is nearly none
 
 
@@ -68,6 +69,7 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     whole = filled(data)
     median = _median(whole)
     stds = np.broadcast_to(np.sqrt(noise._variance(median)), data.shape)
+    stds = stds * max(1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS]))
     excess = np.abs(data - median) - _ISOLATED * (stds + (noise.gain or 0))
     places = tuple(index[:_MOST_SUSPECTS] for index in np.nonzero(excess > 0))
     scene = np.maximum(_ranges(whole, places) - _NOISE_RANGE * stds[places], 0)
@@ -78,12 +80,13 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     )
     sharpness = np.where(is_inner, _sharpness(psf), _MOST_SHARPNESS)
     is_isolated = excess[places] > sharpness * scene
-    # Without a blur, a scene with much fine detail has some as small as one reading.
+    # Where much stands out, as fine detail or compression does, some does so alone. Then it must be large.
     details = is_isolated.size
-    if data.ndim == 1:  # the running median keeps a signal's steps, and they count too
+    if data.ndim == 1 and is_slight(psf):  # the running median keeps a signal's steps, and they count too
         details = np.count_nonzero(np.abs(np.diff(whole)) > _ISOLATED * 2**0.5 * stds[1:]) / 2
-    if is_slight(psf) and is_isolated.sum() < _LEAST_SHARE * details:
+    if is_isolated.sum() < _LEAST_SHARE * details:
         low, high = median.min(), median.max()
-        is_isolated &= np.abs(data[places] - (low + high) / 2) > high - low
+        is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
+        is_isolated &= is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)
     found[places] = is_isolated
     return found

@@ -5,7 +5,7 @@ import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from .. import _arguments
 from ._family import Floats
@@ -16,6 +16,7 @@ _LEAST_BACKGROUND = 0.002  # of the sum
 _FLAT, _FLAT_BESIDE_PEAK = 0.15, 0.01  # the most that a background falls outward: of itself, and of the peak
 _SIGNIFICANT = 4.0  # standard errors
 _NOISY, _NEGLIGIBLE = 1e-5, 1e-3  # of the peak: a background's noise, and the ends that are then cut off
+_SYMMETRIC = 0.95  # its correlation with itself, turned round
 _OFF_CENTRE, _TOP = 0.75, 0.8  # pixels; of the peak
 
 
@@ -137,7 +138,9 @@ def _is_astray(weights: Floats, origin: np.ndarray, is_given: bool) -> bool:
     spread = np.sqrt(shares @ (core - centre) ** 2)
     if is_given:
         return bool((np.abs(core - origin) > np.maximum(2, spread)).any(axis=1).all())
-    is_off = np.abs(centre - origin) > np.maximum(_OFF_CENTRE, 0.4 * spread)
+    # A symmetric function shows where its origin is. Any other, such as camera shake, leaves room.
+    is_symmetric = signal.fftconvolve(weights, weights).max() > _SYMMETRIC * (weights**2).sum()
+    is_off = np.abs(centre - origin) > np.maximum(_OFF_CENTRE, 0.15 * spread if is_symmetric else np.linalg.norm(spread))
     top = np.argwhere(weights > _TOP * weights.max()).mean(axis=0)
     is_at_peak = (_peak(weights) == origin).all() and (
         np.abs(top - origin) < np.maximum(1, 0.4 * spread)
@@ -178,7 +181,8 @@ def prepared_blur(psf: Floats, origin: Any, background: float | None) -> Blur:
     warnings = []
     if _is_astray(weights, place, origin is not None) or (wrapped and origin is None and not peak.any()):
         warnings.append(
-            f"the point-spread function peaks at {_written(peak)}, far from the origin in use, so the result is "
+            f"the point-spread function peaks at {_written(peak)}, far from the origin in use, "
+            "so the result is "
             "shifted or wrong. Say which entry means no shift: origin='peak', or its index, such as origin=0"
         )
     if level or origin is not None:
