@@ -26,6 +26,41 @@ def test_disk_has_the_moments_of_a_ball(ndim):
     np.testing.assert_allclose(covariance(js.psf.disk(6.3, ndim)), variance * np.eye(ndim), atol=0.05)
 
 
+@pytest.mark.parametrize("ndim", [None, 3])
+def test_a_gaussian_with_a_width_for_each_axis_equals_scipy(ndim):
+    u, sigmas = np.random.default_rng(0).normal(size=(9, 14, 12)), (0.5, 1, 1.3)
+    blurred = ndimage.convolve(u, js.psf.gaussian(sigmas, ndim))
+    np.testing.assert_allclose(blurred, ndimage.gaussian_filter(u, sigmas), atol=1e-12)
+
+
+@pytest.mark.parametrize("radii", [(4.2,), (3.1, 7.4), (6.3, 3.2, 4.5)])
+def test_a_disk_with_a_radius_for_each_axis_has_the_moments_of_an_ellipsoid(radii):
+    variances = np.square(radii) / (len(radii) + 2) + 1 / 12
+    np.testing.assert_allclose(covariance(js.psf.disk(radii)), np.diag(variances), atol=0.06)
+
+
+def test_a_disk_may_be_thinner_than_a_pixel():
+    thin = js.psf.disk((1e-3, 5))
+    assert (thin.shape, thin.sum()) == ((1, 11), pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "ndim", "message"),
+    [
+        ((1, 2), 3, "each of the 3 axes, got 2"),
+        ((1, 2, 2), 2, "each of the 2 axes, got 3"),
+        ((1, 1, 1, 1), None, "number of axes"),
+        ((), None, "number of axes"),
+        ([[1, 2]], None, r"got shape \(1, 2\)"),
+        ((1, -2), None, "must be positive"),
+    ],
+)
+def test_sizes_must_match_the_axes(sizes, ndim, message):
+    for make in (js.psf.gaussian, js.psf.disk):
+        with pytest.raises(ValueError, match=message):
+            make(sizes, ndim)
+
+
 def test_motion_along_the_axes_and_a_diagonal():
     np.testing.assert_allclose(js.psf.motion(4), [[1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8]])
     np.testing.assert_allclose(js.psf.motion(3, 90), np.full((3, 1), 1 / 3))
