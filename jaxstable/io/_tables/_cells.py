@@ -7,10 +7,12 @@ from collections.abc import Iterable
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "none", "missing"}
 _MISSING |= {"-", "--", "–", "—", "?", "."}
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-_GROUP_MARKS = {".": ", '’", ",": ". '’"}  # by decimal mark
+_GROUP_MARKS = {".": ", '’ʼ", ",": ". '’ʼ"}  # by decimal mark
 _NUMBERS = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d?\d?([{groups}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eEdD][+-]?\d+)?", re.ASCII
+        rf"[+-]?((\d+|[1-9]\d?\d?(?P<group>[{groups}])\d{{3}}((?P=group)\d{{3}})*)([{mark}]\d*)?|[{mark}]\d+)"
+        r"([eEdD][+-]?\d+)?",
+        re.ASCII,
     )
     for mark, groups in _GROUP_MARKS.items()
 }

@@ -61,6 +61,11 @@ def _time_columns(layout: Layout, among: list[int]) -> list[int]:
     return found
 
 
+def _may_be_split_thousands(layout: Layout, column: int) -> bool:
+    pairs = (f"{row[column - 1]} {row[column]}" for row in layout.body[:_ROWS_TO_JUDGE_BY] if row.width)
+    return all(map(_cells.is_number, pairs))
+
+
 def choose_columns(layout: Layout, wanted: str | None, encoding: Encoding) -> tuple[int, list[int]]:
     """The column of values, and those that give the time when joined."""
     if wanted is not None:
@@ -78,8 +83,10 @@ def choose_columns(layout: Layout, wanted: str | None, encoding: Encoding) -> tu
                 "which holds times or an index; to restore that, pick it with --column"
             )
         if len(candidates) > 1:
+            advice = ". If a blank sets off thousands, part the columns with tabs or semicolons"
             raise ValueError(
                 f"it has several columns of values; pick one with --column: {_listed(layout, candidates)}"
+                + advice * _may_be_split_thousands(layout, candidates[1])
             )
         column = candidates[0]
     return column, [k for k in layout.stamps if k != column][:2] or times[:1]

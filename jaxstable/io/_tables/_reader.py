@@ -15,6 +15,7 @@ from ._delimiter import Row, find_delimiter, split, spread
 from ._encoding import read_text
 from ._layout import Layout, find_layout
 from ._table import Table
+from ._thousands import delimiter_beside_thousands
 
 _MARKS = {"point": ".", "comma": ","}
 
@@ -75,7 +76,7 @@ def _reading_rows(layout: Layout) -> list[Row]:
 def read(path: Path, choices: Choices) -> Contents:
     text, encoding = read_text(path)
     given = _MARKS.get(choices.decimal or "")
-    delimiter = find_delimiter(text, given)
+    delimiter = delimiter_beside_thousands(text, choices) or find_delimiter(text, given)
     rows = split(text, delimiter)
     layout = find_layout(rows, delimiter)
     column, time_columns = choose_columns(layout, choices.column, encoding)
