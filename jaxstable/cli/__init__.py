@@ -1,9 +1,13 @@
 """The command line."""
 
 import argparse
+import contextlib
+import io
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import jax
 
@@ -32,12 +36,27 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"jaxstable: warning: {message}", file=sys.stderr)
 
 
+@contextlib.contextmanager
+def _tidy_if_terminated() -> Iterator[None]:
+    """By an exception, which removes a half-written output."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual or signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack the letters of a file's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     jax.config.update("jax_enable_x64", True)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _tidy_if_terminated():
             warnings.showwarning = _show_warning
             arguments.run(arguments)
     except (ValueError, OSError, MemoryError) as error:

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..io import Contents, _output
-from ..reconstruction._uncertainty import Uncertainty
+from ._excerpt import Excerpt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-_MOST_CHANNELS = 6
 _MOST_PIXELS_A_SIDE = 2000
 _PANEL_INCHES = 5.0
 
@@ -29,8 +28,7 @@ def _by_channel(pair: NDArray[Any], contents: Contents) -> dict[str, NDArray[Any
     """Keyed by what to add to a title."""
     if not contents.colours:
         return {"": pair}
-    count = pair.shape[-1]
-    return {f", channel {k + 1} of {count}": pair[..., k] for k in range(min(count, _MOST_CHANNELS))}
+    return {f", channel {k + 1} of {contents.channels}": pair[..., k] for k in range(pair.shape[-1])}
 
 
 def _draw_signals(figure: "Figure", layers: NDArray[Any], contents: Contents) -> None:
@@ -53,7 +51,7 @@ def _draw_signals(figure: "Figure", layers: NDArray[Any], contents: Contents) ->
 
 
 def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
-    dtype = contents.values.dtype
+    dtype = contents.depth
     # Only 8 bits are sure to use their range: 12-bit cameras save 16.
     low, high = (0, 255) if dtype == np.uint8 else (min(np.nanmin(pair), 0), np.nanmax(pair))
     if contents.colours == "cmyk" and dtype.kind == "u":
@@ -91,27 +89,19 @@ def _draw_pictures(figure: "Figure", layers: NDArray[Any], contents: Contents, w
             figure.colorbar(image, ax=axes[:2])
 
 
-def draw(contents: Contents, restored: NDArray[Any], uncertainty: Uncertainty | None = None) -> "Figure":
+def draw(excerpt: Excerpt) -> "Figure":
     from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
 
-    figure, layers, where = Figure(layout="compressed"), [contents.values, restored], ""
-    if uncertainty is not None:
-        layers += [uncertainty.lower, uncertainty.upper] if contents.ndim == 1 else [uncertainty.std]
-    if contents.ndim == 3:
-        middle = len(restored) // 2
-        layers, where = [layer[middle] for layer in layers], f", slice {middle + 1} of {len(restored)}"
-    if contents.ndim == 1:
-        _draw_signals(figure, np.stack(layers, dtype=np.float64), contents)
+    figure = Figure(layout="compressed")
+    if excerpt.contents.ndim == 1:
+        _draw_signals(figure, excerpt.layers(), excerpt.contents)
     else:
-        _draw_pictures(figure, np.stack(layers, dtype=np.float64), contents, where)
+        _draw_pictures(figure, excerpt.layers(), excerpt.contents, excerpt.where)
     return figure
 
 
-def save(
-    path: Path, contents: Contents, restored: NDArray[Any], uncertainty: Uncertainty | None = None
-) -> None:
+def save(path: Path, excerpt: Excerpt) -> None:
     with warnings.catch_warnings(), _output.atomic(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a column's name in a script the font lacks
-        draw(contents, restored, uncertainty).savefig(
-            file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight"
-        )
+        warnings.filterwarnings("ignore", "All-NaN")  # a frame with no readings
+        draw(excerpt).savefig(file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")

@@ -2,14 +2,10 @@
 
 import argparse
 import sys
-import warnings
+from typing import Any
 
-import numpy as np
-
-from .._convergence import ConvergenceWarning
-from ..reconstruction._deconvolve import deconvolve
 from ..reconstruction._noise import KINDS
-from . import _file_arguments, _psf_argument
+from . import _file_arguments, _planes, _psf_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,33 +27,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")
 
 
+def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of `deconvolve` that the flags give."""
+    same = ("alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
+    return {name: getattr(arguments, name) for name in same} | {
+        "bounds": (arguments.lower, arguments.upper),
+        "progress": not arguments.quiet,
+    }
+
+
 def run(arguments: argparse.Namespace) -> None:
-    contents = _file_arguments.read_input(arguments)
-    blur = _psf_argument.weights(arguments.psf, contents.ndim)
-    values = contents.values
-    with warnings.catch_warnings():
-        # That one is said below, in the command line's terms.
-        warnings.filterwarnings("ignore", "deconvolve did not converge", ConvergenceWarning)
-        result = deconvolve(
-            values.astype(np.float64) if values.dtype.kind == "f" else values,
-            blur,
-            alpha=arguments.alpha,
-            scale=arguments.scale,
-            noise_std=arguments.noise_std,
-            weight=arguments.weight,
-            order=arguments.order,
-            noise=arguments.noise,
-            bounds=(arguments.lower, arguments.upper),
-            channel_axis=contents.channel_axis,
-            max_steps=arguments.max_steps,
-            uncertainty=arguments.uncertainty,
-            progress=not arguments.quiet,
-        )
-    paths = _file_arguments.write_outputs(arguments, result, contents)
-    if not result.converged:
-        print(
-            f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",
-            file=sys.stderr,
-        )
-    chosen = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in result.settings.items())
+    with _file_arguments.opened_input(arguments) as whole:
+        psf, contents = _psf_argument.blur(arguments.psf, whole)
+        _planes.require_size_of(contents, uncertainty=arguments.uncertainty)
+        with _file_arguments.created_outputs(arguments, contents) as (paths, put):
+            outcome = _planes.restore(contents, {"psf": psf, **_keywords(arguments)}, put)
+    if (steps := outcome.steps_without_converging) is not None:
+        print(f"jaxstable: warning: not converged after {steps} steps; raise --max-steps", file=sys.stderr)
+    chosen = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in outcome.settings.items())
     print(f"wrote {' and '.join(map(str, paths))} with {chosen}")

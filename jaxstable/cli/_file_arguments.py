@@ -1,12 +1,15 @@
 """The arguments of `deconvolve` that name its input and outputs."""
 
 import argparse
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from .. import io
 from ..io import _output
-from ..reconstruction._deconvolve import Deconvolution
 from . import _comparison_figure, _psf_argument, _uncertainty_file
+from ._excerpt import Excerpt
+from ._planes import Put, Restored
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,34 +30,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("where the input is ambiguous").add_argument
     add("--column", metavar="NAME", help="a table's column of values, by name or by number from 1")
     add("--decimal", choices=("point", "comma"), help="a table's decimal mark")
-    add("--array", metavar="NAME", help="an array of a .npz or .mat, or a series of a TIFF by number from 1")
-    add("--channel-axis", type=int, metavar="K", help="an array's axis of colours; -1 is the last")
+    add(
+        "--array",
+        metavar="NAME",
+        help="an array of a .npz or .mat, an HDU of a FITS file, or a TIFF's series from 1",
+    )
+    add("--channel-axis", type=int, metavar="K", help="an array's axis of colours or frames; -1 is the last")
 
 
-def read_input(arguments: argparse.Namespace) -> io.Contents:
-    """Also refuses any output that could not be written, so that no solve is wasted."""
-    inputs = {"input": arguments.input, "point-spread function": _psf_argument.named_file(arguments.psf)[0]}
-    _output.require_apart(arguments.output, inputs)
+def _inputs(arguments: argparse.Namespace) -> dict[str, Path | None]:
+    return {"input": arguments.input, "point-spread function": _psf_argument.named_file(arguments.psf)[0]}
+
+
+def opened_input(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[io.Contents]:
+    _output.require_apart(arguments.output, _inputs(arguments))
     if arguments.plot:
-        _output.require_apart(arguments.plot, {**inputs, "output": arguments.output})
+        _output.require_apart(arguments.plot, {**_inputs(arguments), "output": arguments.output})
         _comparison_figure.require_can_draw(arguments.plot)
     choices = io.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
-    contents = io.read(arguments.input, choices)
-    io.require_can_hold(arguments.output, contents)
-    if arguments.uncertainty:
-        path = _uncertainty_file.path_beside(arguments.output, contents)
-        _output.require_apart(path, inputs)
-        _output.require_writable(path)
-    return contents
+    return io.opened(arguments.input, choices)
 
 
-def write_outputs(arguments: argparse.Namespace, result: Deconvolution, contents: io.Contents) -> list[Path]:
-    """The paths of the files with numbers."""
-    paths = [arguments.output]
-    io.write(arguments.output, result.value, contents)
-    if result.uncertainty is not None:
-        paths.append(_uncertainty_file.path_beside(arguments.output, contents))
-        _uncertainty_file.write(paths[-1], result.uncertainty, contents)
+@contextlib.contextmanager
+def created_outputs(arguments: argparse.Namespace, contents: io.Contents) -> Iterator[tuple[list[Path], Put]]:
+    """The paths of the files with numbers, and what takes each plane.
+
+    An output that cannot be written is refused on entry, so that no solve is wasted.
+    """
+    paths, excerpt = [arguments.output], Excerpt(contents)
+    with contextlib.ExitStack() as stack:
+        put_value = stack.enter_context(io.created(arguments.output, contents))
+        takers: list[Put] = [lambda index, restored: put_value(index, restored.value)]
+        if arguments.uncertainty:
+            paths.append(_uncertainty_file.path_beside(arguments.output, contents))
+            _output.require_apart(paths[-1], _inputs(arguments))
+            takers.append(stack.enter_context(_uncertainty_file.created(paths[-1], contents)))
+        if arguments.plot:
+            takers.append(excerpt.put)
+
+        def put(index: io.Index, restored: Restored) -> None:
+            for take in takers:
+                take(index, restored)
+
+        yield paths, put
     if arguments.plot:
-        _comparison_figure.save(arguments.plot, contents, result.value, result.uncertainty)
-    return paths
+        _comparison_figure.save(arguments.plot, excerpt)

@@ -1,6 +1,5 @@
 """The value of --psf."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +7,12 @@ from numpy.typing import NDArray
 
 from .. import io
 from ..operators import psf
+from ._notes import note
+from ._psf_spacing import on_the_grid
 
-SPECS = "gaussian:SIGMA, disk:RADIUS, motion:LENGTH[,ANGLE], none, or a file"
-_MAKERS: dict[str, tuple[Callable[..., NDArray[Any]], int]] = {
-    "gaussian": (psf.gaussian, 1),
-    "disk": (psf.disk, 1),
-    "motion": (psf.motion, 2),
-}
+SPECS = "gaussian:SIGMA[,...], disk:RADIUS[,...], motion:LENGTH[,ANGLE], none, or a file"
+_MAKERS = ("gaussian", "disk", "motion")
+_FRAMES_APART = "frames are restored one by one; if they are slices, mark them so in the file"
 
 
 def named_file(spec: str) -> tuple[Path | None, str | None]:
@@ -28,22 +26,47 @@ def named_file(spec: str) -> tuple[Path | None, str | None]:
     return Path(spec) if is_file else None, None
 
 
-def weights(spec: str, ndim: int) -> NDArray[Any] | None:
+def _made(name: str, numbers: list[float], ndim: int) -> NDArray[Any]:
+    if name == "motion":
+        return psf.motion(numbers[0], numbers[1] if numbers[1:] else 0.0, ndim)
+    return (psf.gaussian if name == "gaussian" else psf.disk)(numbers if numbers[1:] else numbers[0], ndim)
+
+
+def _by_name(spec: str, contents: io.Contents) -> NDArray[Any]:
+    name, _, rest = spec.lower().partition(":")
+    try:
+        numbers = [float(part) for part in rest.split(",")]
+    except ValueError:
+        numbers = []
+    if name not in _MAKERS or not numbers or (name == "motion" and numbers[2:]):
+        raise ValueError(f"--psf must be {SPECS}, got {spec!r}")
+    try:
+        return _made(name, numbers, contents.ndim)
+    except ValueError as error:
+        advice = f"; {_FRAMES_APART}" * bool(contents.frames and len(numbers) > contents.ndim)
+        raise ValueError(f"--psf {spec}: {error}{advice}") from None
+
+
+def _from_file(path: Path, array: str | None, contents: io.Contents) -> tuple[NDArray[Any], io.Contents]:
+    weights, spacing = io.read_psf(path, contents.ndim, array)
+    mismatch = f"{path} has shape {weights.shape}, but the input has {contents.ndim} axes"
+    if contents.frames and weights.ndim > contents.ndim:
+        raise ValueError(f"{mismatch} in a frame: {_FRAMES_APART}")
+    if (weights.ndim, contents.ndim) == (2, 3):
+        if not contents.has_slices:
+            raise ValueError(
+                f"{mismatch}; to restore its pictures one by one, name their axis with --channel-axis"
+            )
+        note(f"{path} has 2 axes, so the {contents.plane_shape[0]} slices are restored one by one")
+        contents = contents.slice_by_slice()
+    return on_the_grid(
+        weights, spacing, contents.spacing
+    ) if weights.ndim == contents.ndim else weights, contents
+
+
+def blur(spec: str, contents: io.Contents) -> tuple[NDArray[Any] | None, io.Contents]:
+    """The weights for one plane, and the input as divided into such planes."""
     path, array = named_file(spec)
     if path:
-        return io.read_psf(path, ndim, array)
-    if spec.lower() == "none":
-        return None
-    name, _, rest = spec.partition(":")
-    if name.lower() in _MAKERS:
-        make, most = _MAKERS[name.lower()]
-        try:
-            numbers = [float(part) for part in rest.split(",")]
-        except ValueError:
-            numbers = []
-        if 1 <= len(numbers) <= most:
-            try:
-                return make(*numbers, ndim=ndim)
-            except ValueError as error:
-                raise ValueError(f"--psf {spec}: {error}") from None
-    raise ValueError(f"--psf must be {SPECS}, got {spec!r}")
+        return _from_file(path, array, contents)
+    return None if spec.lower() == "none" else _by_name(spec, contents), contents

@@ -3,18 +3,23 @@
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _formats, _output, _tables
+from ..reconstruction._size import require_size
+from . import _disk, _formats, _output, _tables
 from ._contents import Choices, Contents
+from ._depth import Depth
+from ._lazy import Box, Index, Lazy
+from ._spacing import Spacing
 
-__all__ = ["SUFFIXES", "Choices", "Contents", "read", "read_psf", "require_can_hold", "write"]
+__all__ = ["SUFFIXES", "Choices", "Contents", "Index", "Put", "Spacing", "created", "opened", "read_psf"]
 
+Put = Callable[[Index, NDArray[Any]], None]
 SUFFIXES = tuple(_formats.FORMATS)
 
 
@@ -52,49 +57,98 @@ def _in_plain_type(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def read(path: Path, choices: Choices | None = None) -> Contents:
-    choices = choices or Choices()
-    with _naming("read", path):
-        kind = _format_to_read(path, choices)
-        contents = kind.read(path, choices)
-        shape, takes_axis = contents.values.shape, "channel_axis" in kind.choices and not contents.colours
-        if not 1 <= contents.ndim <= 3:
-            advice = "; name an axis of colours with --channel-axis" * (takes_axis and len(shape) == 4)
-            raise ValueError(f"it must have 1, 2 or 3 axes besides colours, but has shape {shape}{advice}")
-        contents = dataclasses.replace(contents, values=_in_plain_type(contents.values))
-    if takes_axis and len(shape) == 3 and shape[-1] in (3, 4):
-        warnings.warn(
-            f"{path} has shape {shape} and is taken as a volume; for colours add --channel-axis -1",
-            stacklevel=1,
-        )
-    return contents
+def _checked(contents: Contents, path: Path) -> Contents:
+    """What is read only later gets the same checks and messages."""
+
+    def checked(array: NDArray[Any] | Lazy) -> Lazy:
+        plain = Lazy.of(array).mapped(_in_plain_type)
+
+        def fetch(box: Box) -> NDArray[Any]:
+            with _naming("read", path):
+                return plain.fetch(box)
+
+        return dataclasses.replace(plain, fetch=fetch)
+
+    opacity = None if contents.opacity is None else checked(contents.opacity)
+    return dataclasses.replace(contents, values=checked(contents.values), opacity=opacity)
 
 
-def read_psf(path: Path, ndim: int, array: str | None = None) -> NDArray[np.float64]:
-    """The weights of a blur for data with `ndim` axes."""
-    choices = Choices(array=array)
-    with _naming("read", path):
-        kind = _format_to_read(path, choices)
-        is_grid = ndim == 2 and kind.read is _tables.read
-        contents = _tables.read_grid(path) if is_grid else kind.read(path, choices)
-        weights = _in_plain_type(contents.values).astype(np.float64)
-    if contents.colours:
-        weights = weights.mean(axis=-1)
-    if contents.opacity is not None:
-        weights = weights * contents.opacity
+@contextlib.contextmanager
+def opened(path: Path, choices: Choices) -> Iterator[Contents]:
+    """Its values are read as they are indexed, where the format allows it."""
+    with contextlib.ExitStack() as stack:
+        with _naming("read", path):
+            kind = _format_to_read(path, choices)
+            contents = stack.enter_context(kind.open(path, choices))
+            shape, takes_axis = contents.values.shape, "channel_axis" in kind.choices and not contents.colours
+            if not 1 <= contents.ndim <= 3:
+                advice = "; name an axis of colours with --channel-axis" * (takes_axis and len(shape) == 4)
+                raise ValueError(
+                    f"it must have 1, 2 or 3 axes besides colours and frames, but has shape {shape}{advice}"
+                )
+        axis = 0 if contents.fits else -1
+        if takes_axis and len(shape) == contents.ndim == 3 and shape[axis] in (3, 4):
+            warnings.warn(
+                f"{path} has shape {shape} and is taken as a volume; for colours add --channel-axis {axis}",
+                stacklevel=1,
+            )
+        yield _checked(contents, path)
+
+
+def _psf_shape(contents: Contents, shape: tuple[int, ...], ndim: int) -> tuple[int, ...]:
     if ndim == 1:
-        return np.atleast_1d(weights.squeeze())
-    return weights.reshape(contents.vector_shape or weights.shape)
+        return tuple(size for size in shape if size > 1) or (1,)
+    shape = contents.stored_shape or shape
+    while len(shape) > ndim and shape[0] == 1:
+        shape = shape[1:]
+    return shape
 
 
-def require_can_hold(path: Path, contents: Contents) -> None:
+def read_psf(path: Path, ndim: int, array: str | None = None) -> tuple[NDArray[np.float64], Spacing]:
+    """The weights of a blur for data with `ndim` axes, and the spacing along each of their axes."""
+    choices = Choices(array=array)
+    with _naming("read", path), contextlib.ExitStack() as stack:
+        kind = _format_to_read(path, choices)
+        is_grid = ndim == 2 and "column" in kind.choices
+        contents = _tables.read_grid(path) if is_grid else stack.enter_context(kind.open(path, choices))
+        require_size(contents.values.shape[: -1 if contents.colours else None], contents.channels)
+        weights = _in_plain_type(contents.values[()]).astype(np.float64)
+        if contents.colours:
+            weights = weights.mean(axis=-1)
+        if contents.opacity is not None:
+            weights = weights * contents.opacity[()]
+    shape = _psf_shape(contents, weights.shape, ndim)
+    backwards = (
+        step for step, size in zip(contents.spacing[::-1], weights.shape[::-1], strict=False) if size > 1
+    )
+    spacing = [next(backwards, None) if size > 1 else None for size in shape[::-1]]
+    return weights.reshape(shape), tuple(spacing[::-1])
+
+
+@contextlib.contextmanager
+def created(path: Path, like: Contents) -> Iterator[Put]:
+    """Takes each of `like.planes()`. Pictures keep their depth; the others keep fractions.
+
+    What cannot be written fails on entry, and the file appears on a clean exit.
+    """
     with _naming("write", path):
-        if require := _formats.by_name(path).require_can_hold:
-            require(contents)
+        kind = _formats.by_name(path)
+        if kind.require_can_hold:
+            kind.require_can_hold(like)
     _output.require_writable(path)
+    with contextlib.ExitStack() as stack:
+        with _naming("write", path):
+            target = stack.enter_context(kind.create(stack.enter_context(_output.atomic(path)), like))
+            if isinstance(target.stored, _disk.DiskArray):
+                _disk.require_room(path.parent, target.stored.end)
+        target.copy_opacity()
+        in_depth = Depth(target.stored.dtype)
 
+        def put(index: Index, plane: NDArray[Any]) -> None:
+            with _naming("write", path):
+                target.put(index, in_depth(plane))
 
-def write(path: Path, values: NDArray[Any], like: Contents) -> None:
-    """`values` take the place of `like.values`. Pictures keep their depth; the others keep fractions."""
-    with _naming("write", path), _output.atomic(path) as file:
-        _formats.by_name(path).write(file, values, like)
+        yield put
+        in_depth.warn_if_clipped()
+        with _naming("write", path):
+            stack.close()

@@ -1,16 +1,20 @@
 """What a file holds, whatever its format."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..reconstruction._size import require_size
+from ._lazy import ALL, Index, Lazy
+from ._spacing import Spacing
 
 if TYPE_CHECKING:
+    from ._fits._header import Headers
     from ._tables._table import Table
+    from ._tiff._tags import Tags
 
 Colours = Literal["rgb", "cmyk", "other"]
 
@@ -27,43 +31,72 @@ class Choices:
 
 @dataclasses.dataclass(frozen=True)
 class Contents:
-    """`values` in the file's own type, with any colours last, and what an output carries over."""
+    """`values` in the file's own type, and what an output carries over.
 
-    values: NDArray[Any]
+    Their axes are those of `frames`, then the `ndim` axes of a plane, then any colours. A plane is what is
+    restored as one: a signal, a picture or a volume.
+    """
+
+    values: NDArray[Any] | Lazy
     colours: Colours | None = None
     name: str | None = None  # of the column or array
+    frames: str = ""  # tifffile's letter for each axis that nothing blurs, such as T for time
+    has_slices: bool = False  # whether the file says that a volume's last two axes are pictures
+    spacing: Spacing = ()  # along a plane's last axes
+    stored_depth: np.dtype[Any] | None = None  # of integers that became floats to hold NaN
 
-    opacity: NDArray[Any] | None = None
+    opacity: NDArray[Any] | Lazy | None = None
     premultiplied: bool = False
     colour_profile: bytes | None = None
     dots_per_inch: tuple[float, float] | None = None
-    tiff_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
-    stored_channel_axis: int = -1
-    vector_shape: tuple[int, ...] | None = None  # MATLAB has no 1-D arrays
+    stored_channel_axis: int | None = None
+    stored_shape: tuple[int, ...] | None = None  # with the axes of length 1 that `values` lack
 
     table: "Table | None" = None
-
-    @property
-    def channel_axis(self) -> int | None:
-        return -1 if self.colours else None
+    tiff: "Tags | None" = None
+    fits: "Headers | None" = None
 
     @property
     def ndim(self) -> int:
-        return self.values.ndim - bool(self.colours)
+        return self.values.ndim - len(self.frames) - bool(self.colours)
 
-    def with_opacity(self, values: NDArray[Any]) -> NDArray[Any]:
-        if self.opacity is None:
-            return values
-        return np.concatenate([values if self.colours else values[..., None], self.opacity[..., None]], -1)
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        return self.values.shape[len(self.frames) :][: self.ndim]
+
+    @property
+    def channels(self) -> int:
+        return self.values.shape[-1] if self.colours else 1
+
+    @property
+    def depth(self) -> np.dtype[Any]:
+        return self.values.dtype if self.stored_depth is None else self.stored_depth
+
+    @property
+    def shape_with_opacity(self) -> tuple[int, ...]:
+        return self.values.shape if self.opacity is None else (*self.opacity.shape, self.channels + 1)
+
+    def planes(self) -> Iterator[Index]:
+        """The index of each in `values`."""
+        for frame in np.ndindex(self.values.shape[: len(self.frames)]):
+            for channel in range(self.channels):
+                yield (*frame, *[ALL] * self.ndim, *[channel] * bool(self.colours))
+
+    def slice_by_slice(self) -> "Contents":
+        """With the slices of a volume as frames."""
+        return dataclasses.replace(self, frames=self.frames + "Z")
 
 
-def require_readings(shape: tuple[int, ...], channels: int, dtype: np.dtype[Any]) -> None:
-    """Judge a header, before anything is decoded. `shape` is that of one channel."""
+def require_readings(shape: tuple[int, ...], channels: int, dtype: np.dtype[Any], *, whole: bool) -> None:
+    """Judge a header, before anything is decoded. `shape` is that of one channel.
+
+    What is not read `whole` need only have slices that are small enough.
+    """
     if dtype.kind not in "biuf":
         kinds = {"O": "Python objects, which are never unpickled", "c": "complex numbers", "V": "records"}
         raise ValueError(f"it must hold real numbers, but holds {kinds.get(dtype.kind, dtype.name)}")
-    require_size(shape, channels)
+    require_size(*((shape, channels) if whole else (shape[-2:], 1)))
     if 0 in (*shape, channels):
         raise ValueError(f"it holds no values: its shape is {shape}")
 

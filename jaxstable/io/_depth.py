@@ -7,19 +7,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def in_depth(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Rounded and clipped, with a warning if any were clipped."""
-    values = np.asarray(values, np.float64)
-    limits: np.finfo[Any] | np.iinfo[Any] = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-    low, high = float(limits.min), float(limits.max)
-    if dtype.kind != "f":
-        values = np.rint(values)
-        if high > limits.max:  # the largest 64-bit integers round up as floats
-            high = float(np.nextafter(high, 0))
-    if clipped := np.count_nonzero((values < low) | (values > high)):
-        advice = "" if dtype.kind == "f" else "; .npy keeps them"
-        warnings.warn(
-            f"{clipped:,} of {values.size:,} values were clipped to {limits.min}..{limits.max}{advice}",
-            stacklevel=1,
+class Depth:
+    """Rounds and clips plane after plane, and counts what it clips."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._dtype, self._clipped, self._count = dtype, 0, 0
+        self._limits: np.finfo[Any] | np.iinfo[Any] = (
+            np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         )
-    return values.clip(low, high).astype(dtype)
+
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+        values = np.asarray(values, np.float64)
+        low, high = float(self._limits.min), float(self._limits.max)
+        if self._dtype.kind != "f":
+            values = np.rint(np.nan_to_num(values))
+            if high > self._limits.max:  # the largest 64-bit integers round up as floats
+                high = float(np.nextafter(high, 0))
+        self._clipped += int(np.count_nonzero((values < low) | (values > high)))
+        self._count += values.size
+        return values.clip(low, high).astype(self._dtype)
+
+    def warn_if_clipped(self) -> None:
+        if self._clipped:
+            span = f"{self._limits.min}..{self._limits.max}"
+            advice = "" if self._dtype.kind == "f" else "; .npy keeps them"
+            warnings.warn(
+                f"{self._clipped:,} of {self._count:,} values were clipped to {span}{advice}", stacklevel=1
+            )

@@ -1,48 +1,55 @@
 """Which code reads and writes which file."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, BinaryIO
 
-from numpy.typing import NDArray
+import numpy as np
 
-from . import _jpeg, _matlab, _numpy, _png, _tables, _tiff_reader, _tiff_writer
+from . import _arrays, _fits, _jpeg, _matlab, _numpy, _png, _tables, _tiff
 from ._contents import Choices, Contents
+from ._target import Create, in_memory
+
+Open = Callable[[Path, Choices], AbstractContextManager[Contents]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Format:
-    read: Callable[[Path, Choices], Contents]
-    write: Callable[[BinaryIO, NDArray[Any], Contents], None]
+    open: Open
+    create: Create
     require_can_hold: Callable[[Contents], None] | None = None
     choices: tuple[str, ...] = ()  # the fields of `Choices` that it heeds
     signatures: tuple[bytes, ...] = ()
 
 
+def _at_once(read: Callable[[Path, Choices], Contents]) -> Open:
+    return lambda path, choices: contextlib.nullcontext(read(path, choices))
+
+
 def _table(suffix: str) -> Format:
-    write = functools.partial(_tables.write, suffix)
-    return Format(_tables.read, write, _tables.require_can_hold, ("column", "decimal"))
+    create = in_memory(functools.partial(_tables.write, suffix), lambda _: np.dtype(np.float64))
+    return Format(_at_once(_tables.read), create, _tables.require_can_hold, ("column", "decimal"))
 
 
-_JPEG = Format(_jpeg.read, _jpeg.write, _jpeg.require_can_hold, signatures=(b"\xff\xd8\xff",))
-_TIFF = Format(
-    _tiff_reader.read,
-    _tiff_writer.write,
-    _tiff_writer.require_can_hold,
-    ("array",),
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+_ARRAYS = ("array", "channel_axis")
+_PNG = Format(_at_once(_png.read), in_memory(_png.write), _png.require_can_hold, (), (b"\x89PNG",))
+_JPEG = Format(_at_once(_jpeg.read), in_memory(_jpeg.write), _jpeg.require_can_hold, (), (b"\xff\xd8\xff",))
+_TIFF = Format(_tiff.opened, _tiff.create, _tiff.require_can_hold, ("array",), _tiff.SIGNATURES)
+_FITS = Format(_fits.opened, _fits.create, None, _ARRAYS, (_fits.SIGNATURE,))
+_MATLAB = Format(
+    _at_once(_matlab.read), in_memory(_matlab.write, _arrays.float_type), _matlab.require_can_hold, _ARRAYS
 )
 FORMATS = {
-    ".png": Format(_png.read, _png.write, _png.require_can_hold, signatures=(b"\x89PNG",)),
-    ".jpg": _JPEG,
-    ".jpeg": _JPEG,
-    ".tif": _TIFF,
-    ".tiff": _TIFF,
-    ".npy": Format(_numpy.read_npy, _numpy.write_npy, None, ("channel_axis",), (b"\x93NUMPY",)),
-    ".npz": Format(_numpy.read_npz, _numpy.write_npz, None, ("array", "channel_axis")),
-    ".mat": Format(_matlab.read, _matlab.write, None, ("array", "channel_axis")),
+    ".png": _PNG,
+    **dict.fromkeys((".jpg", ".jpeg"), _JPEG),
+    **dict.fromkeys((".tif", ".tiff"), _TIFF),
+    **dict.fromkeys((".fits", ".fit", ".fts"), _FITS),
+    ".npy": Format(_numpy.open_npy, _numpy.create_npy, None, ("channel_axis",), (b"\x93NUMPY",)),
+    ".npz": Format(_at_once(_numpy.read_npz), _numpy.create_npz, None, _ARRAYS),
+    ".mat": _MATLAB,
     **{suffix: _table(suffix) for suffix in (".csv", ".tsv", ".txt", ".dat")},
 }
 
@@ -56,7 +63,7 @@ def by_name(path: Path) -> Format:
 def by_content(path: Path) -> Format:
     """A signature outranks the name, as many a JPEG is called .png."""
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(16)
     if not start:
         raise ValueError("the file is empty")
     return next((kind for kind in FORMATS.values() if start.startswith(kind.signatures)), None) or by_name(

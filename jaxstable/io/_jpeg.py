@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin
 
 from ..reconstruction._size import require_size
-from . import _pictures
+from . import _exif, _pictures
 from ._contents import Choices, Contents
-from ._depth import in_depth
 
 _LONGEST_SIDE = 65_500
 
@@ -23,21 +22,20 @@ def read(path: Path, _: Choices) -> Contents:
         if "mp" in image.info:
             warnings.warn(f"{path} holds further pictures or previews; only the first is read", stacklevel=1)
         image.load()
-        pixels, tags = np.atleast_3d(np.asarray(image)), _pictures.pillow_tags(image.info)
+        pixels, tags = np.atleast_3d(np.asarray(image)), _exif.pillow_tags(image)
     return _pictures.picture(pixels, "cmyk" if pixels.shape[-1] == 4 else "rgb", **tags)
 
 
 def require_can_hold(contents: Contents) -> None:
-    is_picture = contents.ndim == 2 and contents.colours != "other" and contents.opacity is None
-    if not is_picture or contents.values.dtype != np.uint8:
+    is_picture = _pictures.is_one_picture(contents) and contents.colours != "other"
+    if not is_picture or contents.opacity is not None or contents.depth != np.uint8:
         kind = _pictures.description(contents)
         raise ValueError(f"JPEG holds 8-bit pictures without alpha, not {kind}; use .tif or .npy")
     if max(contents.values.shape) > _LONGEST_SIDE:
         raise ValueError(f"JPEG holds at most {_LONGEST_SIDE:,} pixels a side; use .png or .tif")
 
 
-def write(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
-    pixels = in_depth(values, like.values.dtype)
+def write(file: BinaryIO, pixels: NDArray[Any], like: Contents) -> None:
     image = Image.frombytes((like.colours or "L").upper(), pixels.shape[1::-1], pixels.tobytes())
     fits = like.dots_per_inch and max(like.dots_per_inch) < 1 << 16
     dpi = like.dots_per_inch if fits else (0, 0)

@@ -1,6 +1,7 @@
 """MATLAB's .mat, up to version 7."""
 
-import dataclasses
+import contextlib
+import math
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -8,6 +9,7 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
+from ..reconstruction._size import MAX_VALUES
 from . import _arrays
 from ._contents import Choices, Contents, choose_array
 
@@ -23,29 +25,46 @@ def _require_known_version(start: bytes) -> None:
         raise ValueError(f"it is text, as Octave and -ascii save it, and no MAT-file; {advice}")
 
 
+def _variables(file: BinaryIO) -> list[tuple[str, tuple[int, ...], str]]:
+    """A string, a table or another object has no shape in its header, and SciPy's list fails on it."""
+    with contextlib.suppress(TypeError):
+        return scipy.io.whosmat(file)
+    found = []
+    for _, variable in scipy.io.matlab.varmats_from_mat(file):
+        with contextlib.suppress(TypeError):
+            found += scipy.io.whosmat(variable)
+    return found
+
+
 def read(path: Path, choices: Choices) -> Contents:
     with path.open("rb") as file:
         _require_known_version(file.read(256))
         headers = {
             name: (shape, np.dtype(_CLASSES[kind]))
-            for name, shape, kind in scipy.io.whosmat(file)
+            for name, shape, kind in _variables(file)
             if kind in _CLASSES and not name.startswith("__")
         }
         name = choose_array(choices.array, {name: shape for name, (shape, _) in headers.items()})
         shape, dtype = headers[name]
-        _arrays.require_array(shape, dtype, choices.channel_axis)
+        _arrays.require_array(shape, dtype, choices.channel_axis, whole=True)
         array = scipy.io.loadmat(file, variable_names=[name])[name]
     if not isinstance(array, np.ndarray):
         raise ValueError(f"{name} is sparse or damaged; save it as a full array")
-    _arrays.require_array(shape, array.dtype, choices.channel_axis)  # the header does not say "complex"
+    # The header does not say "complex".
+    _arrays.require_array(shape, array.dtype, choices.channel_axis, whole=True)
     # MATLAB stores whole-numbered doubles in the smallest type that holds them.
-    contents = _arrays.from_stored(array.astype(dtype), name, choices.channel_axis)
+    array = array.astype(dtype)
     if choices.channel_axis is None and len(shape) == 2 and 1 in shape:
-        return dataclasses.replace(contents, values=contents.values.ravel(), vector_shape=shape)
-    return contents
+        return Contents(array.ravel(), name=name, stored_shape=shape)
+    return _arrays.from_stored(array, name, choices.channel_axis)
+
+
+def require_can_hold(contents: Contents) -> None:
+    if (count := math.prod(contents.values.shape)) > MAX_VALUES:
+        raise ValueError(f"a MAT-file takes at most {MAX_VALUES:,} values, not {count:,}; use .npy or .tif")
 
 
 def write(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
-    array = _arrays.to_stored(values, like)
-    array = array.reshape(like.vector_shape or array.shape)
+    array = values.transpose(_arrays.layout(like)[0])
+    array = array.reshape(like.stored_shape or array.shape)
     scipy.io.savemat(file, {_arrays.array_name(like): array}, oned_as="column")

@@ -1,35 +1,38 @@
 """NumPy's .npy and .npz."""
 
+import contextlib
+import shutil
+import tempfile
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from . import _arrays
 from ._contents import Choices, Contents, choose_array
+from ._disk import DiskArray
+from ._target import Target
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     if file.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:
         raise ValueError("it is not an array saved by NumPy")
     file.seek(0)
     read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(file)
-    return shape, dtype
+    return read(file)
 
 
-def _read_array(file: IO[bytes], name: str | None, choices: Choices) -> Contents:
-    _arrays.require_array(*_header(file), choices.channel_axis)
-    file.seek(0)
-    return _arrays.from_stored(npy.read_array(file, allow_pickle=False), name, choices.channel_axis)
-
-
-def read_npy(path: Path, choices: Choices) -> Contents:
+@contextlib.contextmanager
+def open_npy(path: Path, choices: Choices) -> Iterator[Contents]:
     with path.open("rb") as file:
-        return _read_array(file, None, choices)
+        shape, is_fortran, dtype = _header(file)
+        _arrays.require_array(shape, dtype, choices.channel_axis, whole=False)
+        array = DiskArray(file, file.tell(), shape[::-1] if is_fortran else shape, dtype).lazy()
+        array = array.transposed(range(len(shape))[::-1]) if is_fortran else array
+        yield _arrays.from_stored(array, None, choices.channel_axis)
 
 
 def read_npz(path: Path, choices: Choices) -> Contents:
@@ -40,18 +43,30 @@ def read_npz(path: Path, choices: Choices) -> Contents:
                 with archive.open(member) as file:
                     headers[member.removesuffix(".npy")] = _header(file)
         # With no real array, go on to one of the others: its header names the cause.
-        real = {name: header for name, header in headers.items() if header[1].kind in "biuf"} or headers
-        name = choose_array(choices.array, {name: shape for name, (shape, _) in real.items()})
+        real = {name: header for name, header in headers.items() if header[2].kind in "biuf"} or headers
+        name = choose_array(choices.array, {name: shape for name, (shape, *_) in real.items()})
+        shape, _, dtype = headers[name]
+        _arrays.require_array(shape, dtype, choices.channel_axis, whole=True)
         with archive.open(f"{name}.npy") as file:
-            return _read_array(file, name, choices)
+            return _arrays.from_stored(npy.read_array(file, allow_pickle=False), name, choices.channel_axis)
 
 
-def write_npy(file: IO[bytes], values: NDArray[Any], like: Contents) -> None:
-    npy.write_array(file, _arrays.to_stored(values, like), allow_pickle=False)
+@contextlib.contextmanager
+def create_npy(file: IO[bytes], like: Contents) -> Iterator[Target]:
+    dtype, (_, shape) = _arrays.float_type(like), _arrays.layout(like)
+    npy.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": shape})
+    yield _arrays.target_after_header(file, like, dtype)
 
 
-def write_npz(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
-    # Not `savez`, which takes an array called "file" for its own argument.
+@contextlib.contextmanager
+def create_npz(file: BinaryIO, like: Contents) -> Iterator[Target]:
     name = like.name if like.name and not like.table else _arrays.array_name(like)
-    with zipfile.ZipFile(file, "w") as archive, archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-        write_npy(member, values, like)
+    # A member of an archive cannot be written out of order.
+    with tempfile.TemporaryFile(dir=Path(file.name).parent) as array, create_npy(array, like) as target:
+        yield target
+        array.seek(0)
+        with (
+            zipfile.ZipFile(file, "w") as archive,
+            archive.open(f"{name}.npy", "w", force_zip64=True) as member,
+        ):
+            shutil.copyfileobj(array, member)

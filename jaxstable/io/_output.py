@@ -1,10 +1,13 @@
 """Writing files so that a failure leaves nothing behind."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
+
+_NUMBERS = itertools.count()  # several files may be open at once
 
 
 def require_writable(path: Path) -> None:
@@ -38,9 +41,9 @@ def make_folder(folder: Path) -> None:
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole."""
-    partial = path.with_name(f".jaxstable-{os.getpid()}.partial")
+    partial = path.with_name(f".jaxstable-{os.getpid()}-{next(_NUMBERS)}.partial")
     try:
-        with partial.open("wb") as file:
+        with partial.open("w+b") as file:
             yield file
         partial.replace(path)
     finally:

@@ -13,8 +13,6 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from jaxstable.cli import _psf_argument
-
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 GRID = np.arange(30.0).reshape(5, 6)
 
@@ -55,7 +53,7 @@ def test_round_trip_keeps_values_name_and_axes(copy, array, suffix, axis):
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
-def test_one_array_is_found_and_several_are_listed(read, suffix):
+def test_one_array_is_found_and_several_are_listed(weights, read, suffix):
     save(f"one.{suffix}", y=GRID, rate=100, note="text", settings={"a": 1})
     assert_array_equal(read(f"one.{suffix}").values, GRID)
     save(f"two.{suffix}", y=GRID, h=GRID[:2])
@@ -63,15 +61,44 @@ def test_one_array_is_found_and_several_are_listed(read, suffix):
         with pytest.raises(ValueError, match=r"--array.*y \(5 x 6\), h \(2 x 6\)"):
             read(f"two.{suffix}", array=wanted)
     assert_array_equal(read(f"two.{suffix}", array="h").values, GRID[:2])
-    assert_array_equal(_psf_argument.weights(f"two.{suffix}:h", 2), GRID[:2])
+    assert_array_equal(weights(f"two.{suffix}:h", 2), GRID[:2])
 
 
 @pytest.mark.parametrize("shape", [(1, 30), (30, 1)])
-def test_matlab_vectors_are_signals_and_keep_their_direction(copy, shape):
+def test_matlab_vectors_are_signals_and_keep_their_direction(weights, copy, shape):
     save("in.mat", y=GRID.reshape(shape))
     assert copy("in.mat", "out.mat").values.shape == (30,)
     assert load("out.mat", "y").shape == shape
-    assert [_psf_argument.weights("in.mat", ndim).shape for ndim in (1, 2)] == [(30,), shape]
+    assert [weights("in.mat", ndim).shape for ndim in (1, 2)] == [(30,), shape]
+
+
+def test_a_matlab_string_does_not_hide_the_arrays(read):
+    def element(kind, data):
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    scipy.io.savemat("reference.mat", {"r": np.uint32([[0xDD000000, 2, 1, 1, 1, 1]])})
+    names = b"".join(element(1, name) for name in (b"note", b"MCOS", b"string"))
+    opaque = element(6, struct.pack("=II", 17, 0)) + names + Path("reference.mat").read_bytes()[128:]
+    save("in.mat", y=GRID)
+    plain = Path("in.mat").read_bytes()
+    Path("in.mat").write_bytes(plain[:128] + 2 * element(14, opaque) + plain[128:])
+    assert_array_equal([read("in.mat").values, read("in.mat", array="y").values], [GRID, GRID])
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize(("shape", "axis"), [((3, 700, 4), -1), ((300, 3, 700), 1), ((300_000, 2), 1)])
+def test_channels_are_found_in_an_array_that_is_read_in_pieces(copy, order, shape, axis):
+    array = np.asarray(np.random.default_rng(0).random(shape), order=order)
+    np.save("in.npy", array)
+    copy("in.npy", "out.npy", np.negative, channel_axis=axis)
+    assert np.array_equal(np.load("out.npy"), -array)
+
+
+def test_an_array_that_was_cut_short_is_refused(read):
+    np.save("in.npy", GRID)
+    Path("in.npy").write_bytes(Path("in.npy").read_bytes()[:-1])
+    with pytest.raises(ValueError, match=r"cannot read in\.npy: it is cut short"):
+        read("in.npy")
 
 
 def test_colours_in_an_array_must_be_named(read, copy):
@@ -86,16 +113,16 @@ def test_colours_in_an_array_must_be_named(read, copy):
 
 
 @pytest.mark.parametrize("dtype", [np.longdouble, ">f4", np.float16, bool])
-def test_any_real_type_is_read_as_one_that_jax_takes(read, dtype):
+def test_any_real_type_is_read_as_one_that_jax_takes(weights, read, dtype):
     save("in.npy", y=np.eye(3, dtype=dtype))
-    assert_array_equal(_psf_argument.weights("in.npy", 2), np.eye(3), strict=True)
+    assert_array_equal(weights("in.npy", 2), np.eye(3), strict=True)
     assert read("in.npy").values.dtype in (np.float16, np.float32, np.float64)
 
 
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
-def test_a_psf_may_be_a_matrix_in_text(delimiter):
+def test_a_psf_may_be_a_matrix_in_text(weights, delimiter):
     np.savetxt("psf.txt", GRID, delimiter=delimiter)
-    assert_array_equal(_psf_argument.weights("psf.txt", 2), GRID)
+    assert_array_equal(weights("psf.txt", 2), GRID)
 
 
 class Trap:
@@ -140,7 +167,7 @@ def test_other_content_is_named(read, name, content, message):
         read(name)
 
 
-def test_a_large_array_is_refused_from_its_header(read):
+def test_a_large_array_is_refused_from_its_header(weights, read):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(
         header, {"shape": (9000, 9000), "fortran_order": False, "descr": "f8"}
@@ -155,4 +182,4 @@ def test_a_large_array_is_refused_from_its_header(read):
         with pytest.raises(ValueError, match="too large: 9000 x 9000"):
             read(name)
         with pytest.raises(ValueError, match="too large: 9000 x 9000"):
-            _psf_argument.weights(name, 2)
+            weights(name, 2)

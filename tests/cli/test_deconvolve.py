@@ -1,3 +1,7 @@
+import io
+import signal
+import sys
+
 import numpy as np
 import pytest
 import tifffile
@@ -5,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 import jaxstable as js
-from jaxstable.cli import main
+from jaxstable.cli import _planes, main
 from jaxstable.io import _output
 
 RNG = np.random.default_rng(0)
@@ -99,7 +103,7 @@ def test_says_when_it_did_not_converge(capsys):
         ("in.png --psf none -o nowhere/out.png", "does not exist"),
         ("zero.npy --psf none -o out.png", "PNG holds 8-bit"),
         ("in.png --psf blur:3 -o out.png", "--psf must be gaussian:SIGMA"),
-        ("in.png --psf gaussian:1,2 -o out.png", "--psf must be gaussian:SIGMA"),
+        ("in.png --psf gaussian:1,2,2 -o out.png", "one for each of the 2 axes, got 3"),
         ("in.png --psf disk:-1 -o out.png", "radius must be positive"),
         ("in.png --psf zero.npy -o out.png", "all zero"),
         ("in.png --psf none --alpha 2.5 -o out.png", "alpha must be between"),
@@ -130,6 +134,22 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     with pytest.raises(OSError, match="disk full"):
         fail_halfway()
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_terminated_run_leaves_nothing_behind(tmp_path, monkeypatch):
+    np.save("in.npy", SIGNAL)
+    monkeypatch.setattr(_planes, "deconvolve", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit, match="143"):
+        run("in.npy --psf none -o out.npy")
+    assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
+
+
+def test_a_name_that_the_terminal_cannot_show_is_no_failure(monkeypatch):
+    np.save("in.npy", np.ones(5))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "cp1252", write_through=True))
+    assert run("in.npy --psf none -o 水位.npy") == 0
+    assert shown.getvalue().startswith(rb"wrote \u6c34\u4f4d.npy")
+    assert np.load("水位.npy").tolist() == [1] * 5
 
 
 def test_the_printed_settings_repeat_the_result(capsys):

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image, ImageCms, ImageOps
+from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 reusing_the_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -96,7 +96,7 @@ def test_palettes_and_single_bits_give_what_is_seen(read, suffix, mode):
 def test_palette_with_transparency(read):
     png(2, 1, 8, 3, [b"\0\1"], PLTE=b"\1\2\3\4\5\6", tRNS=b"\x80")
     contents = read("in.png")
-    assert contents.with_opacity(contents.values).tolist() == [[[1, 2, 3, 128], [4, 5, 6, 255]]]
+    assert np.dstack([contents.values, contents.opacity]).tolist() == [[[1, 2, 3, 128], [4, 5, 6, 255]]]
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
@@ -109,6 +109,61 @@ def test_orientation_is_applied_once(read, copy, suffix, orientation):
         upright = np.asarray(ImageOps.exif_transpose(saved))
     assert_array_equal(copy(f"in.{suffix}", "out.png").values, upright)
     assert_array_equal(read("out.png").values, upright)
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
+@pytest.mark.parametrize(
+    "xmp",
+    ['<x tiff:Orientation="6"/>', "<x tiff:Orientation = '6'/>", "<tiff:Orientation>6</tiff:Orientation>"],
+)
+def test_orientation_in_xmp_is_applied(read, suffix, xmp):
+    texts = PngImagePlugin.PngInfo()
+    texts.add_itxt("XML:com.adobe.xmp", xmp + " " * 2**21, zip=True)
+    options = {
+        "jpg": {"xmp": xmp.encode()},
+        "png": {"pnginfo": texts},
+        "tif": {"tiffinfo": {700: xmp.encode()}},
+    }
+    Image.fromarray(noise(6, 9)).save(f"in.{suffix}", **options[suffix])
+    Image.fromarray(noise(6, 9)).save(f"plain.{suffix}")
+    assert_array_equal(read(f"in.{suffix}").values, np.rot90(read(f"plain.{suffix}").values, -1))
+
+
+@pytest.mark.parametrize("keyword", ["Raw profile type exif", "Raw profile type APP1", None])
+@pytest.mark.parametrize("place", [33, -12])
+def test_a_png_s_exif_is_found_before_and_after_its_pixels(read, keyword, place):
+    exif = Image.Exif()
+    exif[274] = 8
+    raw = exif.tobytes()
+    chunk = f"tEXt{keyword}\0\nexif\n{len(raw):8}\n{raw.hex()}\n".encode() if keyword else b"eXIf" + raw[6:]
+    Image.fromarray(noise(6, 9)).save("in.png")
+    plain = Path("in.png").read_bytes()
+    framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    Path("in.png").write_bytes(plain[:place] + framed + plain[place:])
+    assert_array_equal(read("in.png").values, np.rot90(noise(6, 9)))
+
+
+def test_long_texts_do_not_stop_a_png(read):
+    png(2, 1, 8, 0, [b"\1\2"], zTXt=b"a\0\0" + zlib.compress(b"x" * 2**21), tEXt=b"b\0" + b"x" * 9_000_000)
+    assert read("in.png").values.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("tags", "dpi"),
+    [
+        ({}, None),
+        ({274: 1}, None),
+        ({282: 300, 283: 150}, (300, 150)),
+        ({282: 50, 283: 50, 296: 3}, (127, 127)),
+    ],
+)
+def test_a_jpeg_gets_the_resolution_of_its_exif_or_none(copy, tags, dpi):
+    exif = Image.Exif()
+    exif.update(tags)
+    Image.new("L", (8, 8)).save("in.jpg", exif=exif)
+    copy("in.jpg", "out.jpg")
+    with Image.open("out.jpg") as image:
+        assert image.info.get("dpi") == dpi
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
@@ -148,7 +203,7 @@ def test_profile_and_resolution_are_carried_over(copy, source, target):
 def test_microscope_channels_are_no_slices(copy, flavour, axes, shape):
     pixels = noise(*shape, dtype=np.uint16)
     tifffile.imwrite("in.tif", pixels, photometric="minisblack", metadata={"axes": axes}, **{flavour: True})
-    assert copy("in.tif", "out.tif").ndim == len(axes.replace("C", ""))
+    assert copy("in.tif", "out.tif").ndim == len(axes.replace("C", "").replace("T", ""))
     with tifffile.TiffFile("out.tif") as file:
         assert file.series[0].axes == axes
         assert_array_equal(file.asarray(), pixels, strict=True)

@@ -1,0 +1,143 @@
+"""Restoring the planes of a file in turn, under one choice of settings."""
+
+import contextlib
+import dataclasses
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from .. import ConvergenceWarning
+from ..io import Contents, Index
+from ..reconstruction import _uncertainty
+from ..reconstruction._deconvolve import Deconvolution, deconvolve
+from ..reconstruction._size import require_size
+
+_MOST_AT_ONCE = 4  # planes, so that a picture's colours are restored in one call
+
+
+class Restored(NamedTuple):
+    """One plane. The fields after the first are those of `Uncertainty`."""
+
+    value: NDArray[Any]
+    mean: NDArray[Any] | None = None
+    std: NDArray[Any] | None = None
+    lower: NDArray[Any] | None = None
+    upper: NDArray[Any] | None = None
+
+
+Put = Callable[[Index, Restored], None]
+
+
+@dataclasses.dataclass
+class Outcome:
+    settings: dict[str, Any]
+    steps_without_converging: int | None = None
+
+    def note(self, result: Deconvolution) -> None:
+        if not result.converged:
+            self.steps_without_converging = result.steps
+
+
+@contextlib.contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Those that differ only in their figures are one."""
+    show, seen = warnings.showwarning, set()
+
+    def show_if_new(message: Warning | str, *details: Any, **more: Any) -> None:
+        if (kind := re.sub(r"[-+]?\d[\d.,e+-]*", "", str(message))) not in seen:
+            seen.add(kind)
+            show(message, *details, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_if_new
+        # That one is said at the end, in the command line's terms.
+        warnings.filterwarnings("ignore", "deconvolve did not converge", ConvergenceWarning)
+        yield
+
+
+def _survey(contents: Contents) -> NDArray[np.float64]:
+    """Each plane's range, or NaN if it has no readings. Reading them all finds any damage before a solve."""
+    planes = (contents.values[index] for index in contents.planes())
+    return np.fromiter(
+        (float(np.fmax.reduce(p, None)) - float(np.fmin.reduce(p, None)) for p in planes), float
+    )
+
+
+def spread_evenly(is_telling: NDArray[np.bool_]) -> list[int]:
+    """A few of the true places in a table of frames by channels, counted along its rows."""
+    channels = np.flatnonzero(is_telling.any(axis=0))
+    middles, picked = (np.arange(_MOST_AT_ONCE) + 0.5) / _MOST_AT_ONCE, set()
+    for k, share in enumerate(middles):
+        channel = channels[int(share * len(channels)) if len(channels) > _MOST_AT_ONCE else k % len(channels)]
+        frames = np.flatnonzero(is_telling[:, channel])
+        picked.add(int(frames[int(share * len(frames))] * is_telling.shape[1] + channel))
+    return sorted(picked)
+
+
+def _solved(contents: Contents, indices: Sequence[Index], keywords: Mapping[str, Any]) -> Deconvolution:
+    """The planes are the channels of its arrays."""
+    dtype = np.float64 if contents.values.dtype.kind == "f" else None
+    data = np.stack([contents.values[index] for index in indices], -1, dtype=dtype)
+    return deconvolve(data, channel_axis=-1, **keywords)
+
+
+def _put(result: Deconvolution, indices: Sequence[Index], put: Put) -> None:
+    spreads = (
+        [getattr(result.uncertainty, name) for name in Restored._fields[1:]] if result.uncertainty else []
+    )
+    for k, index in enumerate(indices):
+        put(index, Restored(*(array[..., k] for array in (result.value, *spreads))))
+
+
+def _one_by_one(
+    contents: Contents, indices: Sequence[Index], keywords: Mapping[str, Any], put: Put, outcome: Outcome
+) -> None:
+    each = {**keywords, **outcome.settings, "progress": False}
+    for index in tqdm(indices, "Restoring", unit="plane", disable=not keywords["progress"]):
+        try:
+            result = _solved(contents, [index], each)
+        except ValueError as error:
+            names = [*["frame"] * len(contents.frames), *[""] * contents.ndim, "channel"]
+            where = (f"{name} {k + 1}" for name, k in zip(names, index, strict=False) if isinstance(k, int))
+            raise ValueError(f"in {', '.join(where)}: {error}") from None
+        outcome.note(result)
+        _put(result, [index], put)
+
+
+def require_size_of(contents: Contents, *, uncertainty: bool) -> None:
+    require_size(contents.plane_shape)
+    if uncertainty:
+        _uncertainty.require_size(tuple(size for size in contents.plane_shape if size > 1))
+
+
+def restore(contents: Contents, keywords: Mapping[str, Any], put: Put) -> Outcome:
+    """`keywords` are those of `deconvolve`, but for the data and their channel axis."""
+    indices, ranges = list(contents.planes()), _survey(contents)
+    if (is_empty := np.isnan(ranges)).all():
+        raise ValueError("data must hold readings, but all are missing")
+    if is_empty.any():
+        message = f"{is_empty.sum()} of {len(indices)} frames or channels hold no readings"
+        warnings.warn(f"{message}, and are written as NaN, or as 0 among integers", stacklevel=1)
+    for k in np.flatnonzero(is_empty):
+        put(
+            indices[k],
+            Restored(*[np.full(contents.plane_shape, np.nan)] * (5 if keywords["uncertainty"] else 1)),
+        )
+    filled = [indices[k] for k in np.flatnonzero(~is_empty)]
+    with _each_warning_once():
+        if len(filled) <= _MOST_AT_ONCE:
+            result = _solved(contents, filled, keywords)
+            (outcome := Outcome(result.settings)).note(result)
+            _put(result, filled, put)
+            return outcome
+        # A blank frame says nothing of the noise or the edges.
+        is_telling = ranges > 0 if (ranges > 0).any() else ~is_empty
+        sample = [indices[k] for k in spread_evenly(is_telling.reshape(-1, contents.channels))]
+        outcome = Outcome(_solved(contents, sample, {**keywords, "uncertainty": False}).settings)
+        _one_by_one(contents, filled, keywords, put, outcome)
+    return outcome

@@ -1,0 +1,6 @@
+"""FITS, through astropy."""
+
+from ._reader import SIGNATURE, opened
+from ._writer import create
+
+__all__ = ["SIGNATURE", "create", "opened"]

@@ -1,0 +1,66 @@
+"""What a FITS header says of the axes, and what of it an output carries over."""
+
+import dataclasses
+import math
+import re
+from typing import Any
+
+from .._spacing import Step, step
+
+# Of how the values were stored, which the output does in its own way.
+_STORAGE = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|NEXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|DATAM(IN|AX)|(CHECK|DATA)SUM"
+)
+_FRAMES = {  # the types of the standard, under tifffile's letters
+    "E": re.compile(r"FREQ|ENER|WAVN|VRAD|WAVE|VOPT|ZOPT|AWAV|VELO|BETA|FELO|LAMBDA"),
+    "T": re.compile(r"TIME|UTC|UT1|TAI|TT\b|TDB|TC[GB]|GPS|M?JD"),
+    "P": re.compile(r"STOKES|PHASE"),
+}
+_CELESTIAL = re.compile(r"RA\b|DEC\b|.L(ON|AT)|..L[NT]")
+
+
+@dataclasses.dataclass(frozen=True)
+class Headers:
+    """Each is a tuple of astropy's cards."""
+
+    image: tuple[Any, ...]
+    primary: tuple[Any, ...] | None = None  # if the image is in an extension
+    companions: bytes = b""  # whole extensions, with tables that the coordinates refer to
+
+
+def carried(header: Any) -> tuple[Any, ...]:
+    cards = tuple(card for card in header.cards if not _STORAGE.fullmatch(card.keyword))
+    for card in cards:
+        card.verify("silentfix+ignore")
+    return cards
+
+
+def is_companion(hdu: Any, image_header: Any) -> bool:
+    tables = [str(image_header[key]).upper() for key in image_header if re.fullmatch(r"PS\d+_0[A-Z]?", key)]
+    return hdu.name in ("WCSDVARR", "D2IMARR", *tables)
+
+
+def _type(header: Any, axis: int) -> str:
+    return str(header.get(f"CTYPE{axis}", "")).upper()
+
+
+def frame_letter(header: Any, axis: int) -> str | None:
+    """For an axis of time, wavelength or the like. FITS counts the axes from 1, the last first."""
+    return next((letter for letter, types in _FRAMES.items() if types.match(_type(header, axis))), None)
+
+
+def spacing(header: Any, axis: int) -> Step | None:
+    unit = header.get(f"CUNIT{axis}") or ("deg" if _CELESTIAL.match(_type(header, axis)) else None)
+    rows = (1, 2) if axis <= 2 else (axis,)  # a picture may be turned on the sky
+    try:
+        if unit and any(f"CD{row}_{axis}" in header for row in rows):
+            return step(math.hypot(*(header.get(f"CD{row}_{axis}", 0) for row in rows)), unit)
+        if unit and f"CDELT{axis}" in header:
+            parts = (
+                header.get(f"CDELT{row}", 1) * header.get(f"PC{row}_{axis}", row == axis) for row in rows
+            )
+            return step(math.hypot(*parts), unit)
+    except TypeError:  # text in place of a number
+        return None
+    # Programs that model a telescope's blur state it so.
+    return step(header.get("PIXSCALE", header.get("PIXELSCL")), "arcsec") if axis <= 2 else None
