@@ -124,6 +124,67 @@ def test_doubt_gets_a_message_that_names_the_cause(read, text, message):
         read(save(text))
 
 
+@pytest.mark.parametrize("mark", [*" \u00a0\u2009\u202f'’"])
+@pytest.mark.parametrize("header", ["", "Level (m)\n", "Level, m\n"])
+@pytest.mark.parametrize(
+    ("values", "decimal"),
+    [
+        (np.arange(1200.5, 1210), ","),
+        (np.arange(1200.5, 1210), "."),
+        (np.array([1200.0, 1350, 1207, 2100]), ""),
+        (np.array([998.5, 1000.25, -12345.5, 1234567.5]), ","),
+    ],
+)
+def test_thousands_may_be_set_off(read, mark, header, values, decimal):
+    cells = (f"{value:_.{2 if decimal else 0}f}".replace(".", decimal).replace("_", mark) for value in values)
+    assert_array_equal(read(save(header + "\n".join(cells))).values, values)
+
+
+@pytest.mark.parametrize(
+    ("text", "choices", "values"),
+    [
+        ("1 200\n2 350\n3 207\n", {}, [200, 350, 207]),
+        ("t y\n10 200,5\n20 350\n30 207\n", {}, [200.5, 350, 207]),
+        ("512 300\n498 310\n505 290\n", {"column": "1"}, [512, 498, 505]),
+        ("512 300\n498 310\n505 290\n", {"decimal": "comma"}, [512300, 498310, 505290]),
+        ("run y\n1 200\n1 350\n", {"column": "y"}, [200, 350]),
+        ("1 200\n1 350\n", {"column": "1"}, [1200, 1350]),
+        ("1 200,5\nNA\n1 350,5\n", {}, [1200.5, nan, 1350.5]),
+        ("0,1 200.5\n1,1 350.5\n2,1 207.5\n", {}, [1200.5, 1350.5, 1207.5]),
+        ("0,1'200\n1,1'350\n2,1'207\n", {}, [1200, 1350, 1207]),
+        ("0, 1 200\n1, 1 350\n2, 1 207\n", {}, [1200, 1350, 1207]),
+        ("1 182,6\n1,5 459,2\n2 929,4\n", {}, [182.6, 459.2, 929.4]),
+        ("t,y\n0,1 200\n1,1 350\n2,1 207\n", {}, [1200, 1350, 1207]),
+        ("0\t1 200,5\n1\t1 350,5\n", {}, [1200.5, 1350.5]),
+    ],
+)
+def test_thousands_are_told_from_columns(read, text, choices, values):
+    assert_array_equal(read(save(text), **choices).values, values)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "512 300\n498 310\n505 290\n",
+        "Water level\n1 200,5\n1 201,5\n1 202,5\n",
+        "0,1 200\n1,1 350\n2,1 207\n",
+        "0 1 200,5\n1 1 201,5\n2 1 202,5\n",
+    ],
+)
+def test_what_may_be_thousands_or_columns_is_refused(read, text):
+    with pytest.raises(ValueError, match="thousands"):
+        read(save(text))
+
+
+def test_a_photon_counter_s_export_is_read_as_data_and_as_a_blur(read, weights):
+    counts = np.random.default_rng(0).poisson(900 * np.exp(-np.arange(-20, 180) / 20) * (np.arange(200) > 20))
+    title = (
+        "Item name: Decay\n\nReal time: 12.5\nLive time: 0\nTime calibration: 2.5E-02ns/ch\n\nComment: \n\n\n"
+    )
+    save(title + "Chan\tData\n" + "".join(f"{k}\t{n}\n" for k, n in enumerate(counts, 1)), name="in.txt")
+    assert_array_equal([read("in.txt").values, weights("in.txt", 1)], [counts, counts])
+
+
 def test_decimal_settles_a_doubt(read):
     save("1,5\n2,25\n3,1\n")
     assert read("in.csv", decimal="comma").values.tolist() == [1.5, 2.25, 3.1]
