@@ -31,6 +31,7 @@ PARTS = {
     "quality": "quality.main",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
+    "frames": "frames.main",
     "sampling-signal": "sampling.signal",
     "sampling-length": "sampling.length",
     "sampling-picture": "sampling.picture",
