@@ -1,6 +1,5 @@
 """Work that a model can do once, before a solver calls it thousands of times."""
 
-import copy
 import functools
 import numbers
 import types
@@ -16,7 +15,9 @@ T = TypeVar("T")
 
 def replaced(model: T, **fields: Any) -> T:
     """A copy of an immutable model with other values in some fields, which are not checked."""
-    new = copy.copy(model)
+    # Not `copy.copy`: Equinox keeps a module whose `__new__` ran without `__init__` alive forever.
+    new = object.__new__(type(model))
+    vars(new).update(vars(model))
     for name, value in fields.items():
         object.__setattr__(new, name, value)
     return new

@@ -31,6 +31,10 @@ PARTS = {
     "quality": "quality.main",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
+    "noise-unknown": "measured.unknown_noise",
+    "noise-warnings": "measured.silent_failures",
+    "noise-time": "measured.time_to_look",
+    "frames": "frames.main",
     "sampling-signal": "sampling.signal",
     "sampling-length": "sampling.length",
     "sampling-picture": "sampling.picture",
@@ -40,6 +44,7 @@ ON_REQUEST = {
     "camera-shake": "camera_shake.main",
     "models-development": "models.development",
     "size-volume": "size.volume",
+    "noise-development": "measured.development",
     "quality-development": "quality.development",
 }
 

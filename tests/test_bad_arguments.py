@@ -24,7 +24,7 @@ def test_a_bad_parameter_raises_or_if_traced_gives_nan(model, good, bad):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: js.psf.gaussian((1, 2)), "sigma must be one number"),
+        (lambda: js.psf.gaussian((1, 2), ndim=3), "sigma must be one number"),
         (lambda: jax.jit(js.psf.disk)(2.0), "radius cannot be traced"),
         (lambda: jax.jit(lambda upper: js.Grid(3, 0, upper))(2.0), "upper cannot be traced"),
         (lambda: js.problems.deconvolution_1d().error(np.ones((120, 1))), "grid's shape"),

@@ -2,14 +2,29 @@
 
 import argparse
 import sys
-import warnings
+from typing import Any
 
-import numpy as np
-
-from .._warnings import ConvergenceWarning
-from ..reconstruction._deconvolve import deconvolve
 from ..reconstruction._noise import KINDS
-from . import _file_arguments, _psf_argument
+from . import _file_arguments, _planes, _psf_argument
+from ._notes import flag
+
+
+def _origin(text: str) -> str | int | tuple[int, ...]:
+    if text == "peak":
+        return text
+    try:
+        indices = tuple(map(int, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be peak, or an index for each axis, got {text!r}") from None
+    return indices if indices[1:] else indices[0]
+
+
+def _saturation(text: str) -> tuple[float | None, ...]:
+    try:
+        ends = tuple(None if end.lower() == "none" else float(end) for end in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number, LOWER,UPPER or none, got {text!r}") from None
+    return ends if ends[1:] else (None, *ends)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +33,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--psf", required=True, metavar="SPEC", help=f"the blur, in pixels and degrees: {_psf_argument.SPECS}"
     )
-    add("--noise", choices=KINDS, default="gaussian", help="stable ignores outliers; poisson is for counts")
+    add(
+        "--origin",
+        type=_origin,
+        metavar="WHERE",
+        help="the blur's entry that means no shift: peak, or I[,J,K] from 0",
+    )
+    add(
+        "--psf-background",
+        type=float,
+        metavar="B",
+        help="taken from the blur; 0 keeps one that would be found",
+    )
+    add(
+        "--noise",
+        choices=KINDS,
+        default="auto",
+        help="auto finds out; stable has outliers; poisson is for counts",
+    )
     add("--lower", type=float, metavar="L", help="no value of the result is below this")
     add("--upper", type=float, metavar="U", help="no value of the result is above this")
     add = parser.add_argument_group("settings", "Those left out are chosen from the data.").add_argument
     add("--noise-std", type=float, metavar="N", help="in the file's units: raise it for a smoother result")
+    add("--gain", type=float, metavar="G", help="the variance that a unit of signal adds; 0 for even noise")
+    add("--offset", type=float, metavar="O", help="the reading without light")
+    add("--read-noise", type=float, metavar="R", help="the noise at the offset")
+    add(
+        "--saturation",
+        type=_saturation,
+        metavar="TOP",
+        help="where readings are clipped: TOP, BOTTOM,TOP or none",
+    )
+    add("--outliers", action=argparse.BooleanOptionalAction, help="whether the noise has them")
     add("--alpha", type=float, metavar="A", help="the prior's stability, 0.1 to 2")
     add("--scale", type=float, metavar="S", help="the prior's scale, in the file's units")
     add("--weight", type=float, metavar="W", help="multiplies the prior's log-density")
@@ -31,33 +73,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")
 
 
+def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of `deconvolve` that the flags give."""
+    same = ("alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
+    of_detector = ("gain", "offset", "read_noise", "saturation", "outliers", "origin", "psf_background")
+    return {name: getattr(arguments, name) for name in same + of_detector} | {
+        "bounds": (arguments.lower, arguments.upper),
+        "progress": not arguments.quiet,
+    }
+
+
 def run(arguments: argparse.Namespace) -> None:
-    contents = _file_arguments.read_input(arguments)
-    blur = _psf_argument.weights(arguments.psf, contents.ndim)
-    values = contents.values
-    with warnings.catch_warnings():
-        # That one is said below, in the command line's terms.
-        warnings.filterwarnings("ignore", "deconvolve did not converge", ConvergenceWarning)
-        result = deconvolve(
-            values.astype(np.float64) if values.dtype.kind == "f" else values,
-            blur,
-            alpha=arguments.alpha,
-            scale=arguments.scale,
-            noise_std=arguments.noise_std,
-            weight=arguments.weight,
-            order=arguments.order,
-            noise=arguments.noise,
-            bounds=(arguments.lower, arguments.upper),
-            channel_axis=contents.channel_axis,
-            max_steps=arguments.max_steps,
-            uncertainty=arguments.uncertainty,
-            progress=not arguments.quiet,
-        )
-    paths = _file_arguments.write_outputs(arguments, result, contents)
-    if not result.converged:
-        print(
-            f"jaxstable: warning: not converged after {result.steps} steps; raise --max-steps",
-            file=sys.stderr,
-        )
-    chosen = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in result.settings.items())
+    with _file_arguments.opened_input(arguments) as whole:
+        psf, contents = _psf_argument.blur(arguments.psf, whole, arguments.origin)
+        _planes.require_size_of(contents, uncertainty=arguments.uncertainty)
+        with _file_arguments.created_outputs(arguments, contents) as (paths, put):
+            outcome = _planes.restore(contents, {"psf": psf, **_keywords(arguments)}, put)
+    if (steps := outcome.steps_without_converging) is not None:
+        print(f"jaxstable: warning: not converged after {steps} steps; raise --max-steps", file=sys.stderr)
+    chosen = " ".join(flag(name, value) for name, value in outcome.settings.items())
     print(f"wrote {' and '.join(map(str, paths))} with {chosen}")

@@ -68,7 +68,11 @@ def detected(evidence: Evidence, given: Noise, *, is_counted: bool = False) -> N
         elif noise.gain and noise.read_noise == 0 and noise.offset == ends[0]:
             ends = (-np.inf, ends[1])
     if given.outliers is None or (given.saturation is None and ends != _UNLIMITED):
-        judge = replaced(noise, std=max(evidence.std, min(step, _MOST_STEP * evidence.floor), step / 2), gain=noise.gain or None)
+        judge = replaced(
+            noise,
+            std=max(evidence.std, min(step, _MOST_STEP * evidence.floor), step / 2),
+            gain=noise.gain or None,
+        )
         spoiled = evidence.outliers(judge)
         noise = replaced(noise, outliers=bool(spoiled.any()) if given.outliers is None else given.outliers)
         if given.saturation is None:  # hot pixels may share a value, but they are no pile

@@ -87,13 +87,19 @@ def complaints(
     smoother = "If the noise was smoothed or compressed, give a larger noise_std"
     is_unexplained = size > _NEGLIGIBLE and (misfit > _MOST_MISFIT or correlation > _MOST_CORRELATION)
     if has_bounds and held > _HELD and is_unexplained:
-        return [f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"]
+        return [
+            f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
+        ]
     if is_stated and misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION:
         return ["the data are noisier than noise_std says, so the result holds amplified noise. Leave it out"]
     if is_noise:
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
     if factor > _MOST_FACTOR and size > _HARMFUL:
-        return [f"the data do not fit the model, so the result was smoothed {factor:.0f} times as much. {model}"]
+        return [
+            f"the data do not fit the model, so the result was smoothed {factor:.0f} times as much. {model}"
+        ]
     if is_unexplained and not (is_stated and misfit < 1):  # a large noise_std asks for a smooth result
-        return [f"the result does not explain the data: the residuals are more than noise. {model}. {smoother}"]
+        return [
+            f"the result does not explain the data: the residuals are more than noise. {model}. {smoother}"
+        ]
     return []

@@ -42,7 +42,7 @@ class Noise(eqx.Module):
         if self.gain is None:
             parts = ["Gaussian noise" + ("" if np.ndim(self.std) else f" of {self.std:.3g}")]
         elif (self.gain, self.offset, self.read_noise) == (1, 0, 0):
-            parts = ["counts"]
+            parts = ["the noise of plain counts"]
         else:
             law = f"gain {self.gain:.3g}, offset {self.offset:.5g} and read noise {self.read_noise:.3g}"
             parts = [f"noise that grows with the signal ({law})"]
@@ -110,7 +110,11 @@ class Noise(eqx.Module):
 
     def _least_level(self) -> float:
         """No light is less than none. Its level is unsure as far as the read noise hides it."""
-        return -np.inf if self.gain is None else self.offset - 2 * self.read_noise * (self.read_noise / self.gain)
+        return (
+            -np.inf
+            if self.gain is None
+            else self.offset - 2 * self.read_noise * (self.read_noise / self.gain)
+        )
 
     def _likelihood(self, forward: Any, data: Any) -> Likelihood:
         """`_at` must have come first."""

@@ -69,7 +69,9 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     whole = filled(data)
     median = _median(whole)
     stds = np.broadcast_to(np.sqrt(noise._variance(median)), data.shape)
-    stds = stds * max(1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS]))
+    stds = stds * max(
+        1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS])
+    )
     excess = np.abs(data - median) - _ISOLATED * (stds + (noise.gain or 0))
     places = tuple(index[:_MOST_SUSPECTS] for index in np.nonzero(excess > 0))
     scene = np.maximum(_ranges(whole, places) - _NOISE_RANGE * stds[places], 0)

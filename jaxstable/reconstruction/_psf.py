@@ -140,7 +140,9 @@ def _is_astray(weights: Floats, origin: np.ndarray, is_given: bool) -> bool:
         return bool((np.abs(core - origin) > np.maximum(2, spread)).any(axis=1).all())
     # A symmetric function shows where its origin is. Any other, such as camera shake, leaves room.
     is_symmetric = signal.fftconvolve(weights, weights).max() > _SYMMETRIC * (weights**2).sum()
-    is_off = np.abs(centre - origin) > np.maximum(_OFF_CENTRE, 0.15 * spread if is_symmetric else np.linalg.norm(spread))
+    is_off = np.abs(centre - origin) > np.maximum(
+        _OFF_CENTRE, 0.15 * spread if is_symmetric else np.linalg.norm(spread)
+    )
     top = np.argwhere(weights > _TOP * weights.max()).mean(axis=0)
     is_at_peak = (_peak(weights) == origin).all() and (
         np.abs(top - origin) < np.maximum(1, 0.4 * spread)
