@@ -55,6 +55,8 @@ def write_example_files():
     for name in ("photo.png", "photo.jpg", "clock.png"):
         Image.fromarray(picture).save(name)
     np.savetxt("well_log.txt", signal)
+    np.savetxt("decay.txt", rng.poisson(np.convolve(300 * signal.round(), [0.2, 0.6, 0.2], "valid")))
+    np.savetxt("irf.txt", np.r_[0, 0, 20, 60, 20, np.zeros(83)])
     np.savetxt("log.csv", np.c_[signal[::-1], signal], delimiter=",", header="flow,level", comments="")
     io.savemat("run.mat", {"y": signal, "h": [0.2, 0.6, 0.2]})
 

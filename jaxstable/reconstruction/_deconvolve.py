@@ -66,7 +66,7 @@ def _find_noise(
     channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
 ) -> tuple[Noise, float, list[str]]:
     """Also the factor by which errors of the model raised its level, and what its `kind` leaves out."""
-    if not is_automatic:
+    if not is_automatic and kind != "auto":
         return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
     if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
         unit = 2.0 ** int(power - 1)
@@ -74,7 +74,7 @@ def _find_noise(
         return noise._in_units(0, 1 / unit), *rest  # type: ignore[return-value]
     evidence = GridEvidence(channels, psf)
     found = _detection.detected(evidence, given, is_counted=kind == "poisson")
-    noise = _detection.of_kind(kind, given, found, channels)
+    noise = _detection.of_kind(kind, given, found if is_automatic else given, channels)
     left_out = _detection.left_out(kind, noise, found, evidence)
     if given.std or given.gain:
         return noise._at(channels), 1.0, left_out
@@ -138,7 +138,7 @@ def deconvolve(
         order: 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
         noise: "auto" finds out whether it grows with the signal, is clipped, or has outliers. Otherwise
             "gaussian", "stable" for outliers, or "poisson" for counts, whose gain is checked. With
-            `noise_std` and all of the prior's settings given, nothing is looked for.
+            `noise_std` and all of the prior's settings given, what it finds is only warned of.
         gain, offset, read_noise: the variance at the level m is read_noise**2 + gain * max(m - offset, 0).
             A gain of 0 makes it even.
         saturation: a reading at or above this is a bound, and not a value. A pair gives a lower limit too.
@@ -165,6 +165,7 @@ def deconvolve(
     stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
     given, limits = _inputs.Inputs(data, channel_axis, psf, origin, psf_background), _inputs.limits(bounds)
     restored, blur = given.channels, given.blur  # a copy, which is overwritten
+    _noise.require_unclipped(stated, restored)
     if uncertainty:
         _uncertainty.require_size(restored.shape[1:])
     varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]

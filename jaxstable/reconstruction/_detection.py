@@ -97,18 +97,21 @@ def of_kind(kind: str, given: Noise, found: Noise, data: Any) -> Noise:
 
 
 def left_out(kind: str, used: Noise, found: Noise, evidence: Evidence) -> list[str]:
-    """Warnings of what the data show, and the user's kind of noise cannot describe."""
-    data, missed = evidence.data, []
+    """A warning of what the data show, and the noise that is `used` does not describe."""
+    data, missed = evidence.data, {}
     if (
         found.gain
         and not used.gain
         and found._variance(np.nanmax(data)) > (_HARMFUL_RATIO * evidence.std) ** 2
     ):
-        missed.append("noise that grows with the signal")
+        missed["noise that grows with the signal"] = "gain"
     if found.saturation and not used.saturation and found._is_clipped(data).mean() > _HARMFUL_SHARE:
-        missed.append("readings that are clipped at saturation")
+        missed["readings that are clipped"] = "saturation"
     if found.outliers and not used.outliers:
-        missed.append("outliers")
-    return (
-        [f"the data have {' and '.join(missed)}, unlike noise='{kind}'. Use noise='auto'"] if missed else []
-    )
+        missed["outliers"] = "outliers"
+    if not missed:
+        return []
+    if kind != "auto":
+        return [f"the data have {' and '.join(missed)}, unlike noise='{kind}'. Use noise='auto'"]
+    remedy = f"Choose them anew, or set {' and '.join(missed.values())}"
+    return [f"the data have {' and '.join(missed)}, unlike those that the settings are for. {remedy}"]

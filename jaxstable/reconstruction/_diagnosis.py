@@ -13,7 +13,8 @@ from ._noise_level import robust_std
 _MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
 _MOST_FACTOR = 2.5  # by which errors of the model raised the noise level
-_MOST_SWING, _MOST_ROUGHNESS, _MOST_KURTOSIS = 0.15, 0.6, 6.0
+_SWING = 0.15  # of the blurred values' spread
+_MOST_ROUGHNESS, _MOST_KURTOSIS, _BLANK, _LEAST_COUNT = 0.6, 6.0, 0.97, 30
 _NEGLIGIBLE, _HARMFUL = 0.002, 0.012  # residuals, over the data's range
 _HELD = 0.02  # the share of the nodes at a bound, from which that is the likely cause
 _LARGEST = 6.0  # standard deviations
@@ -53,22 +54,30 @@ def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is
     return Signs(misfit, _correlation(errors), float(size), float(held), is_noise)
 
 
-def swing(u: Floats, fit: Floats, psf: Floats | None) -> float:
-    """How far a restoration goes both above and below all the blurred values nearby, over their spread."""
-    if psf is None or not fit.std():
-        return 0.0
-    window = np.array(psf.shape) | 1
-    above, below = u - ndimage.maximum_filter(fit, window), ndimage.minimum_filter(fit, window) - u
-    return float(min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (above, below)) / fit.std())
-
-
 def swings(u: Floats, fit: Floats, psf: Floats | None) -> bool:
-    return swing(u, fit, psf) > _MOST_SWING
+    """Whether a restoration goes far both above and below the blurred values. True detail seldom does."""
+    if psf is None or not (spread := fit.std()):
+        return False
+
+    def beyond(low: Any, high: Any) -> float:
+        return min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (u - high, low - u)) / spread
+
+    window = np.array(psf.shape) | 1
+    nearby = beyond(ndimage.minimum_filter(fit, window), ndimage.maximum_filter(fit, window))
+    return bool(nearby > _SWING * (1 if beyond(fit.min(), fit.max()) > _SWING / 5 else 3))
+
+
+def is_blank(data: Floats, fit: Floats) -> bool:
+    """Whether the fit tells the readings hardly better than their mean does."""
+    has_enough = np.count_nonzero(~np.isnan(data)) >= _LEAST_COUNT
+    return bool(
+        has_enough and np.nanmean(np.abs(data - fit)) > _BLANK * np.nanmean(np.abs(data - np.nanmean(data)))
+    )
 
 
 def is_rough(u: Floats) -> bool:
     """Whether neighbours are nearly unrelated, and not just a few spikes."""
-    if u.size < 30 or not (spread := u.var()):
+    if u.size < _LEAST_COUNT or not (spread := u.var()):
         return False
     steps = np.mean([np.mean(np.diff(u, axis=axis) ** 2) for axis in range(u.ndim) if u.shape[axis] > 1])
     return bool(
@@ -91,7 +100,7 @@ def complaints(
             f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
         ]
     if is_stated and misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION:
-        return ["the data are noisier than noise_std says, so the result holds amplified noise. Leave it out"]
+        return ["the data are noisier than noise_std says, so the result may hold noise. Leave it out"]
     if is_noise:
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
     if factor > _MOST_FACTOR and size > _HARMFUL:

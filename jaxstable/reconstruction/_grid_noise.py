@@ -56,7 +56,7 @@ def _beneath_texture(squares: Floats, shares: Floats, count: int) -> float:
     quiet = squares[(coarse > 0) & (coarse <= np.quantile(coarse[coarse > 0], _QUIET)), :finer]
     variances = np.median(quiet, axis=0) * MAD_TO_STD**2
     finest = variances[:count].mean()
-    return float(np.clip(np.polyfit(shares[:finer], variances, 1)[1], finest / 4, finest) ** 0.5)
+    return float(np.clip(np.polyfit(shares[:finer], variances, 1)[1], finest / 8, finest) ** 0.5)
 
 
 class GridEvidence:

@@ -183,6 +183,13 @@ def given(
     return Noise(std, gain, offset, read_noise, _saturation(saturation), outliers)
 
 
+def require_unclipped(noise: Noise, data: Any) -> None:
+    if noise.saturation is None or _arguments.is_traced((noise.saturation, data)):
+        return
+    if (noise._is_clipped(np.asarray(data)) | np.isnan(data)).all():
+        raise ValueError(f"every reading is at or beyond the saturation {noise.saturation}")
+
+
 def closed(noise: Noise) -> Noise:
     """With None for what is absent: a gain of zero, or no limits."""
     if not _arguments.is_traced(noise.gain) and noise.gain == 0:

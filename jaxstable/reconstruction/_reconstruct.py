@@ -133,6 +133,7 @@ def reconstruct(
     given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=family.has_shape)
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
     stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
+    _noise.require_unclipped(stated, data)
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
     init = init if limits is None else jnp.clip(init, *limits)
     ready = renewed(prepared(forward, init))
@@ -164,6 +165,8 @@ def reconstruct(
         seen = jax.device_get((data, predicted(task.likelihood, found.value), used, found.value, limits))
         signs = _diagnosis.signs(*seen, is_noise=_diagnosis.is_rough(seen[3]))
         complaints = _diagnosis.complaints([signs], stated, _WRONG_MODEL, has_bounds=limits is not None)
+        if not complaints and _diagnosis.is_blank(*seen[:2]):
+            complaints = [f"under this model the data are next to pure noise. {_WRONG_MODEL}"]
     for complaint in complaints:
         warnings.warn(complaint, ModelWarning, stacklevel=2)
     value = found.value if link is None else _checks.within(jnp.exp(found.value), bounds)

@@ -1,6 +1,7 @@
 import io
 import signal
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -152,6 +153,7 @@ def test_a_name_that_the_terminal_cannot_show_is_no_failure(monkeypatch):
     assert np.load("水位.npy").tolist() == [1] * 5
 
 
+@pytest.mark.filterwarnings("ignore:.*held at a bound:jaxstable.ModelWarning")
 def test_the_printed_settings_repeat_the_result(capsys):
     np.save("in.npy", np.where(np.arange(40) == 9, 0, SIGNAL))
     line = "in.npy --psf none --noise stable --lower -5 --upper 119000"
@@ -160,3 +162,34 @@ def test_the_printed_settings_repeat_the_result(capsys):
     np.testing.assert_array_equal(np.load("first.npy"), np.load("second.npy"))
     assert np.load("first.npy")[9] == pytest.approx(1e5, rel=0.005)
     assert np.load("first.npy").max() == 119_000
+
+
+def test_a_decay_and_its_response_as_a_photon_counter_saves_them(capsys):
+    rng, t = np.random.default_rng(0), np.arange(400)
+    pulse = np.exp(-((t - 100) ** 2) / 18)
+    truth = 3 + 5000 * (t >= 100) * np.exp(-(t - 100) / 60)
+    decay = np.convolve(np.pad(truth, 12, "edge"), pulse[88:113] / pulse.sum(), "valid")
+    for name, means in (("decay.txt", decay), ("irf.txt", 10_000 * pulse + 30)):
+        header = "Item name: Decay\n\nReal time: 32.533\n\nComment: \n\n\nChan\tData"
+        np.savetxt(name, np.c_[t + 1, rng.poisson(means)], "%d", "\t", header=header, comments="")
+    assert run("decay.txt --psf irf.txt --origin peak -o out.npy") == 0
+    settings, notes = capsys.readouterr()
+    assert "--psf-background 0 keeps it" in notes
+    assert "plain counts" in notes
+    assert np.std(np.load("out.npy") - truth) < np.std(decay - truth) / 1.3
+
+    line = f"decay.txt --psf irf.txt {settings.partition(' with ')[2]}"
+    assert run(f"{line} --origin 100 -o again.npy") == 0
+    np.testing.assert_array_equal(np.load("again.npy"), np.load("out.npy"))
+    with warnings.catch_warnings(action="always"):
+        assert run(f"{line} -o shifted.npy") == 0
+    assert "--origin peak" in capsys.readouterr().err
+
+
+def test_the_printed_settings_repeat_a_result_with_clipped_readings_and_outliers(capsys):
+    np.save("in.npy", np.where(np.arange(40) == 9, -1e5, SIGNAL.clip(max=1.199e5)) - 2e5)
+    assert run("in.npy --psf none -o first.npy") == 0
+    settings = capsys.readouterr().out.partition(" with ")[2]
+    assert {"--saturation=-80100.0", "--outliers"} <= set(settings.split())
+    assert run(f"in.npy --psf none -o second.npy {settings}") == 0
+    np.testing.assert_array_equal(np.load("first.npy"), np.load("second.npy"))

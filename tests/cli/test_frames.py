@@ -41,7 +41,9 @@ def calls(monkeypatch):
             else None
         )
         settings = {"scale": keywords["scale"] or float(data.mean())}
-        return SimpleNamespace(value=2.0 * data, settings=settings, converged=True, uncertainty=spread)
+        return SimpleNamespace(
+            value=2.0 * data, settings=settings, converged=True, notes=(), uncertainty=spread
+        )
 
     calls = []
     monkeypatch.setattr(_planes, "deconvolve", doubled)
@@ -112,6 +114,17 @@ def test_a_flat_psf_takes_a_stack_slice_by_slice(calls, capsys, axes):
         assert_array_equal(file.asarray(), 2 * stack)
 
 
+def test_a_psf_with_three_axes_takes_the_frames_as_a_volume(calls, capsys):
+    save(MOVIE)
+    np.save("psf.npy", np.ones((3, 3, 3)))
+    assert run("in.tif --psf psf.npy -o out.tif") == 0
+    assert "restored together" in capsys.readouterr().err
+    assert [shape for shape, _ in calls] == [(*MOVIE.shape, 1)]
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.series[0].axes == "TYX"
+        assert_array_equal(file.asarray(), 2 * MOVIE)
+
+
 def test_each_warning_is_given_once(calls, monkeypatch, capsys):
     def warning(data, solve=_planes.deconvolve, **keywords):
         warnings.warn(f"{data.sum()} readings look odd", stacklevel=1)
@@ -130,7 +143,6 @@ def test_each_warning_is_given_once(calls, monkeypatch, capsys):
     ("line", "message"),
     [
         ("in.tif --psf gaussian:1,2,2 -o out.tif", "frames are restored one by one"),
-        ("in.tif --psf in.npy -o out.tif", "frames are restored one by one"),
         ("in.tif --psf none -o out.png", "not frames of"),
         ("in.tif --psf none -o out.tif", "cannot read in.tif: it holds infinite values"),
         ("in.npy --psf flat.npy -o out.npy", "--channel-axis"),

@@ -28,7 +28,8 @@ def require_can_hold(contents: Contents) -> None:
 def _letters(like: Contents, tags: Tags) -> str:
     """Of the axes of `like.shape_with_opacity`."""
     are_samples = like.colours in _MODELS or like.opacity is not None or (like.colours and tags.model)
-    return like.frames + "ZYX"[-like.ndim :] + ("S" if are_samples else "C" if like.colours else "")
+    of_plane = "TYX" if like.tiff and like.tiff.axes.strip("S").replace("C", "") == "TYX" else "ZYX"
+    return like.frames + of_plane[-like.ndim :] + ("S" if are_samples else "C" if like.colours else "")
 
 
 def _samples(like: Contents, tags: Tags, letters: str) -> dict[str, Any]:
