@@ -1,5 +1,6 @@
 """The likelihood of a real detector: noise that grows with the signal, saturation, and outliers."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,8 @@ from .._preparation import replaced
 from ..distributions import _radial
 from ._likelihood import Likelihood
 from ._potential import StablePotential
+
+_EXCESS = math.sqrt(2 / math.pi)  # standard deviations
 
 
 class DetectorLikelihood(Likelihood):
@@ -28,7 +31,7 @@ class DetectorLikelihood(Likelihood):
     dark_variance: Array
     gain: Array | None
     offset: Array | None
-    saturation: tuple[Array, Array] | None
+    saturation: tuple[Array, Array]
     tails: StablePotential | None
     typical_variance: Array
 
@@ -36,13 +39,25 @@ class DetectorLikelihood(Likelihood):
         return jax.tree.map(lambda part: part.astype(like.dtype), self.tails)
 
     def _by_reading(self, function: Callable[..., Array], prediction: Array, *parameters: Array) -> Array:
-        """A reading counts as no less than where the variance would vanish, or else it is not convex."""
+        """Each reading stands for the value that `_counted` gives it."""
+
+        def on_counted(mean: Array, data: Array, *rest: Array) -> Array:
+            return function(mean, self._counted(data), *rest)
+
+        return super()._by_reading(on_counted, prediction, *parameters)
+
+    def _counted(self, data: Array) -> Array:
+        """A clipped reading lay beyond its limit, on average by this much if its mean is at the limit.
+
+        None counts as less than where the variance would vanish, or else the deviance is not convex.
+        """
+        lower, upper = (end.astype(data.dtype) for end in self.saturation)
+        dark = self.dark_variance.astype(data.dtype)
+        beyond = jnp.where(data >= upper, _EXCESS, jnp.where(data <= lower, -_EXCESS, 0.0))
+        data += beyond * jnp.sqrt(self._variance(data, jnp.where(jnp.isnan(dark), 1, dark)))
         if self.gain is None or self.offset is None:
-            return super()._by_reading(function, prediction, *parameters)
-        least = (self.offset - self.dark_variance / self.gain).astype(prediction.dtype)
-        return super()._by_reading(
-            lambda mean, data, *rest: function(mean, jnp.maximum(data, least), *rest), prediction, *parameters
-        )
+            return data
+        return jnp.maximum(data, (self.offset - self.dark_variance / self.gain).astype(data.dtype))
 
     def _variance(self, mean: Array, dark: Array) -> Array:
         if self.gain is None or self.offset is None:
@@ -51,8 +66,6 @@ class DetectorLikelihood(Likelihood):
 
     def _is_met(self, mean: Array, data: Array) -> Array:
         """Where a saturated reading agrees with the mean."""
-        if self.saturation is None:
-            return jnp.zeros((), bool)
         lower, upper = (end.astype(data.dtype) for end in self.saturation)
         return ((data >= upper) & (mean > data)) | ((data <= lower) & (mean < data))
 

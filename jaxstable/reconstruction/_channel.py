@@ -51,7 +51,9 @@ def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Fl
 
 class Channel(NamedTuple):
     data: Floats
-    target: Floats  # by which a fit is judged: outliers are smoothed away, and what saturation touches is NaN
+    target: (
+        Floats  # by which a fit is judged: outliers are smoothed away, and it is NaN around steep saturation
+    )
     start: Floats
     model: Model
 

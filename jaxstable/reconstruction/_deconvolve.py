@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from .. import _arguments
+from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
@@ -176,6 +177,7 @@ def deconvolve(
     used, complaints = _noise.closed(replaced(stated, std=noise_std or 1.0)), list(blur.warnings)
     converged, steps = True, 0
     if varying:
+        make_room()
         # Whatever the caller's setting, so that the result does not depend on it.
         with jax.enable_x64(True), one_blas_thread():
             is_automatic = bool(Edges(1).wanted(fixed)) or not (noise_std or gain)

@@ -15,10 +15,8 @@ from ._variance_law import Fit
 _ROUNDING = 0.45  # of the step between values: noise of less is that of rounding
 _MOST_STEP = 5.0  # over the floor, if it is that of rounding
 _UNLIMITED = (-np.inf, np.inf)
-_HARMFUL_RATIO, _HARMFUL_SHARE = (
-    3.0,
-    0.002,
-)  # of the brightest noise to the usual; of readings that are clipped
+_HARMFUL_RATIO = 8.0  # of the variances in bright and in dark parts
+_HARMFUL_SHARE = 0.002  # of the readings, which are clipped
 
 
 class Evidence(Protocol):
@@ -99,11 +97,8 @@ def of_kind(kind: str, given: Noise, found: Noise, data: Any) -> Noise:
 def left_out(kind: str, used: Noise, found: Noise, evidence: Evidence) -> list[str]:
     """A warning of what the data show, and the noise that is `used` does not describe."""
     data, missed = evidence.data, {}
-    if (
-        found.gain
-        and not used.gain
-        and found._variance(np.nanmax(data)) > (_HARMFUL_RATIO * evidence.std) ** 2
-    ):
+    dark, bright = np.nanquantile(data, [0.1, 0.999]) if found.gain and not used.gain else (0, 0)
+    if dark < bright and found._variance(bright) > _HARMFUL_RATIO * (found._variance(dark) + found.gain**2):
         missed["noise that grows with the signal"] = "gain"
     if found.saturation and not used.saturation and found._is_clipped(data).mean() > _HARMFUL_SHARE:
         missed["readings that are clipped"] = "saturation"

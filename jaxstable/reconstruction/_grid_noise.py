@@ -19,7 +19,7 @@ _PATCHES, _BRIGHT_PATCHES, _LEAST_PATCHES = 12_000, 2000, 30
 _OUTLYING = 6.0  # of a patch's own spread
 _INDEPENDENT = {1: 0.5, 2: 0.35, 3: 0.35}  # degrees of freedom for each reading
 # A patch is left out if its texture would add this share to the variance, and is so many times the noise.
-_MOST_LEAK, _LEAST_TEXTURE, _ROUNDS = 0.1, 3.0, 3
+_MOST_LEAK, _LEAST_TEXTURE, _ROUNDS = 0.03, 3.0, 3
 _MANY_PATCHES, _QUIET, _CLEARLY_LESS = 2000, 0.3, 0.85
 
 

@@ -57,14 +57,12 @@ def _guessed(values: Floats, is_hidden: np.ndarray, psf: Floats, variance: float
 
 def target_and_start(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Floats, Floats]:
     """The readings that a quick fit can match, with NaN for the others, and a scene to start from."""
-    if noise.saturation is None:
+    if noise.saturation is None or psf is None or data.ndim == 1:
         return data, data
-    target, whole = np.where(noise._is_clipped(data), np.nan, data), filled(data)
-    if psf is None or data.ndim == 1 or not (is_hidden := _steep(whole, noise)).any():
-        return target, data
+    if not (is_hidden := _steep(whole := filled(data), noise)).any():
+        return data, data
     is_near = ndimage.maximum_filter(is_hidden, np.ptp(np.argwhere(psf > _CORE * psf.max()), axis=0) + 1)
     power = _ROUGHER * np.mean([np.mean(each[is_near] ** 2) for each in np.gradient(whole)])
     guess = _guessed(whole, is_hidden, psf, float(noise._variance(whole[is_hidden].max())), power)
-    if np.mean(~is_near & ~np.isnan(target)) > _LEAST_KEPT:
-        target[is_near] = np.nan
-    return target, np.where(is_near, guess, data)
+    is_left_out = is_near if np.mean(~is_near & ~np.isnan(data)) > _LEAST_KEPT else is_hidden
+    return np.where(is_left_out, np.nan, data), np.where(is_near, guess, data)

@@ -59,7 +59,8 @@ class Noise(eqx.Module):
         return {"noise_std": self.std} | {name: value for name, value in named.items() if value is not None}
 
     def _law(self, level: Any) -> Any:
-        return self.read_noise**2 + self.gain * (level - self.offset) * (level > self.offset)
+        light = level - self.offset
+        return self.read_noise**2 + self.gain * (light + abs(light)) / 2  # for any kind of array
 
     def _at(self, data: Any) -> "Noise":
         """With `std` and the law in agreement at the mean of these data."""
@@ -69,7 +70,10 @@ class Noise(eqx.Module):
         xp, data = (jnp, data) if known is None else (np, known.astype(float, copy=False))
         mean = xp.nanmean(xp.minimum(data, xp.nanquantile(data, _SOUND)) if self.outliers else data)
         mean = mean if known is None else float(mean)
-        variance = self._law(mean) + self.gain**2 * (self._law(mean) == 0)  # no counts at all
+        variance = self._law(mean)
+        variance = (
+            variance if _arguments.is_traced(variance) else variance or self.gain**2
+        )  # for no counts at all
         if self.std is None:
             return replaced(self, std=variance**0.5)
         factor = self.std / variance**0.5
@@ -127,7 +131,7 @@ class Noise(eqx.Module):
             dark, typical = plain.noise_std**2, plain._typical_variance()
             if self.gain is not None:
                 dark = jnp.maximum(jnp.asarray(self.read_noise**2, dark.dtype), _LEAST_VARIANCE * dark)
-            numbers = (dark, self.gain, self.offset, self.saturation, _STABLE_ALPHA)
+            numbers = (dark, self.gain, self.offset, self.saturation or (-np.inf, np.inf), _STABLE_ALPHA)
             *numbers, alpha = jax.tree.map(lambda x: jnp.asarray(x, plain.data.dtype), numbers)
         tails = StablePotential(alpha, 1) if self.outliers else None
         return DetectorLikelihood(plain.forward, plain.data, *numbers, tails, typical)  # type: ignore[call-arg]

@@ -68,11 +68,11 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     """The readings that stand out from their neighbours more than the noise and any blurred scene can."""
     whole = filled(data)
     median = _median(whole)
-    stds = np.broadcast_to(np.sqrt(noise._variance(median)), data.shape)
+    stds = np.broadcast_to(np.sqrt(noise._variance(median)) + (noise.gain or 0), data.shape)
     stds = stds * max(
         1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS])
     )
-    excess = np.abs(data - median) - _ISOLATED * (stds + (noise.gain or 0))
+    excess = np.abs(data - median) - _ISOLATED * stds
     places = tuple(index[:_MOST_SUSPECTS] for index in np.nonzero(excess > 0))
     scene = np.maximum(_ranges(whole, places) - _NOISE_RANGE * stds[places], 0)
     found = np.zeros(data.shape, bool)

@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._code_memory import make_room
 from .._preparation import prepared, renewed
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..model._posterior import Posterior, require_log_prob
@@ -150,6 +151,7 @@ def reconstruct(
             "and pass **result.settings"
         )
     if not is_traced:
+        make_room()
         _checks.require_informative(trial, must_choose=bool(wanted))
     complaints: list[str] = []
     if wanted:

@@ -32,7 +32,9 @@ class _Part:
 
     def __init__(self, part: Channel, rng: np.random.Generator) -> None:
         data, self.target, start, model = part
-        variance = np.where(np.isnan(self.target), 0, model.noise._variance(self.target))
+        variance = np.where(
+            np.isnan(self.target) | model.noise._is_clipped(data), 0, model.noise._variance(self.target)
+        )
         noise = np.sqrt(variance) * rng.choice([-1.0, 1.0], data.shape)
         self.nudged = [
             part._replace(data=data + n, start=start + n) for n in (_NUDGE * noise, -_NUDGE * noise)
@@ -54,7 +56,9 @@ class _Part:
         )
 
     def risk(self, predictions: Sequence[Array], knee: float) -> float:
-        up, down = (self._emphasised(self.nudged[0].at_data(each) - self.target) for each in predictions)
+        ends = self.nudged[0].model.noise.saturation or (None, None)
+        fits = (np.clip(self.nudged[0].at_data(each), *ends) for each in predictions)
+        up, down = (self._emphasised(fit - self.target) for fit in fits)
         following = (self.noise * (up - down)).sum() / (2 * _NUDGE)
         caution = self.caution * (1 + self.by_octave) ** -np.clip(np.log2(knee), -3, 4)
         return float((up**2 + down**2).sum() / 2 + 2 * caution * following)

@@ -88,7 +88,7 @@ class _Seen(eqx.Module):
 def _likelihood(seen: _Seen, channel: Channel, scene: Array) -> GaussianLikelihood:
     """Outliers and clipped readings count as missing, and the variance is that at the restoration."""
     noise = channel.model.noise
-    data = np.where(channel.data == channel.target, channel.data, np.nan)
+    data = np.where((channel.data == channel.target) & ~noise._is_clipped(channel.data), channel.data, np.nan)
     return GaussianLikelihood(
         seen, data, np.maximum(noise._variance(np.asarray(seen(scene))), _LEAST_VARIANCE) ** 0.5
     )

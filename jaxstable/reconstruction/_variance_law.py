@@ -14,6 +14,7 @@ _REFINEMENTS = 6
 # The evidence that a law needs, as twice its log-likelihood ratio: outright, and for each sample.
 _LEAST_EVIDENCE, _LEAST_EVIDENCE_EACH = 10.0, 0.004
 _LEAST_RATIO = 0.6
+_BRIGHT, _LEAST_BRIGHT, _MOST_SCATTER = 4.0, 25, 3.0
 _COUNTS_ERROR = 0.2  # in the logarithm of a variance that is still that of counts
 
 
@@ -58,13 +59,23 @@ class Fit:
         gain = factor * ratio / ((bright - dark) or 1)
         self.law = Law(three_digits(gain), rounded(dark), three_digits(factor**0.5))
         self.brightest_std = float((factor * (1 + ratio)) ** 0.5)
-        self.grows = ratio >= _LEAST_RATIO and self._is_evident(self._constant - self._deviance)
+        self._is_uneven = ratio >= _LEAST_RATIO and self._is_evident(self._constant - self._deviance)
+        self.grows = self._is_uneven and not self._scatters(1 + ratio * light)
+
+    def _scatters(self, shape: Floats) -> bool:
+        """Whether the bright samples do, about the law. Detail that leaks into them follows none."""
+        is_bright = shape > min(_BRIGHT, np.quantile(shape, 1 - _LEAST_BRIGHT / len(shape)))
+        ratios, degrees = (self.samples.squares / shape)[is_bright], self.samples.degrees
+        if not ratios.size:
+            return False
+        low, high = np.quantile(ratios, [0.25, 0.9]) / stats.chi2.ppf([0.25, 0.9], degrees)
+        return bool(high > _MOST_SCATTER * np.exp(6 / (degrees * ratios.size**0.5)) * low)
 
     def variance(self, levels: Floats) -> Floats:
         gain, offset, read_noise = self.law
         return (
             read_noise**2 + gain * np.maximum(levels - offset, 0)
-            if self.grows
+            if self._is_uneven
             else np.full_like(levels, self._even)
         )
 

@@ -69,7 +69,9 @@ def silent_failures(is_development: bool = False) -> None:
             )
             if rows[-1][3] or (rows[-1][1] and not is_named):
                 print(
-                    f"Seed {seed}, {each.name} {each.troubles}: {gain:+.1f} dB. {result.noise} {result.warnings}"
+                    f"Seed {seed}, {each.name} {each.troubles}: {gain:+.1f} dB.",
+                    result.noise,
+                    *result.warnings,
                 )
         gains, *counts = np.transpose(rows)
         table.add(

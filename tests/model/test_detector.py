@@ -32,7 +32,8 @@ def test_it_is_the_integral_of_the_residual_over_the_variance(means):
         def slope(m):
             return (reading - m) / (25 + 4 * max(m - 100, 0))
 
-        return 0 if reading == 400 < mean else integrate.quad(slope, reading, mean, points=[100])[0]
+        reading += (reading == 400) * stats.halfnorm.mean(scale=35)
+        return 0 if 400 < reading < mean else integrate.quad(slope, reading, mean, points=[100])[0]
 
     expected = sum(map(of_reading, DATA[:-1], means))
     assert likelihood(**CAMERA, saturation=(-np.inf, 400)).log_prob(means) == pytest.approx(

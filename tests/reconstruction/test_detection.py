@@ -86,7 +86,7 @@ UNTOUCHED = {
     "streak": js.psf.motion(15, 45),
     "level streak": js.psf.motion(15),
     "cropped bell": np.exp(-(RADII**2) / 200),
-    "even bell": BELL[1:, 1:],
+    "even bell": BELL[:-1, :-1],
     "lorentzian": 1 / (1 + RADII**2 / 4),
     "airy": (special.j1(RADII) / RADII) ** 2,
     "sharpening": np.array([-0.1, 1.2, -0.1]),
@@ -117,3 +117,12 @@ def test_a_background_is_removed(rng, psf, level):
     assert np.abs(seen - bead / bead.sum()).sum() < 0.04
     assert "background" in blur.notes[0]
     np.testing.assert_array_equal(prepared_blur(measured, None, 0).weights, measured / measured.sum())
+
+
+@pytest.mark.parametrize("psf", [js.psf.gaussian(1.2), js.psf.disk(2)], ids=len)
+def test_the_gain_of_a_star_field(psf):
+    rng, stars = np.random.default_rng(1), np.full((128, 128), 20.0)
+    stars[tuple(rng.integers(8, 120, (2, 40)))] = 10 ** rng.uniform(3, 4.5, 40)
+    noise = found(2.5 * rng.poisson(ndimage.convolve(stars, psf)) + 4 * rng.normal(size=stars.shape), psf)
+    assert troubles(noise) == {"gain"}
+    assert noise.gain == pytest.approx(2.5, rel=0.4)
