@@ -69,10 +69,11 @@ class Channel(NamedTuple):
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
         return Task(replaced(likelihood, data=jnp.asarray(data)), init, bounds, model.contrast)
 
-    def signs(self, found: Restored) -> _diagnosis.Signs:
+    def signs(self, found: Restored, factor: float) -> _diagnosis.Signs:
+        """`factor` is that by which errors of the model raised the noise level."""
         u = found.scene[tuple(slice(k, k + n) for k, n in zip(found.first, self.data.shape, strict=True))]
         fit, (psf, noise, bounds, _) = found.prediction, self.model
-        is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf)
+        is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
         limits = bounds and np.array(bounds, u.dtype)
         return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 

@@ -193,7 +193,7 @@ def deconvolve(
                 restored[k] = level + used.std * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps
                 if is_automatic:
-                    signs.append(channel.signs(found))
+                    signs.append(channel.signs(found, factor))
                 if spreads:
                     spreads.put(
                         k, _uncertainty.summaries(channel, found, blur, settings, progress), level, used.std

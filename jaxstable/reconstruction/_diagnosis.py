@@ -12,8 +12,8 @@ from ._noise_level import robust_std
 
 _MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
-_MOST_FACTOR = 2.5  # by which errors of the model raised the noise level
-_SWING = 0.15  # of the blurred values' spread
+_SUSPECT_FACTOR, _MOST_FACTOR = 2.8, 8.0  # by which errors of the model raised the noise level
+_SWING, _MOST_AMPLIFIED = 0.17, 6.0  # over the blurred values' spread
 _MOST_ROUGHNESS, _MOST_KURTOSIS, _BLANK, _LEAST_COUNT = 0.6, 6.0, 0.97, 30
 _NEGLIGIBLE, _HARMFUL = 0.002, 0.012  # residuals, over the data's range
 _HELD = 0.02  # the share of the nodes at a bound, from which that is the likely cause
@@ -54,17 +54,20 @@ def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is
     return Signs(misfit, _correlation(errors), float(size), float(held), is_noise)
 
 
-def swings(u: Floats, fit: Floats, psf: Floats | None) -> bool:
-    """Whether a restoration goes far both above and below the blurred values. True detail seldom does."""
-    if psf is None or not (spread := fit.std()):
+def swings(u: Floats, fit: Floats, psf: Floats | None, factor: float) -> bool:
+    """Whether a restoration goes far both above and below the blurred values, and true detail is unlikely to.
+
+    A picture's texture does so too. So there it must be extreme, or the noise level was raised by `factor`.
+    """
+    if psf is None or not (spread := max(fit.std(), u.std() / 2)):
         return False
-
-    def beyond(low: Any, high: Any) -> float:
-        return min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (u - high, low - u)) / spread
-
-    window = np.array(psf.shape) | 1
-    nearby = beyond(ndimage.minimum_filter(fit, window), ndimage.maximum_filter(fit, window))
-    return bool(nearby > _SWING * (1 if beyond(fit.min(), fit.max()) > _SWING / 5 else 3))
+    if u.ndim == 1:
+        low, high = ndimage.minimum_filter(fit, psf.size | 1), ndimage.maximum_filter(fit, psf.size | 1)
+    elif factor > _SUSPECT_FACTOR or u.std() > _MOST_AMPLIFIED * fit.std():
+        low, high = fit.min(), fit.max()
+    else:
+        return False
+    return bool(min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (u - high, low - u)) > _SWING * spread)
 
 
 def is_blank(data: Floats, fit: Floats) -> bool:

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._preparation import replaced
 from ..least_squares import _start
 from ..least_squares._problem import EDGE
 from . import _parts
 from ._channel import Channel
 from ._family import Edges, Settings
+from ._noise import Noise
 
 _SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most
 _WINDOWS = {2: 7, 3: 4}
@@ -29,8 +29,9 @@ _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     """The local root mean square, if the noise is `factor` times as large as the parts have it."""
     model, dim = parts[0].model, parts[0].data.ndim
-    noise = replaced(model.noise._times(factor)._in_units(0, factor), outliers=False)
-    model = model._replace(noise=noise, spread=model.spread / factor)
+    noise = model.noise._times(factor)._in_units(0, factor)
+    # The fit takes the noise as even, or else it would not follow a bright star.
+    model = model._replace(noise=Noise(1.0, saturation=noise.saturation), spread=model.spread / factor)
     cauchy = Settings(1.0, 0.5, 1.0, 1)
     weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
     prior, squares = Edges(dim).prior(cauchy._replace(weight=weight)), []
@@ -40,7 +41,9 @@ def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
         problem, run = channel.task().opened(prior)
         for _ in range(_CONVEX_ROUNDS):
             run = _start.advance(problem, run._replace(round=np.int32(0)), 1)
-        errors = noise._standardised(part.target / factor, channel.at_data(run.prediction))
+        fit = channel.at_data(run.prediction)
+        stds = np.sqrt(np.maximum(noise._variance(fit), 1)) + (noise.gain or 0) / 2
+        errors = model.noise._standardised(part.target / factor, fit) / stds
         squares.append(ndimage.uniform_filter(np.nan_to_num(errors) ** 2, _WINDOWS[dim]).ravel())
     return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
 

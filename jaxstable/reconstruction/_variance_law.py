@@ -13,7 +13,7 @@ _KEPT = 0.99  # the share of Gaussian samples that are not clipped
 _REFINEMENTS = 6
 # The evidence that a law needs, as twice its log-likelihood ratio: outright, and for each sample.
 _LEAST_EVIDENCE, _LEAST_EVIDENCE_EACH = 10.0, 0.004
-_LEAST_RATIO = 0.6
+_LEAST_RATIO, _FEW, _SHARE_OF_FEW = 0.6, 25, 200
 _BRIGHT, _LEAST_BRIGHT, _MOST_SCATTER = 4.0, 25, 3.0
 _COUNTS_ERROR = 0.2  # in the logarithm of a variance that is still that of counts
 
@@ -31,8 +31,8 @@ class Law(NamedTuple):
     read_noise: float
 
 
-def _fitted(samples: Samples, shape: Floats) -> tuple[float, float]:
-    """The factor on the variances `shape`, and the mean deviance. Large squares count by their logarithm."""
+def _fitted(samples: Samples, shape: Floats) -> tuple[float, Floats]:
+    """The factor on the variances `shape`, and each deviance. Large squares count by their logarithm."""
     degrees = samples.degrees
     most = stats.chi2.ppf(_KEPT, degrees) / degrees
     expected = stats.chi2.cdf(most * degrees, degrees + 2) + most * (1 - _KEPT)
@@ -42,7 +42,7 @@ def _fitted(samples: Samples, shape: Floats) -> tuple[float, float]:
         factor = np.minimum(ratios, most * factor).mean() / expected
     ratios = ratios / factor
     losses = np.minimum(ratios, most) + most * np.log(np.maximum(ratios / most, 1))
-    return float(factor), float(np.log(factor * shape).mean() + losses.mean() / expected)
+    return float(factor), np.log(factor * shape) + losses / expected
 
 
 class Fit:
@@ -54,7 +54,7 @@ class Fit:
         light = np.maximum(samples.levels - dark, 0) / ((bright - dark) or 1)
         self._even, self._constant = _fitted(samples, np.ones_like(light))
         fits = [_fitted(samples, 1 + ratio * light) for ratio in _RATIOS]
-        best = int(np.argmin([deviance for _, deviance in fits]))
+        best = int(np.argmin([deviance.mean() for _, deviance in fits]))
         (factor, self._deviance), ratio = fits[best], _RATIOS[best]
         gain = factor * ratio / ((bright - dark) or 1)
         self.law = Law(three_digits(gain), rounded(dark), three_digits(factor**0.5))
@@ -79,7 +79,9 @@ class Fit:
             else np.full_like(levels, self._even)
         )
 
-    def _is_evident(self, gained: float) -> bool:
+    def _is_evident(self, gains: Floats) -> bool:
+        """Without the few samples that gain most, since one star or edge can give them all."""
+        gained = np.sort(gains)[: len(gains) - min(_FEW, len(gains) // _SHARE_OF_FEW)].mean()
         return gained * self.samples.count / 2 > _LEAST_EVIDENCE and gained > _LEAST_EVIDENCE_EACH
 
     def suits_counts(self, unit: float = 1.0, zero: float = 0.0) -> bool:
@@ -87,5 +89,7 @@ class Fit:
         variances = unit * np.maximum(self.samples.levels - zero, 1e-3 * unit)
         factor, deviance = _fitted(self.samples, variances)
         error = _COUNTS_ERROR + 3 * (2 / self.samples.count) ** 0.5
-        gained = deviance - min(self._deviance, self._constant)
-        return abs(np.log(factor)) < error and not (self._is_evident(gained) and gained > _COUNTS_ERROR**2)
+        gained = deviance - min(self._deviance, self._constant, key=np.mean)
+        return abs(np.log(factor)) < error and not (
+            self._is_evident(gained) and gained.mean() > _COUNTS_ERROR**2
+        )

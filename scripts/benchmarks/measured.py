@@ -57,7 +57,7 @@ def silent_failures(is_development: bool = False) -> None:
     )
     for name, count in (("Clean", CLEAN), ("With troubles", MIXED)):
         rows = []
-        for seed in range(1000, 1000 + count):
+        for seed in range(2000, 2000 + count):
             each = case(seed, () if name == "Clean" else _mixed(seed), is_development)
             result = _restored(each.data, psf=each.psf)
             gain = _score(result.value, each) - _score(each.data, each)

@@ -119,7 +119,7 @@ def test_a_background_is_removed(rng, psf, level):
     np.testing.assert_array_equal(prepared_blur(measured, None, 0).weights, measured / measured.sum())
 
 
-@pytest.mark.parametrize("psf", [js.psf.gaussian(1.2), js.psf.disk(2)], ids=len)
+@pytest.mark.parametrize("psf", [js.psf.gaussian(1.2), js.psf.gaussian(2.0)], ids=len)
 def test_the_gain_of_a_star_field(psf):
     rng, stars = np.random.default_rng(1), np.full((128, 128), 20.0)
     stars[tuple(rng.integers(8, 120, (2, 40)))] = 10 ** rng.uniform(3, 4.5, 40)
