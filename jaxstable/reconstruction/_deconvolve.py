@@ -14,15 +14,13 @@ from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
-from . import _checks, _detection, _diagnosis, _inputs, _noise, _search, _uncertainty, _units
+from . import _checks, _diagnosis, _inputs, _noise, _search, _uncertainty, _units
 from ._channel import Channel
-from ._family import Edges, Floats, Settings
-from ._grid_noise import GridEvidence
+from ._family import Edges, Settings
 from ._noise import Noise
 from ._risk import Risk
 from ._uncertainty import Uncertainty
 
-_MOST_POWER = 200  # of 2, beyond which squares might overflow
 _WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
 
@@ -61,27 +59,6 @@ class Deconvolution(eqx.Module):
         """Pass these to `deconvolve`, with the same other arguments, to repeat it without a search."""
         prior = {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order")}
         return prior | self.noise._settings()
-
-
-def _find_noise(
-    channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
-) -> tuple[Noise, float, list[str]]:
-    """Also the factor by which errors of the model raised its level, and what its `kind` leaves out."""
-    if not is_automatic and kind != "auto":
-        return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
-    if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
-        unit = 2.0 ** int(power - 1)
-        noise, *rest = _find_noise(channels / unit, psf, kind, given._in_units(0, unit), is_automatic)
-        return noise._in_units(0, 1 / unit), *rest  # type: ignore[return-value]
-    evidence = GridEvidence(channels, psf)
-    found = _detection.detected(evidence, given, is_counted=kind == "poisson")
-    noise = _detection.of_kind(kind, given, found if is_automatic else given, channels)
-    left_out = _detection.left_out(kind, noise, found, evidence)
-    if given.std or given.gain:
-        return noise._at(channels), 1.0, left_out
-    if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
-        noise = replaced(noise, std=evidence.std)
-    return *_units.with_level(channels, psf, noise, evidence.std), left_out
 
 
 def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
@@ -182,7 +159,7 @@ def deconvolve(
         with jax.enable_x64(True), one_blas_thread():
             is_automatic = bool(Edges(1).wanted(fixed)) or not (noise_std or gain)
             values = restored if len(varying) == len(restored) else restored[varying]
-            used, factor, left_out = _find_noise(values, blur.weights, noise, stated, is_automatic)
+            used, factor, left_out = _units.find_noise(values, blur.weights, noise, stated, is_automatic)
             limits = _inputs.limits(bounds, used._least_level())
             channels, levels = _units.in_noise_units(values, blur.weights, used, limits)
             in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / used.std))
@@ -200,7 +177,7 @@ def deconvolve(
                     )
         chosen = settings._replace(scale=fixed.scale or settings.scale * used.std)[:4]
         suspect = _NO_BLUR if psf is None else _WRONG_BLUR
-        has_bounds = np.isfinite(_inputs.limits(bounds)).any()
+        has_bounds = bool(np.isfinite(_inputs.limits(bounds)).any())
         complaints += left_out or _diagnosis.complaints(
             signs, stated, suspect, has_bounds=has_bounds, factor=factor
         )
@@ -211,5 +188,5 @@ def deconvolve(
     for complaint in complaints:
         warnings.warn(complaint, ModelWarning, 2)
     spread = spreads.finished(given.shaped, limits) if spreads else None
-    value = given.shaped(restored.clip(*limits))
-    return Deconvolution(value, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)
+    shaped = given.shaped(restored.clip(*limits))
+    return Deconvolution(shaped, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)

@@ -62,7 +62,7 @@ def target_and_start(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Fl
     if not (is_hidden := _steep(whole := filled(data), noise)).any():
         return data, data
     is_near = ndimage.maximum_filter(is_hidden, np.ptp(np.argwhere(psf > _CORE * psf.max()), axis=0) + 1)
-    power = _ROUGHER * np.mean([np.mean(each[is_near] ** 2) for each in np.gradient(whole)])
+    power = _ROUGHER * np.mean([np.mean(each[is_near] ** 2) for each in np.array(np.gradient(whole))])
     guess = _guessed(whole, is_hidden, psf, float(noise._variance(whole[is_hidden].max())), power)
     is_left_out = is_near if np.mean(~is_near & ~np.isnan(data)) > _LEAST_KEPT else is_hidden
     return np.where(is_left_out, np.nan, data), np.where(is_near, guess, data)

@@ -24,7 +24,9 @@ def _is_piled_at_top(readings: Floats) -> bool:
     if len(counts) < _NEXT:  # so few levels show no pile
         return False
     usual = counts[-_NEXT:].max()
-    return np.count_nonzero(readings == top) >= max(_LEAST_PILE, _OVER_NEXT * usual + _BY_CHANCE * usual**0.5)
+    return int(np.count_nonzero(readings == top)) >= max(
+        _LEAST_PILE, _OVER_NEXT * usual + _BY_CHANCE * usual**0.5
+    )
 
 
 def piles(readings: Floats) -> tuple[float, float]:

@@ -1,17 +1,19 @@
-"""From the data's units to those of the noise."""
+"""The noise of blurred data, and the data in its units."""
 
 import numpy as np
 
 from .._preparation import replaced
-from . import _hidden, _misfit, _search
+from . import _detection, _hidden, _misfit, _search
 from ._channel import Channel, Model
 from ._family import Floats
+from ._grid_noise import GridEvidence
 from ._noise import Noise
 from ._noise_level import estimate_noise_std
 from ._outliers import without_outliers
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
 _MOST_SPREAD = 1e12
+_MOST_POWER = 200  # of 2, beyond which squares might overflow
 
 
 def in_noise_units(
@@ -39,7 +41,7 @@ def in_noise_units(
     return [Channel(each, *pair, own) for each, pair, own in parts], levels
 
 
-def with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) -> tuple[Noise, float]:
+def _with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) -> tuple[Noise, float]:
     """`std` is that of the finest detail. Also the factor by which errors of the model raised the level."""
     if noise.gain is None:
         if noise.outliers:  # they reach even a median of differences
@@ -51,3 +53,24 @@ def with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) -
         return noise, 1.0
     factor = _misfit.noise_factor(in_noise_units(channels, psf, noise, (-np.inf, np.inf))[0])
     return noise._times(factor), factor
+
+
+def find_noise(
+    channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
+) -> tuple[Noise, float, list[str]]:
+    """Also the factor by which errors of the model raised its level, and what its `kind` leaves out."""
+    if not is_automatic and kind != "auto":
+        return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
+    if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
+        unit = 2.0 ** int(power - 1)
+        noise, *rest = find_noise(channels / unit, psf, kind, given._in_units(0, unit), is_automatic)
+        return noise._in_units(0, 1 / unit), *rest  # type: ignore[return-value]
+    evidence = GridEvidence(channels, psf)
+    found = _detection.detected(evidence, given, is_counted=kind == "poisson")
+    noise = _detection.of_kind(kind, given, found if is_automatic else given, channels)
+    left_out = _detection.left_out(kind, noise, found, evidence)
+    if given.std or given.gain:
+        return noise._at(channels), 1.0, left_out
+    if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
+        noise = replaced(noise, std=evidence.std)
+    return *_with_level(channels, psf, noise, evidence.std), left_out

@@ -22,7 +22,7 @@ class Samples(NamedTuple):
     levels: Floats
     squares: Floats  # each an unbiased estimate of the variance at its level
     degrees: float  # of freedom, in each
-    count: float  # of independent degrees of freedom, in all
+    independent: float  # of independent degrees of freedom, in all
 
 
 class Law(NamedTuple):
@@ -64,7 +64,7 @@ class Fit:
 
     def _scatters(self, shape: Floats) -> bool:
         """Whether the bright samples do, about the law. Detail that leaks into them follows none."""
-        is_bright = shape > min(_BRIGHT, np.quantile(shape, 1 - _LEAST_BRIGHT / len(shape)))
+        is_bright = shape > min(_BRIGHT, float(np.quantile(shape, 1 - _LEAST_BRIGHT / len(shape))))
         ratios, degrees = (self.samples.squares / shape)[is_bright], self.samples.degrees
         if not ratios.size:
             return False
@@ -82,13 +82,13 @@ class Fit:
     def _is_evident(self, gains: Floats) -> bool:
         """Without the few samples that gain most, since one star or edge can give them all."""
         gained = np.sort(gains)[: len(gains) - min(_FEW, len(gains) // _SHARE_OF_FEW)].mean()
-        return gained * self.samples.count / 2 > _LEAST_EVIDENCE and gained > _LEAST_EVIDENCE_EACH
+        return gained * self.samples.independent / 2 > _LEAST_EVIDENCE and gained > _LEAST_EVIDENCE_EACH
 
     def suits_counts(self, unit: float = 1.0, zero: float = 0.0) -> bool:
         """Whether the data may be zero + unit * counts."""
         variances = unit * np.maximum(self.samples.levels - zero, 1e-3 * unit)
         factor, deviance = _fitted(self.samples, variances)
-        error = _COUNTS_ERROR + 3 * (2 / self.samples.count) ** 0.5
+        error = _COUNTS_ERROR + 3 * (2 / self.samples.independent) ** 0.5
         gained = deviance - min(self._deviance, self._constant, key=np.mean)
         return abs(np.log(factor)) < error and not (
             self._is_evident(gained) and gained.mean() > _COUNTS_ERROR**2

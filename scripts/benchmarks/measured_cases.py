@@ -32,7 +32,9 @@ def _scenes(development: bool) -> list[tuple[str, Floats]]:
 def _decays(rng: np.random.Generator) -> Floats:
     t = np.arange(LENGTH + 2 * MARGIN)
     onsets = rng.integers(40, LENGTH - 60, 3)
-    return sum(rng.uniform(0.2, 1) * (t >= k) * np.exp(-np.abs(t - k) / rng.uniform(15, 80)) for k in onsets)
+    return np.sum(
+        [rng.uniform(0.2, 1) * (t >= k) * np.exp(-np.abs(t - k) / rng.uniform(15, 80)) for k in onsets], 0
+    )
 
 
 def _scene(rng: np.random.Generator, development: bool) -> tuple[str, Floats]:
@@ -56,7 +58,7 @@ def _blur(rng: np.random.Generator, ndim: int, must_blur: bool) -> Floats | None
 
 def _as_measured(rng: np.random.Generator, psf: Floats, troubles: tuple[str, ...]) -> Floats:
     if "origin" in troubles:
-        psf = np.pad(psf, [(0, 2 * rng.integers(2, 6))[:: rng.choice([-1, 1])] for _ in psf.shape])
+        psf = np.pad(psf, np.array([(0, 2 * rng.integers(2, 6))[:: rng.choice([-1, 1])] for _ in psf.shape]))
     if "background" in troubles:
         psf = np.pad(psf / psf.max(), 6) + 10 ** rng.uniform(-2.3, -1)
         psf += rng.choice([0, 0.002]) * rng.normal(size=psf.shape)

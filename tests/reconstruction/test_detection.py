@@ -91,6 +91,7 @@ UNTOUCHED = {
     "airy": (special.j1(RADII) / RADII) ** 2,
     "sharpening": np.array([-0.1, 1.2, -0.1]),
     "negative": -BELL,
+    "double exposure": np.array([1.0, 0.5, 0, 0, 0, 0, 0, 0.5, 1]),
 }
 
 
@@ -126,3 +127,15 @@ def test_the_gain_of_a_star_field(psf):
     noise = found(2.5 * rng.poisson(ndimage.convolve(stars, psf)) + 4 * rng.normal(size=stars.shape), psf)
     assert troubles(noise) == {"gain"}
     assert noise.gain == pytest.approx(2.5, rel=0.4)
+
+
+@pytest.mark.parametrize(
+    "psf", [js.psf.disk(3), js.psf.motion(9), js.psf.motion(9, 30), np.ones(5) / 5], ids=len
+)
+@pytest.mark.parametrize("extra", [0, 1])
+def test_a_flat_topped_blur_that_is_stored_for_an_fft(psf, extra):
+    stored = np.fft.ifftshift(np.pad(psf, (12 + extra, 12)))
+    assert "origin" in prepared_blur(stored, None, None).warnings[0]
+    blur, rows = prepared_blur(stored, 0, None), psf.reshape(len(psf), -1).any(axis=1)
+    np.testing.assert_allclose(blur.weights, psf[rows].reshape(blur.weights.shape))
+    assert (any(blur.shift), blur.warnings) == (False, ())
