@@ -14,6 +14,7 @@ from ._variance_law import Fit
 
 _ROUNDING = 0.45  # of the step between values: noise of less is that of rounding
 _MOST_STEP = 5.0  # over the floor, if it is that of rounding
+_SOME_DARK = 0.005  # the share of the readings
 _UNLIMITED = (-np.inf, np.inf)
 _HARMFUL_RATIO = 8.0  # of the variances in bright and in dark parts
 _HARMFUL_SHARE = 0.002  # of the readings, which are clipped
@@ -41,13 +42,12 @@ def _law(
         whole = fit(-np.inf, ends[1])
         if (whole.suits_counts() and (whole.grows or is_counted)) if whole else is_counted:
             return COUNTS
-    if (
-        step > evidence.floor
-        and (whole := fit(-np.inf, ends[1]))
-        and whole.grows
-        and whole.suits_counts(step, least)
-    ):
-        return {"gain": step, "offset": least, "read_noise": 0.0}
+    photons = (readings[readings < ends[1]] - least) / (step or 1)
+    is_multiple = step > evidence.floor and np.allclose(photons, np.rint(photons), rtol=0, atol=0.01)
+    if is_multiple and np.mean(photons == 0) > _SOME_DARK:  # or else the least reading need not be no light
+        whole = fit(-np.inf, ends[1])
+        if whole and whole.grows and whole.suits_counts(step, least):
+            return {"gain": step, "offset": least, "read_noise": 0.0}
     if (inner := fit(*ends)) and inner.grows and inner.brightest_std > max(2 * evidence.floor, step):
         return inner.law._asdict()
     return {}

@@ -108,7 +108,8 @@ def complaints(
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
     if factor > _MOST_FACTOR and size > _HARMFUL:
         return [
-            f"the data do not fit the model, so the result was smoothed {factor:.0f} times as much. {model}"
+            f"the data do not fit the model, so the result was smoothed {factor:.0f} times as much. "
+            f"{model}, or the noise may be smoothed or compressed"
         ]
     if is_unexplained and not (is_stated and misfit < 1):  # a large noise_std asks for a smooth result
         return [

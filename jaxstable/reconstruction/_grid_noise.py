@@ -20,7 +20,8 @@ _OUTLYING = 6.0  # of a patch's own spread
 _INDEPENDENT = {1: 0.5, 2: 0.35, 3: 0.35}  # degrees of freedom for each reading
 # A patch is left out if its texture would add this share to the variance, and is so many times the noise.
 _MOST_LEAK, _LEAST_TEXTURE, _ROUNDS = 0.03, 3.0, 3
-_MANY_PATCHES, _QUIET, _CLEARLY_LESS = 2000, 0.3, 0.85
+_MANY_PATCHES, _QUIET, _QUIETEST, _CLEARLY_LESS = 2000, 0.3, 0.05, 0.85
+_UNLIKE_NOISE = 1.1  # the coarser patterns over the finest, in the quietest patches; noise has 0.6
 
 
 class _Patches(NamedTuple):
@@ -32,6 +33,7 @@ class _Patches(NamedTuple):
     degrees: int
     worth: float  # of a patch, in independent degrees of freedom
     quiet_std: float  # infinite unless the data are sharp
+    is_textured: bool
 
 
 def _patches(channels: Floats, sides: list[int]) -> Floats:
@@ -47,16 +49,21 @@ def _patches(channels: Floats, sides: list[int]) -> Floats:
     return windows[tuple(index[picked] for index in tried)].reshape(len(picked), -1)
 
 
-def _beneath_texture(squares: Floats, shares: Floats, count: int) -> float:
-    """The noise in the quietest patches. It is as strong in all patterns, and texture as their `shares`."""
-    finer = len(shares) // 2
-    coarse = squares[:, finer:].mean(axis=1)
-    if len(squares) < _MANY_PATCHES or not (coarse > 0).any():
-        return np.inf
-    quiet = squares[(coarse > 0) & (coarse <= np.quantile(coarse[coarse > 0], _QUIET)), :finer]
-    variances = np.median(quiet, axis=0) * MAD_TO_STD**2
-    finest = variances[:count].mean()
-    return float(np.clip(np.polyfit(shares[:finer], variances, 1)[1], finest / 8, finest) ** 0.5)
+def _quietest(squares: Floats, share: float) -> Floats:
+    """The variance along each pattern, in the patches with the least of the coarser ones."""
+    coarse = squares[:, squares.shape[1] // 2 :].mean(axis=1)
+    return np.median(squares[coarse <= np.quantile(coarse, share)], axis=0) * MAD_TO_STD**2
+
+
+def _beneath_texture(squares: Floats, shares: Floats, count: int, coarse: slice) -> tuple[float, bool]:
+    """The noise is as strong in all patterns, and texture as their `shares`. Also whether it is everywhere."""
+    squares = squares[squares[:, coarse].any(axis=1)]
+    if len(squares) < _MANY_PATCHES:
+        return np.inf, False
+    variances, least, finer = _quietest(squares, _QUIET), _quietest(squares, _QUIETEST), len(shares) // 2
+    finest, intercept = variances[:count].mean(), np.polyfit(shares[:finer], variances[:finer], 1)[1]
+    is_everywhere = bool(least[finer : coarse.stop].mean() > _UNLIKE_NOISE * least[:count].mean() > 0)
+    return float(np.clip(intercept, finest / 8, finest / (4 if is_everywhere else 1)) ** 0.5), is_everywhere
 
 
 class GridEvidence:
@@ -67,6 +74,7 @@ class GridEvidence:
         self.std = float(np.mean([estimate_noise_std(channel, psf) for channel in data]))
         if (patches := self._sound) is not None and patches.quiet_std < _CLEARLY_LESS * self.std:
             self.std = max(patches.quiet_std, self.floor)
+        self.is_textured = patches is not None and patches.is_textured
 
     @functools.cached_property
     def _sound(self) -> _Patches | None:
@@ -95,8 +103,12 @@ class GridEvidence:
         worth = min(count, _INDEPENDENT[len(shape)] * readings)
         ends = values.min(axis=1), values.max(axis=1)
         is_inside = (ends[0] > np.nanmin(self.data)) & (ends[1] < np.nanmax(self.data))
-        quiet = _beneath_texture(squares[is_inside], shares, count) if is_slight(self._psf) else np.inf
-        return _Patches(*ends, levels, squares[:, :count].mean(axis=1), texture, count, worth, quiet)
+        sharp = (
+            _beneath_texture(squares[is_inside], shares, count, coarse)
+            if is_slight(self._psf)
+            else (np.inf, False)
+        )
+        return _Patches(*ends, levels, squares[:, :count].mean(axis=1), texture, count, worth, *sharp)
 
     def fit(self, lower: float, upper: float) -> Fit | None:
         if (patches := self._sound) is None:

@@ -58,7 +58,7 @@ def _with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) 
 def find_noise(
     channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
 ) -> tuple[Noise, float, list[str]]:
-    """Also the factor by which errors of the model raised its level, and what its `kind` leaves out."""
+    """Also the factor by which errors of the model raised its level, and any warnings."""
     if not is_automatic and kind != "auto":
         return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
     if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
@@ -71,6 +71,8 @@ def find_noise(
     left_out = _detection.left_out(kind, noise, found, evidence)
     if given.std or given.gain:
         return noise._at(channels), 1.0, left_out
+    if evidence.is_textured and not (left_out or found.gain):
+        left_out = ["the data have fine texture everywhere, which cannot be told from noise. Give noise_std"]
     if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
         noise = replaced(noise, std=evidence.std)
     return *_with_level(channels, psf, noise, evidence.std), left_out
