@@ -109,6 +109,9 @@ class DetectorLikelihood(Likelihood):
     def _typical_variance(self) -> Array:
         return self.typical_variance
 
+    def _is_quadratic(self) -> bool:
+        return self.gain is None and self.tails is None
+
     def _proximal(self, wanted: Array, penalty: Array, last: Array) -> Array:
         def move(wanted: Array, data: Array, dark: Array) -> Array:
             pull = self._trust(last, data, dark) / penalty

@@ -97,6 +97,10 @@ class Likelihood(Model):
     def _typical_variance(self) -> Array:
         """Of the noise, without any outliers."""
 
+    def _is_quadratic(self) -> bool:
+        """Whether the precisions stay as they are, but for readings that drop out."""
+        return False
+
     def _proximal(self, wanted: Array, penalty: Array, last: Array) -> Array:
         """The prediction that maximises the log-density less penalty / 2 |prediction - wanted|^2.
 
@@ -140,6 +144,9 @@ class GaussianLikelihood(Likelihood):
 
     def _typical_variance(self) -> Array:
         return jnp.nanmean(self.noise_std**2)
+
+    def _is_quadratic(self) -> bool:
+        return True
 
     _prepared = Likelihood._with_prepared_forward
 

@@ -44,8 +44,6 @@ def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
         fit = channel.at_data(run.prediction)
         stds = np.sqrt(np.maximum(noise._variance(fit), 1)) + (noise.gain or 0) / 2
         errors = model.noise._standardised(part.target / factor, fit) / stds
-        if noise.saturation:  # a quick fit is slow to rise into what is clipped
-            errors[ndimage.maximum_filter(noise._is_clipped(values), np.shape(model.psf))] = 0
         squares.append(ndimage.uniform_filter(np.nan_to_num(errors) ** 2, _WINDOWS[dim]).ravel())
     return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
 
