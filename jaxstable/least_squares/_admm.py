@@ -148,7 +148,9 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     noise = (
         1 / data.likelihood._typical_variance().astype(like.dtype) if is_cyclic else jnp.zeros((), like.dtype)
     )
-    of_data = noise * (_DATA_PENALTY if is_cyclic and data.likelihood._is_quadratic() else _HEAVY_DATA_PENALTY)
+    of_data = noise * (
+        _DATA_PENALTY if is_cyclic and data.likelihood._is_quadratic() else _HEAVY_DATA_PENALTY
+    )
 
     def one_round(run: Run, steps: Array) -> Run:
         phase, growth = _phase(problem, run.round), run.memory.growth

@@ -15,6 +15,7 @@ from ._likelihood import Likelihood
 from ._potential import StablePotential
 
 _EXCESS = math.sqrt(2 / math.pi)  # standard deviations
+_LETTING_GO = 4.0
 
 
 class DetectorLikelihood(Likelihood):
@@ -98,11 +99,16 @@ class DetectorLikelihood(Likelihood):
             return 1
         return 2 * self._tails(mean).precision(2 * jnp.abs(self._deviance(mean, data, dark)))
 
+    def _residual(self, prediction: Array) -> Array:
+        return self._by_reading(
+            lambda mean, data: jnp.where(self._is_met(mean, data), 0, data - mean), prediction
+        )
+
     def _precision(self, prediction: Array) -> Array:
         def precision(mean: Array, data: Array, dark: Array) -> Array:
-            return jnp.where(
-                self._is_met(mean, data), 0, self._trust(mean, data, dark) / self._variance(mean, dark)
-            )
+            # A bound that is met lets go gradually, or else reweighting would cycle around it.
+            slack = jnp.where(self._is_met(mean, data), mean - data, 0)
+            return self._trust(mean, data, dark) / (self._variance(mean, dark) + _LETTING_GO * slack**2)
 
         return self._by_reading(precision, prediction, self.dark_variance)
 
