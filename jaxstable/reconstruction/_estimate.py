@@ -60,7 +60,8 @@ def _started(task: Task, prior: Any, max_steps: int, tolerance: float | None, ba
     problem, run = task.opened(prior)
     tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
     if problem.data.is_exact:
-        most = max_steps if task.contrast else min(max_steps, _MOST_START_STEPS)
+        may_cycle = problem.data.structure.is_direct and task.bounds is not None  # as nodes leave a bound
+        most = max_steps if task.contrast and not may_cycle else min(max_steps, _MOST_START_STEPS)
         run = _find.settled(problem, run, most, tolerance, lambda steps: bar.update(steps - bar.n))
     else:
         rounds = _start.plan(problem).rounds
