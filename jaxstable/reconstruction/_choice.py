@@ -12,12 +12,12 @@ from ..least_squares import _find, _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem, Run
 from ..model._term import Prior, Term
-from . import _detection, _noise, _saturation, _search
+from . import _search
 from ._cross_validation import CrossValidation, Verdict
 from ._estimate import Task
 from ._family import Edges, Family, Settings
 from ._noise import Noise
-from ._residual_noise import ResidualEvidence
+from ._residual_noise import ResidualEvidence, settled
 from ._search import Lattice, three_digits
 
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
@@ -25,7 +25,6 @@ _UNIT = 1 / 64  # of the contrast
 _STRENGTHS, _STRIDE = range(-40, 41), 4
 _TV_SHARE = 0.3  # where there are fewer readings than unknowns
 _MOST_STEPS = 10_000
-_LOOKS = 3  # at the noise, each under what the last one found
 # The readings hide most of the error that false edges make, and do not show whether a jump is sharp. So
 # the risk counts for more with each octave that the prior is weaker, in standard errors, with each that its
 # knee is below the usual ones, and if it makes ramps of jumps.
@@ -125,43 +124,6 @@ class _Chooser:
         return self._verdicts[settings]
 
 
-def _is_alike(one: Noise, other: Noise, data: np.ndarray) -> bool:
-    if (one.saturation, one.outliers, one.gain is None) != (
-        other.saturation,
-        other.outliers,
-        other.gain is None,
-    ):
-        return False
-    levels = np.nanquantile(data, [0.05, 0.95])
-    ratios = one._variance(levels) / other._variance(levels) if one.gain else 1
-    return bool(np.all((ratios > 0.5) & (ratios < 2)))
-
-
-def _settled(
-    chooser_for: Callable[[Noise], _Chooser], task: Task, kind: str, given: Noise
-) -> tuple[_Chooser, list[str]]:
-    """A chooser under the noise that its own residuals show, and warnings of what `kind` leaves out."""
-    data = np.asarray(task.likelihood.data)
-    first = given.std if given.std is not None or given.gain else _FIRST_NOISE * _spread(task)
-    piles = given.saturation or (_saturation.piles(data[~np.isnan(data)]) if kind == "auto" else None)
-    chooser = chooser_for(_noise.closed(replaced(given, std=first, saturation=piles))._at(data))
-    for look in range(_LOOKS):
-        evidence = chooser.evidence()
-        found = _detection.detected(evidence, given, is_counted=kind == "poisson")
-        if chooser.noise.outliers and given.outliers is None:  # or else the looks might take turns
-            found = replaced(found, outliers=True)
-        noise = _detection.of_kind(kind, given, found, data)
-        if given.std is None and not found.gain:
-            noise = replaced(noise, std=max(evidence.std, _LEAST_NOISE / _FIRST_NOISE * first))
-        noise = noise._at(data)
-        # Heavy tails need the level, which a Gaussian fit does not.
-        is_level = not noise.outliers or np.all(np.abs(np.log2(noise.std / chooser.noise.std)) < 1)
-        if look == _LOOKS - 1 or (_is_alike(noise, chooser.noise, data) and is_level):
-            break
-        chooser = chooser_for(noise)
-    return chooser, _detection.left_out(kind, chooser.noise, found, evidence)
-
-
 def choose(
     task_with: Callable[[Noise], Task],
     kind: str,
@@ -185,7 +147,9 @@ def choose(
         def chooser_for(noise: Noise) -> _Chooser:
             return _Chooser(task_with(noise), noise, family, given, seed, bar)
 
-        chooser, left_out = _settled(chooser_for, task_with(Noise(1.0)), kind, stated)
+        plain = task_with(Noise(1.0))
+        data, guess = np.asarray(plain.likelihood.data), _FIRST_NOISE * _spread(plain)
+        chooser, left_out = settled(chooser_for, data, kind, stated, guess)
         noise = chooser.noise
         if stated.std is not None or stated.gain or noise.read_noise == 0:
             return noise, whole or chooser.best(given), left_out

@@ -72,7 +72,7 @@ def swings(u: Floats, fit: Floats, psf: Floats | None, factor: float) -> bool:
 
 def is_blank(data: Floats, fit: Floats) -> bool:
     """Whether the fit tells the readings hardly better than their mean does."""
-    has_enough = np.count_nonzero(~np.isnan(data)) >= _LEAST_COUNT
+    has_enough = np.count_nonzero(~np.isnan(data)) >= _LEAST_COUNT and np.nanmin(data) < np.nanmax(data)
     return bool(
         has_enough and np.nanmean(np.abs(data - fit)) > _BLANK * np.nanmean(np.abs(data - np.nanmean(data)))
     )

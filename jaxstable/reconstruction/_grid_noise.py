@@ -56,7 +56,7 @@ def _quietest(squares: Floats, share: float) -> Floats:
 
 
 def _beneath_texture(squares: Floats, shares: Floats, count: int, coarse: slice) -> tuple[float, bool]:
-    """The noise is as strong in all patterns, and texture as their `shares`. Also whether it is everywhere."""
+    """Noise is even over the patterns, and texture follows their `shares`. Also if texture is everywhere."""
     squares = squares[squares[:, coarse].any(axis=1)]
     if len(squares) < _MANY_PATCHES:
         return np.inf, False

@@ -1,7 +1,12 @@
 """The noise as the residuals of a fit show it, for any forward model."""
 
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
 import numpy as np
 
+from .._preparation import replaced
+from . import _detection, _noise, _saturation
 from ._family import Floats
 from ._noise import Noise
 from ._noise_level import floor_of, robust_std
@@ -10,6 +15,8 @@ from ._variance_law import Fit, Samples
 
 _MOST_SAMPLES, _LEAST_SAMPLES = 20_000, 30
 _OUTLYING, _UNEXPLAINED = 6.5, 2.0  # standard deviations
+_LOOKS = 3  # at the noise, each under what the last one found
+_LEAST_SHARE = 1e-3  # of the first guess of its level
 
 
 class ResidualEvidence:
@@ -19,7 +26,7 @@ class ResidualEvidence:
         self.data, self._fit, self._is_grid = data, fit, is_grid
         self._is_plain = ~np.isnan(data) & ~used._is_clipped(data)
         self._errors, self._own_std = shrinkage * (data - fit), used.std if np.ndim(used.std) else None
-        self.floor = floor_of(data)
+        self.floor = floor_of(data) or np.inf  # even readings show no noise
         self.std = robust_std(self._errors[self._is_plain]) if self._is_plain.any() else 0.0
 
     def fit(self, lower: float, upper: float) -> Fit | None:
@@ -36,6 +43,49 @@ class ResidualEvidence:
             stds = self._own_std * max(robust_std((self._errors / self._own_std)[self._is_plain]), 1)
         sizes = np.where(self._is_plain, np.abs(self._errors) / np.maximum(stds, self.floor), 0)
         found = sizes > _OUTLYING
-        if self._is_grid:  # without a blur, the fit follows an outlier nearly all the way
+        if (
+            self._is_grid and (sizes > _UNEXPLAINED).any()
+        ):  # without a blur, the fit follows an outlier nearly all the way
             found |= isolated(self.data, None, noise) & (sizes > _UNEXPLAINED)
         return found
+
+
+class _Fitted(Protocol):
+    noise: Noise
+
+    def evidence(self) -> ResidualEvidence: ...
+
+
+F = TypeVar("F", bound=_Fitted)
+
+
+def _is_alike(one: Noise, other: Noise, data: np.ndarray) -> bool:
+    if len({(each.saturation, each.outliers, each.gain is None) for each in (one, other)}) > 1:
+        return False
+    levels = np.nanquantile(data, [0.05, 0.95])
+    ratios = one._variance(levels) / other._variance(levels) if one.gain else 1
+    return bool(np.all((ratios > 0.5) & (ratios < 2)))
+
+
+def settled(
+    fit_under: Callable[[Noise], F], data: np.ndarray, kind: str, given: Noise, guess: float
+) -> tuple[F, list[str]]:
+    """A fit under the noise that its own residuals show, and warnings of what `kind` leaves out."""
+    first = given.std if given.std is not None or given.gain else guess
+    piles = given.saturation or (_saturation.piles(data[~np.isnan(data)]) if kind == "auto" else None)
+    fit = fit_under(_noise.closed(replaced(given, std=first, saturation=piles))._at(data))
+    for look in range(_LOOKS):
+        evidence = fit.evidence()
+        found = _detection.detected(evidence, given, is_counted=kind == "poisson")
+        if fit.noise.outliers and given.outliers is None:  # or else the looks might take turns
+            found = replaced(found, outliers=True)
+        noise = _detection.of_kind(kind, given, found, data)
+        if given.std is None and not found.gain:
+            noise = replaced(noise, std=max(evidence.std, _LEAST_SHARE * guess))
+        noise = noise._at(data)
+        # Heavy tails need the level, which a Gaussian fit does not.
+        is_level = not noise.outliers or np.all(np.abs(np.log2(noise.std / fit.noise.std)) < 1)
+        if look == _LOOKS - 1 or (_is_alike(noise, fit.noise, data) and is_level):
+            break
+        fit = fit_under(noise)
+    return fit, _detection.left_out(kind, fit.noise, found, evidence)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, special
 from skimage import data as pictures
@@ -11,6 +11,7 @@ import jaxstable as js
 from jaxstable.reconstruction._detection import detected
 from jaxstable.reconstruction._grid_noise import GridEvidence
 from jaxstable.reconstruction._psf import prepared_blur
+from jaxstable.reconstruction._residual_noise import ResidualEvidence
 
 BELL = js.psf.gaussian(1.5)
 SCENE = pictures.camera()[60:316:2, 150:406:2] / 255
@@ -139,3 +140,29 @@ def test_a_flat_topped_blur_that_is_stored_for_an_fft(psf, extra):
     blur, rows = prepared_blur(stored, 0, None), psf.reshape(len(psf), -1).any(axis=1)
     np.testing.assert_allclose(blur.weights, psf[rows].reshape(blur.weights.shape))
     assert (any(blur.shift), blur.warnings) == (False, ())
+
+
+@settings(max_examples=150)
+@given(
+    SEEDS,
+    st.lists(st.sampled_from([2, 3, 5, 12, 60]), min_size=1, max_size=3).filter(lambda s: np.prod(s) < 9000),
+    st.sampled_from([0.02, 1, 300]),
+    st.sampled_from([0, 0.3, 0.95]),
+    st.sampled_from([None, 1, 3]),
+)
+def test_any_data_get_a_usable_noise(rng, shape, light, missing, side):
+    data = rng.poisson(light * rng.integers(0, 3, shape) ** 3).clip(max=rng.choice([2, 1e9])).astype(float)
+    data[rng.uniform(size=shape) < missing] = np.nan
+    data.flat[:2] = 0, 1
+    psf, fit = (
+        side and np.ones((side,) * len(shape)) / side ** len(shape),
+        rng.choice([0, 1]) * np.nan_to_num(data),
+    )
+    for evidence in (
+        GridEvidence(data[None], psf),
+        ResidualEvidence(data, fit, 1.2, js.Noise(1.0), is_grid=True),
+    ):
+        noise = detected(evidence, js.Noise())
+        assert np.isfinite(evidence.std)
+        assert noise.gain is None or 0 < noise._at(data).std < np.inf
+        assert not (noise._is_clipped(data) | np.isnan(data)).all()
