@@ -213,7 +213,7 @@ def test_texture_that_hides_the_noise_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("data", [MEANS, np.ones(240)], ids=["exact", "even"])
+@pytest.mark.parametrize("data", [MEANS, np.zeros(240)], ids=["exact", "even"])
 def test_reconstruct_finds_no_trouble_in_data_without_noise(data):
     result = reconstructed(data)
     assert (result.noise.gain, result.noise.saturation, result.noise.outliers) == (None, None, False)
