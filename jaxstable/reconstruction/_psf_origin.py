@@ -4,7 +4,7 @@ import numbers
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy.fft
 
 from ._family import Floats
 
@@ -60,6 +60,10 @@ def is_astray(weights: Floats, origin: np.ndarray, *, is_given: bool) -> bool:
     if (peak(weights) == origin).all() and (np.abs(top - origin) < np.maximum(1, 0.4 * spread)).all():
         return False
     # A symmetric function shows where its origin is. Any other, such as camera shake, leaves room.
-    is_symmetric = signal.fftconvolve(weights, weights).max() > _SYMMETRIC * (weights**2).sum()
+    doubled = [2 * size for size in weights.shape]
+    is_symmetric = (
+        scipy.fft.irfftn(scipy.fft.rfftn(weights, doubled) ** 2, doubled).max()
+        > _SYMMETRIC * (weights**2).sum()
+    )
     room = 0.15 * spread if is_symmetric else np.linalg.norm(spread)
     return bool((np.abs(centre - origin) > np.maximum(_OFF_CENTRE, room)).any())

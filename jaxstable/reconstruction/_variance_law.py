@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ._family import Floats
 from ._search import rounded, three_digits
@@ -34,8 +34,8 @@ class Law(NamedTuple):
 def _fitted(samples: Samples, shape: Floats) -> tuple[float, Floats]:
     """The factor on the variances `shape`, and each deviance. Large squares count by their logarithm."""
     degrees = samples.degrees
-    most = stats.chi2.ppf(_KEPT, degrees) / degrees
-    expected = stats.chi2.cdf(most * degrees, degrees + 2) + most * (1 - _KEPT)
+    most = special.chdtri(degrees, 1 - _KEPT) / degrees
+    expected = special.chdtr(degrees + 2, most * degrees) + most * (1 - _KEPT)
     ratios = samples.squares / shape
     factor = 2 * np.median(ratios) or ratios.mean()
     for _ in range(_REFINEMENTS):
@@ -68,7 +68,7 @@ class Fit:
         ratios, degrees = (self.samples.squares / shape)[is_bright], self.samples.degrees
         if not ratios.size:
             return False
-        low, high = np.quantile(ratios, [0.25, 0.9]) / stats.chi2.ppf([0.25, 0.9], degrees)
+        low, high = np.quantile(ratios, [0.25, 0.9]) / special.chdtri(degrees, [0.75, 0.1])
         return bool(high > _MOST_SCATTER * np.exp(6 / (degrees * ratios.size**0.5)) * low)
 
     def variance(self, levels: Floats) -> Floats:
