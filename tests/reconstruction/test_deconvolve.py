@@ -153,6 +153,7 @@ def test_constant_data_return_that_constant(shape, constant):
     st.sampled_from([1, 2]),
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxstable.ModelWarning")  # many contradict their bounds
 def test_any_short_signal_gives_finite_values_within_its_bounds(data, psf, order):
     value = js.deconvolve([1.0, *data], psf, bounds=(-1, 30), alpha=1, scale=1, order=order).value
     assert value.shape == (len(data) + 1,)
