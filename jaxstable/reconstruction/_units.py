@@ -71,7 +71,7 @@ def find_noise(
     left_out = _detection.left_out(kind, noise, found, evidence)
     if given.std or given.gain:
         return noise._at(channels), 1.0, left_out
-    if evidence.is_textured and not (left_out or found.gain):
+    if evidence.is_textured and not (left_out or noise.gain or noise.outliers):  # or else those matter more
         left_out = ["the data have fine texture everywhere, which cannot be told from noise. Give noise_std"]
     if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
         noise = replaced(noise, std=evidence.std)
