@@ -106,7 +106,7 @@ class DetectorLikelihood(Likelihood):
 
     def _precision(self, prediction: Array) -> Array:
         def precision(mean: Array, data: Array, dark: Array) -> Array:
-            # A bound that is met lets go gradually, or else reweighting would cycle around it.
+            # A bound that is met lets go gradually, which damps reweighting near it.
             slack = jnp.where(self._is_met(mean, data), mean - data, 0)
             return self._trust(mean, data, dark) / (self._variance(mean, dark) + _LETTING_GO * slack**2)
 

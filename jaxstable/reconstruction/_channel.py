@@ -42,6 +42,11 @@ class Restored(NamedTuple):
     converged: bool
     steps: int
 
+    def within_data(self) -> Floats:
+        return self.scene[
+            tuple(slice(k, k + n) for k, n in zip(self.first, self.prediction.shape, strict=True))
+        ]
+
 
 def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Floats:
     return np.asarray(array)[
@@ -51,9 +56,7 @@ def _cropped(array: Any, shape: tuple[int, ...], margins: _window.Margins) -> Fl
 
 class Channel(NamedTuple):
     data: Floats
-    target: (
-        Floats  # by which a fit is judged: outliers are smoothed away, and it is NaN around steep saturation
-    )
+    target: Floats  # by which a fit is judged: without outliers, and NaN around steep saturation
     start: Floats
     model: Model
 
@@ -71,7 +74,7 @@ class Channel(NamedTuple):
 
     def signs(self, found: Restored, factor: float) -> _diagnosis.Signs:
         """`factor` is that by which errors of the model raised the noise level."""
-        u = found.scene[tuple(slice(k, k + n) for k, n in zip(found.first, self.data.shape, strict=True))]
+        u = found.within_data()
         fit, (psf, noise, bounds, _) = found.prediction, self.model
         is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
         limits = bounds and np.array(bounds, u.dtype)

@@ -31,10 +31,12 @@ class Signs(NamedTuple):
 def _correlation(errors: Floats) -> float:
     """Along the axis on which it is greatest."""
 
+    power = np.nanmean(errors**2)
+
     def along(axis: int) -> float:
         lines = np.moveaxis(errors, axis, 0)
-        products = (lines[1:] * lines[:-1])[~np.isnan(lines[1:] * lines[:-1])]
-        power = np.nanmean(errors**2)
+        products = lines[1:] * lines[:-1]
+        products = products[~np.isnan(products)]
         return (products.mean() / power - _BY_CHANCE / products.size**0.5) if products.size and power else 0
 
     return float(max(map(along, range(errors.ndim)), default=0))
@@ -45,8 +47,9 @@ def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is
     if not is_judged.any():
         return Signs(1.0, 0.0, 0.0, 0.0, is_noise)
     errors = np.where(is_judged, noise._standardised(data, fit), np.nan)
-    usual = robust_std(errors[is_judged])
-    errors = errors.clip(*np.array([-1, 1]) * (2 * usual if noise.outliers else np.inf))
+    if noise.outliers:
+        most = 2 * robust_std(errors[is_judged])
+        errors = errors.clip(-most, most)
     misfit = float(np.sqrt(np.nanmean(errors**2)))
     size = np.sqrt(np.mean((data - fit)[is_judged] ** 2)) / (np.ptp(data[is_judged]) or 1)
     held = 0.0 if bounds is None else np.mean(((u <= bounds[0]) | (u >= bounds[1])) & (bounds[0] < bounds[1]))

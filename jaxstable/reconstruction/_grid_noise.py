@@ -1,6 +1,5 @@
 """The noise as the finest detail of blurred data shows it, without a fit."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -72,12 +71,12 @@ class GridEvidence:
     def __init__(self, data: Floats, psf: Floats | None) -> None:
         self.data, self._psf, self.floor = data, psf, floor_of(data)
         self.std = float(np.mean([estimate_noise_std(channel, psf) for channel in data]))
-        if (patches := self._sound) is not None and patches.quiet_std < _CLEARLY_LESS * self.std:
+        self._sound = patches = self._sound_patches()
+        if patches is not None and patches.quiet_std < _CLEARLY_LESS * self.std:
             self.std = max(patches.quiet_std, self.floor)
         self.is_textured = patches is not None and patches.is_textured
 
-    @functools.cached_property
-    def _sound(self) -> _Patches | None:
+    def _sound_patches(self) -> _Patches | None:
         """Those without an outlier or a gap."""
         shape = self.data.shape[1:]
         sides, count = [min(_SIDES[len(shape)], size) for size in shape], _BLIND_SPOTS[len(shape)]
@@ -92,10 +91,8 @@ class GridEvidence:
         spreads = np.maximum(MAD_TO_STD * np.median(distances, axis=1), step)
         values = values[distances.max(axis=1) <= _OUTLYING * spreads]
         shares, vectors = patterns(np.ones((1,) * len(shape)) if self._psf is None else self._psf, sides)
-        levels, coarse = (
-            values.mean(axis=1),
-            slice(count, -1 - len(shape)),
-        )  # but for the level and the slopes
+        levels = values.mean(axis=1)
+        coarse = slice(count, -1 - len(shape))  # but for the level and the slopes
         squares = ((values - levels[:, None]) @ vectors) ** 2
         leak = max(shares[:count].mean() / shares[coarse].mean(), 1e-12)
         texture = squares[:, coarse].mean(axis=1) / max(_LEAST_TEXTURE, _MOST_LEAK / leak)

@@ -71,9 +71,8 @@ class Noise(eqx.Module):
         mean = xp.nanmean(xp.minimum(data, xp.nanquantile(data, _SOUND)) if self.outliers else data)
         mean = mean if known is None else float(mean)
         variance = self._law(mean)
-        variance = (
-            variance if _arguments.is_traced(variance) else variance or self.gain**2
-        )  # for no counts at all
+        if not _arguments.is_traced(variance) and variance == 0:  # no counts at all
+            variance = self.gain**2
         if self.std is None:
             return replaced(self, std=variance**0.5)
         factor = self.std / variance**0.5
@@ -98,14 +97,21 @@ class Noise(eqx.Module):
     def _variance(self, level: Any) -> Any:
         return self.std**2 if self.gain is None else self._law(level)
 
+    def _leeway(self, level: Any) -> Any:
+        """A standard deviation and one count: the unit in which outliers are judged."""
+        return np.sqrt(self._variance(level)) + (self.gain or 0)
+
+    def _ends(self, data: np.ndarray) -> list[Any]:
+        """Of the saturation, rounded as these data are."""
+        return [data.dtype.type(end) for end in self.saturation or (-np.inf, np.inf)]
+
     def _is_clipped(self, data: np.ndarray) -> np.ndarray:
-        lower, upper = (data.dtype.type(end) for end in self.saturation or (-np.inf, np.inf))
+        lower, upper = self._ends(data)
         return (data <= lower) | (data >= upper)
 
     def _standardised(self, data: np.ndarray, prediction: np.ndarray) -> np.ndarray:
         """The residuals in standard deviations. Zero where a clipped reading is met, as a bound."""
-        lower, upper = (data.dtype.type(end) for end in self.saturation or (-np.inf, np.inf))
-        mean = np.where(self._is_clipped(data), np.clip(prediction, lower, upper), prediction)
+        mean = np.where(self._is_clipped(data), np.clip(prediction, *self._ends(data)), prediction)
         if self.gain is None:
             return (data - mean) / self.std
         # As by Anscombe's transform, under which a single count is no outlier.

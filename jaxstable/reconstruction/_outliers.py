@@ -32,7 +32,7 @@ def without_outliers(data: Floats, noise: Noise) -> Floats:
     whole, size = filled(data), _WINDOWS.get(data.ndim, min(max(data.size // 64, 7), 65) | 1)
     median = ndimage.median_filter(whole, size, mode="mirror")
     distance = np.abs(whole - median)
-    least = np.sqrt(noise._variance(median)) + (noise.gain or 0)
+    least = noise._leeway(median)
     usual = np.maximum(MAD_TO_STD * ndimage.median_filter(distance, size, mode="mirror"), least)
     return np.where(np.abs(data - median) > _OUTLYING * usual, median, data)
 
@@ -68,7 +68,7 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     """The readings that stand out from their neighbours more than the noise and any blurred scene can."""
     whole = filled(data)
     median = _median(whole)
-    stds = np.broadcast_to(np.sqrt(noise._variance(median)) + (noise.gain or 0), data.shape)
+    stds = np.broadcast_to(noise._leeway(median), data.shape)
     stds = stds * max(
         1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS])
     )

@@ -38,14 +38,13 @@ class ResidualEvidence:
         return Fit(Samples(levels, errors**2, 1, len(levels)))
 
     def outliers(self, noise: Noise) -> np.ndarray:
-        stds = np.sqrt(noise._variance(self._fit)) + (noise.gain or 0)
+        stds = noise._leeway(self._fit)
         if self._own_std is not None:
             stds = self._own_std * max(robust_std((self._errors / self._own_std)[self._is_plain]), 1)
         sizes = np.where(self._is_plain, np.abs(self._errors) / np.maximum(stds, self.floor), 0)
         found = sizes > _OUTLYING
-        if (
-            self._is_grid and (sizes > _UNEXPLAINED).any()
-        ):  # without a blur, the fit follows an outlier nearly all the way
+        # Without a blur, the fit follows an outlier nearly all the way.
+        if self._is_grid and (sizes > _UNEXPLAINED).any():
             found |= isolated(self.data, None, noise) & (sizes > _UNEXPLAINED)
         return found
 

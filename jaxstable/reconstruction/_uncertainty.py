@@ -107,7 +107,7 @@ def summaries(channel: Channel, restored: Restored, blur: Blur, settings: Settin
     """The fields of `Uncertainty`, one after the other, in units of the noise. It needs float64."""
     psf, key, shape = channel.model.psf, jax.random.key(0), channel.data.shape
     reach = (0,) * len(shape) if psf is None else tuple(size // 2 for size in psf.shape)
-    middle = restored.scene[tuple(slice(k, k + n) for k, n in zip(restored.first, shape, strict=True))]
+    middle = restored.within_data()
     scene = jax.numpy.asarray(np.pad(middle.astype(float), [(each, each) for each in reach], "edge"))
     seen = _Seen(None if psf is None else prepared(Convolution(psf, "constant"), scene), reach)
     posterior = Posterior(_likelihood(seen, channel, scene), _prior(settings, scene.ndim))
