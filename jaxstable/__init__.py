@@ -27,6 +27,7 @@ from .optimise._map import MAPResult, find_map
 from .reconstruction._deconvolve import Deconvolution, deconvolve
 from .reconstruction._noise import Noise
 from .reconstruction._reconstruct import Reconstruction, reconstruct
+from .reconstruction._uncertainty import Uncertainty
 from .sampling._sample import sample_posterior
 from .sampling._samples import PosteriorSamples
 
@@ -55,6 +56,7 @@ __all__ = [
     "StableLikelihood",
     "StablePrior",
     "Term",
+    "Uncertainty",
     "deconvolve",
     "find_map",
     "problems",

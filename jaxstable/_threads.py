@@ -19,6 +19,10 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")
 
 
+def cores() -> int:
+    return os.cpu_count() or 1
+
+
 def in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
     """The results of independent jobs. XLA keeps a loop of small operations on one core."""
     has_double, promotion = jax.config.jax_enable_x64, jax.config.jax_numpy_dtype_promotion  # type: ignore[attr-defined]
@@ -27,5 +31,5 @@ def in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         with jax.enable_x64(has_double), jax.numpy_dtype_promotion(promotion):  # each thread has its own
             return job()
 
-    with ThreadPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(min(len(jobs), cores())) as pool:
         return list(pool.map(run, jobs))

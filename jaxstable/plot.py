@@ -8,13 +8,12 @@ from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from . import _arguments
 from .operators._grid import Grid, on_grid
 from .problems import Problem
 from .reconstruction._uncertainty import Uncertainty
 from .sampling._samples import PosteriorSamples
 
-__all__ = ["band", "field", "parameters", "readings", "reconstruction", "signal", "std"]
+__all__ = ["band", "field", "parameters", "readings", "reconstruction", "signal", "std", "uncertainty"]
 
 
 def _new_axes(count: int) -> list[Axes]:
@@ -54,6 +53,16 @@ def field(u: ArrayLike, grid: Grid | None = None, *, ax: Axes | None = None, **s
     return ax.imshow(values.T, origin="lower", extent=(left, right, bottom, top), **style)
 
 
+def _without_axis(grid: Grid, axis: int) -> Grid:
+    shape, lower, upper = (np.delete(each, axis).tolist() for each in (grid.shape, grid.lower, grid.upper))
+    return Grid(tuple(shape), lower, upper)
+
+
+def _require_index(name: str, index: Any, size: int) -> None:
+    if not isinstance(index, (int, np.integer)) or not -size <= index < size:
+        raise ValueError(f"{name} must be an index below {size}, got {index!r}")
+
+
 def _of_u(part: Any) -> Any:
     return part["u"] if isinstance(part, Mapping) and "u" in part else part
 
@@ -62,8 +71,20 @@ def _require_spread(samples: Any) -> None:
     if not isinstance(samples, (PosteriorSamples, Uncertainty)):
         raise ValueError(
             "samples must be the result of sample_posterior, or the .uncertainty of "
-            f"deconvolve(..., uncertainty=True), got {type(samples).__name__}"
+            f"reconstruct or deconvolve with uncertainty=True, got {type(samples).__name__}"
         )
+
+
+def _band(lines: Sequence[Any], grid: Grid | None, level: float, truth: Any, ax: Axes | None) -> Axes:
+    """`lines` are the mean and the band's ends."""
+    mean, grid = _values(lines[0], grid, 1)
+    ax = signal(mean, grid, truth=truth, ax=ax)
+    ax.lines[-1].set_label("mean")
+    lower, upper = map(np.asarray, lines[1:])
+    ax.fill_between(
+        grid.axes[0], lower, upper, color="tab:blue", alpha=0.3, linewidth=0, label=f"{level:.0%} band"
+    )
+    return ax
 
 
 def band(
@@ -74,19 +95,9 @@ def band(
     truth: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A signal's posterior mean in its central credible band. `deconvolve` has only the level 0.9."""
+    """A signal's posterior mean in its central credible band."""
     _require_spread(samples)
-    if isinstance(samples, Uncertainty):
-        _arguments.require_choice("level", level, (0.9,))
-    ends = (samples.lower, samples.upper) if isinstance(samples, Uncertainty) else samples.interval(level)
-    mean, grid = _values(_of_u(samples.mean), grid, 1)
-    ax = signal(mean, grid, truth=truth, ax=ax)
-    ax.lines[-1].set_label("mean")
-    lower, upper = (np.asarray(_of_u(end)) for end in ends)
-    ax.fill_between(
-        grid.axes[0], lower, upper, color="tab:blue", alpha=0.3, linewidth=0, label=f"{level:.0%} band"
-    )
-    return ax
+    return _band([_of_u(each) for each in (samples.mean, *samples.interval(level))], grid, level, truth, ax)
 
 
 def std(
@@ -97,6 +108,66 @@ def std(
     image = field(_of_u(samples.std), grid, ax=ax, **{"cmap": "magma", "vmin": 0} | style)
     image.axes.figure.colorbar(image, ax=image.axes, label="standard deviation")
     return image
+
+
+def uncertainty(
+    samples: Any,
+    grid: Grid | None = None,
+    *,
+    level: float = 0.9,
+    truth: ArrayLike | None = None,
+    at: int | None = None,
+    plane: int | None = None,
+    axes: Sequence[Axes] | None = None,
+) -> list[Axes]:
+    """A picture's mean, its standard deviation, and a slice with its band. A signal needs only two axes.
+
+    Args:
+        samples: the result of `sample_posterior`, or one that has an `uncertainty`.
+        grid: with one, a picture is laid out as by `field`. Without one its rows run downwards.
+        level: of the band.
+        truth: is drawn in the band.
+        at: the index of the horizontal slice. By default the one along which the mean varies most.
+        plane: the index along a volume's first axis, or the channel. By default the middle one.
+        axes: to draw on.
+    """
+    _require_spread(samples := getattr(samples, "uncertainty", None) or samples)
+    parts = [np.asarray(_of_u(each)) for each in (samples.mean, *samples.interval(level), samples.std)]
+    if truth is not None:
+        if np.shape(truth) != parts[0].shape:
+            raise ValueError(f"truth must have the unknown's shape {parts[0].shape}, got {np.shape(truth)}")
+        parts.append(np.asarray(truth))
+    channel_axis = getattr(samples, "_channel_axis", None)
+    if channel_axis is not None:
+        parts = [np.moveaxis(each, channel_axis, 0) for each in parts]
+    if channel_axis is not None or parts[0].ndim == 3:
+        plane = len(parts[0]) // 2 if plane is None else plane
+        _require_index("plane", plane, len(parts[0]))
+        parts = [each[plane] if each.ndim < 4 else each[plane, each.shape[1] // 2] for each in parts]
+        grid = _without_axis(grid, 0) if grid and grid.ndim == 3 else grid
+    count = 2 if parts[0].ndim == 1 else 3
+    axes = _new_axes(count) if axes is None else list(axes)
+    if len(axes) != count:
+        raise ValueError(f"an unknown of shape {parts[0].shape} needs {count} axes, got {len(axes)}")
+    if count == 2:
+        signal(parts[3], grid, ax=axes[1]).set(title="Standard deviation", ylim=(0, None))
+        _band(parts[:3], grid, level, (*parts, None)[4], axes[0]).legend(frameon=False)
+        return axes
+    is_upright = grid is None
+    parts = [each.T for each in parts] if is_upright else parts
+    mean, grid = _values(parts[0], grid, 2)
+    at = int(np.abs(np.diff(mean, axis=0)).sum(axis=0).argmax()) if at is None else at
+    _require_index("at", at, mean.shape[1])
+    panels: Any = (mean, "Mean", {}), (parts[3], "Standard deviation", {"cmap": "magma", "vmin": 0})
+    for ax, (values, title, style) in zip(axes, panels, strict=False):
+        ax.figure.colorbar(field(values, grid, ax=ax, **style), ax=ax)
+        ax.axhline(grid.axes[1][at], color="white", linewidth=0.8, linestyle="--")
+        ax.set_title(title)
+        ax.yaxis.set_inverted(is_upright)
+    lines = [each[:, at] for each in parts]
+    _band(lines[:3], _without_axis(grid, 1), level, (*lines, None)[4], axes[2]).legend(frameon=False)
+    axes[2].set_title("Along the dashed line")
+    return axes
 
 
 def parameters(

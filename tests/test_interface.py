@@ -10,7 +10,6 @@ import equinox as eqx
 
 import jaxstable as js
 from jaxstable import cli
-from jaxstable.reconstruction._uncertainty import Uncertainty
 from jaxstable.sampling._samples import ParameterSamples
 
 REFERENCE = (Path(__file__).parents[1] / "docs/reference.md").read_text("utf-8")
@@ -23,7 +22,7 @@ FIELDS = {
     "Reconstruction": js.Reconstruction,
     "Noise": js.Noise,
     "Deconvolution": js.Deconvolution,
-    "Deconvolution.uncertainty": Uncertainty,
+    "Uncertainty": js.Uncertainty,
     "problems.Problem": js.problems.Problem,
     "Grid": js.Grid,
 }

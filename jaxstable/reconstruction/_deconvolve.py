@@ -1,11 +1,13 @@
 """Deblurring and denoising in one call."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 from tqdm import tqdm
 
@@ -14,10 +16,11 @@ from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
-from . import _checks, _diagnosis, _inputs, _noise, _search, _uncertainty, _units
-from ._channel import Channel
-from ._family import Edges, Settings
+from . import _checks, _diagnosis, _drawing, _inputs, _noise, _search, _uncertainty, _units
+from ._channel import Channel, Restored
+from ._family import Edges, Floats, Settings
 from ._noise import Noise
+from ._psf import Blur
 from ._risk import Risk
 from ._uncertainty import Uncertainty
 
@@ -75,6 +78,19 @@ def _choose(channels: list[Channel], given: Settings, progress: bool) -> Setting
         return _search.choose(counted, given, lattice)
 
 
+def _drawn(
+    channel: Channel, found: Restored, settings: Settings, asked: _drawing.Request, blur: Blur, units: Any
+) -> _drawing.Drawn:
+    """`units` are the channel's level, the noise's and the bounds, all in those of the data."""
+    level, std, limits = units
+
+    def to_values(scenes: Floats) -> Floats:
+        return (level + std * blur.at_origin(scenes, found.first, channel.data.shape)).clip(*limits)
+
+    task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
+    return _drawing.drawn(task, Edges(channel.data.ndim), settings, asked, to_values)
+
+
 def deconvolve(
     data: ArrayLike,
     psf: ArrayLike | None = None,
@@ -97,6 +113,9 @@ def deconvolve(
     max_steps: int = 10_000,
     tolerance: float | None = None,
     uncertainty: bool = False,
+    chains: int | None = None,
+    devices: Sequence[Any] | None = None,
+    key: Array | None = None,
     progress: bool = False,
 ) -> Deconvolution:
     """Restore a blurred, noisy signal, picture or volume under a stable difference prior.
@@ -129,8 +148,8 @@ def deconvolve(
         max_steps: of the solver, for each channel.
         tolerance: it has converged when a step gains less than this in the log-posterior, for each
             node. The default is 1e-9 for most signals, and else 2e-5.
-        uncertainty: also sample a posterior, which takes far longer. The result's `uncertainty` then
-            has its `mean`, `std`, the 90% band `lower` to `upper`, and the share of values that `mixed`.
+        uncertainty: also draw from a posterior, for the result's `Uncertainty`.
+        chains, devices, key: of those draws, as in `reconstruct`.
         progress: show the progress.
     """
     _arguments.require_count("max_steps", max_steps)
@@ -141,15 +160,16 @@ def deconvolve(
     fixed = _checks.settings(alpha, scale, weight, order)
     noise_std, tolerance = _checks.number("noise_std", noise_std), _checks.number("tolerance", tolerance)
     stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
+    asked = _drawing.request(uncertainty, key, chains, devices, progress)
     given, limits = _inputs.Inputs(data, channel_axis, psf, origin, psf_background), _inputs.limits(bounds)
     restored, blur = given.channels, given.blur  # a copy, which is overwritten
     _noise.require_unclipped(stated, restored)
-    if uncertainty:
+    if asked:
         _uncertainty.require_size(restored.shape[1:])
     varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]
     for k in set(range(len(restored))) - set(varying):
         restored[k] = np.nanmin(restored[k])
-    spreads = _uncertainty.Spreads(restored) if uncertainty else None
+    drawn: list[Any] = list(restored)
     chosen = (fixed.alpha or 1.0, fixed.scale or 1.0, fixed.weight or 1.0, fixed.order or 1)
     used, complaints = _noise.closed(replaced(stated, std=noise_std or 1.0)), list(blur.warnings)
     converged, steps = True, 0
@@ -171,10 +191,9 @@ def deconvolve(
                 converged, steps = converged and found.converged, steps + found.steps
                 if is_automatic:
                     signs.append(channel.signs(found, factor))
-                if spreads:
-                    spreads.put(
-                        k, _uncertainty.summaries(channel, found, blur, settings, progress), level, used.std
-                    )
+                if asked:
+                    own = asked._replace(key=jax.random.fold_in(asked.key, k))
+                    drawn[k] = _drawn(channel, found, settings, own, blur, (level, used.std, limits))
         chosen = settings._replace(scale=fixed.scale or settings.scale * used.std)[:4]
         suspect = _NO_BLUR if psf is None else _WRONG_BLUR
         has_bounds = bool(np.isfinite(_inputs.limits(bounds)).any())
@@ -187,6 +206,6 @@ def deconvolve(
         )
     for complaint in complaints:
         warnings.warn(complaint, ModelWarning, 2)
-    spread = spreads.finished(given.shaped, limits) if spreads else None
-    shaped = given.shaped(restored.clip(*limits))
+    shaped = given.shaped(restored.clip(*limits, out=restored))
+    spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
     return Deconvolution(shaped, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)

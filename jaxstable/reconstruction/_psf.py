@@ -20,11 +20,11 @@ class Blur(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def at_origin(self, scene: Floats, first: list[int], shape: tuple[int, ...]) -> Floats:
-        """`first` is the scene's node at the first reading."""
-        places = zip(first, self.shift, shape, scene.shape, strict=True)
-        return scene[
-            np.ix_(*((start + shift + np.arange(n)).clip(0, full - 1) for start, shift, n, full in places))
-        ]
+        """`first` is the scene's node at the first reading. Any leading axes stay."""
+        places = zip(first, self.shift, shape, scene.shape[-len(shape) :], strict=True)
+        nodes = ((start + shift + np.arange(n)).clip(0, full - 1) for start, shift, n, full in places)
+        index: Any = (..., *np.ix_(*nodes))
+        return scene[index]
 
 
 def _require_sum(weights: Floats) -> None:

@@ -1,7 +1,7 @@
 """Any forward model, with nothing to tune."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -17,10 +17,11 @@ from .._preparation import prepared, renewed
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..model._posterior import Posterior, require_log_prob
 from ..optimise._minimise import Status
-from . import _checks, _choice, _detection, _diagnosis, _forward, _noise
+from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _noise, _uncertainty
 from ._estimate import Task, estimate, predicted
-from ._family import Edges, Multiples, Settings
+from ._family import Edges, Family, Floats, Multiples, Settings
 from ._noise import Noise
+from ._uncertainty import Uncertainty
 
 _PRIORS = ("auto", "edges")
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
@@ -37,6 +38,7 @@ class Reconstruction(eqx.Module):
         converged: whether L-BFGS came to rest at the mode.
         steps: of the last solve.
         warnings: the message of each `ModelWarning`.
+        uncertainty: an `Uncertainty`, if it was asked for.
     """
 
     value: Array
@@ -50,6 +52,7 @@ class Reconstruction(eqx.Module):
     converged: Array
     steps: Array
     warnings: tuple[str, ...] = eqx.field(static=True)
+    uncertainty: Uncertainty | None = None
 
     @property
     def noise_std(self) -> Any:
@@ -60,6 +63,24 @@ class Reconstruction(eqx.Module):
         """Pass these to `reconstruct`, with the same other arguments, to repeat it without a search."""
         named = {name: getattr(self, name) for name in Settings._fields}
         return {name: value for name, value in named.items() if value is not None} | self.noise._settings()
+
+
+def _spread(
+    task: Task, family: Family, settings: Settings, asked: _drawing.Request, bounds: Any
+) -> Uncertainty:
+    """`task.init` is the mode, and `bounds` are the user's."""
+    limits: Any = [-np.inf, np.inf] if task.bounds is None else jax.device_get(task.bounds)
+    if task.in_logarithms:  # the user's own, which the trip through logarithms would round
+        given = bounds or (None, None)
+        limits = [
+            own if end is None else np.asarray(end) for own, end in zip((0, np.inf), given, strict=True)
+        ]
+
+    def to_values(u: Floats) -> Floats:
+        return np.exp(u).clip(*limits) if task.in_logarithms else u
+
+    drawn = _drawing.drawn(task, family, settings, asked, to_values)
+    return _uncertainty.gathered([drawn], lambda one: one[0].astype(task.init.dtype), tuple(limits))
 
 
 def reconstruct(
@@ -82,6 +103,9 @@ def reconstruct(
     tv_weight: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     link: str | None = None,
+    uncertainty: bool = False,
+    chains: int | None = None,
+    devices: Sequence[Any] | None = None,
     key: Array | None = None,
     progress: bool = False,
 ) -> Reconstruction:
@@ -116,16 +140,21 @@ def reconstruct(
         bounds: `(lower, upper)` on u, each None, a number or an array. They may coincide. Without them and
             without a link, noise="poisson" implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
-        key: a JAX random key, which picks the withheld readings. Without one they are always the same.
+        uncertainty: also draw from a posterior, whose prior is chosen for that. The result's `uncertainty`
+            then has the mean, which is usually nearer the truth than the mode, and the error bars.
+        chains: how many make those draws. By default 16 short ones, or for most signals 4 longer ones.
+        devices: such as `jax.devices()`, to share out the chains equally. Without them the cores do.
+        key: a JAX random key, for the withheld readings and the draws. Without one they are always the same.
         progress: show the progress.
 
     With `**result.settings` it repeats the result, runs under `jit` and `vmap`, and has the derivatives of
     `find_map`: in the data, the settings, the bounds and all that `forward` holds or closes over.
     """
     _arguments.require_choice("link", link, (None, "log"))
-    if key is not None:
-        _arguments.require_key(key)
+    asked = _drawing.request(uncertainty, key, chains, devices, progress)
     init = _checks.start(init, link)
+    if asked:
+        _uncertainty.require_size(init.shape)
     if isinstance(prior, str):
         _arguments.require_choice("prior", prior, _PRIORS)
     else:
@@ -150,6 +179,8 @@ def reconstruct(
             f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once outside, "
             "and pass **result.settings"
         )
+    if is_traced and asked:
+        raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
     if not is_traced:
         make_room()
         _checks.require_informative(trial, must_choose=bool(wanted))
@@ -173,4 +204,6 @@ def reconstruct(
         warnings.warn(complaint, ModelWarning, stacklevel=2)
     value = found.value if link is None else _checks.within(jnp.exp(found.value), bounds)
     posterior = Posterior(used._likelihood(forward, data), chosen)
-    return Reconstruction(value, posterior, *given, used, found.converged, found.steps, tuple(complaints))
+    spread = asked and _spread(task._replace(init=found.value), family, given, asked, bounds)
+    outcome = found.converged, found.steps, tuple(complaints), spread
+    return Reconstruction(value, posterior, *given, used, *outcome)

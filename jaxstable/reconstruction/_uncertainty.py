@@ -1,68 +1,81 @@
-"""How far the scene may be from its restoration.
-
-The prior with the best mode may be far too wide to draw from, or improper, so the draws get their own.
-"""
+"""How far the unknown may be from its estimate."""
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
+from jax.typing import ArrayLike
+from scipy import special
 
-from .._preparation import prepared
 from .._warnings import ConvergenceWarning
-from ..model._difference import DifferencePrior
-from ..model._likelihood import GaussianLikelihood
-from ..model._posterior import Posterior
-from ..model._term import Prior
-from ..operators._convolution import Convolution
-from ..sampling._sample import sample_posterior
-from ..sampling._samples import LEAST_ESS, MOST_RHAT
-from ._channel import Channel, Restored
-from ._family import Edges, Floats, Settings
-from ._psf import Blur
+from ..sampling._samples import MOST_RHAT, checked_level, share_of_edges
+from ._drawing import Drawn
+from ._family import Floats
 
 _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
-_LEAST_MIXED = 0.9
-_ZERO = 1e-300
-_LEAST_VARIANCE = 1e-3
-# A weight near 2/3 gives an edge, which the symmetric stencil counts twice, the tail of a Cauchy jump.
-_PICTURE_ALPHA, _PICTURE_WEIGHT = 1.0, 0.6
-_PICTURE_RUN: dict[str, Any] = {"chains": 2, "warmup": 60, "draws": 200, "keep_draws": False}
-_SIGNAL_RUN: dict[str, Any] = {"chains": 2, "warmup": 200, "draws": 400}
-_SIGNAL_RUN["infer"] = {"alpha": (0.3, 2.0), "scale": (1e-9, 1e4)}
+_LEAST_MIXED, _MOST_MIXED_RHAT = 0.9, 1.1
+_METHODS = {
+    ("gibbs", True): "Gibbs sampling, with alpha and the scale inferred",
+    ("gibbs", False): "approximate: Gibbs sampling of a linear Gaussian model fitted at the mode",
+    ("hamiltonian", False): "approximate: many short Hamiltonian chains, whose edges need not have mixed",
+    ("nuts", True): "the No-U-Turn sampler",
+    (None, True): "none, since the data are constant",
+}
+
+
+def _band(draws: Floats, level: float, limits: tuple[Any, Any]) -> tuple[Floats, Floats]:
+    """Beyond the most extreme draws, each side goes on as a Gaussian would."""
+    tail, last = (1 - level) / 2, 1 / (len(draws) + 1)
+    lower, middle, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0, method="weibull")
+    if tail < last:
+        stretch = special.ndtri(tail) / special.ndtri(last)
+        lower, upper = (np.clip(middle + stretch * (end - middle), *limits) for end in (lower, upper))
+    return lower.astype(draws.dtype), upper.astype(draws.dtype)
 
 
 class Uncertainty(eqx.Module):
-    """The posterior's `mean`, `std` and central 90% band, and the share of values whose chains `mixed`."""
+    """What the posterior says of the unknown. The arrays are NumPy's, in the unknown's shape and units.
+
+    Attributes:
+        mean, std: at each node.
+        lower, upper: the ends of the central 90% band.
+        mixed: the share of the nodes at which the chains agree.
+        draws: along a first axis. Apply any function to each, to get the uncertainty of its result.
+        rhat: split R-hat, which is near 1 where the chains agree.
+        exact: whether the chains have the posterior itself as their limit, and else they approximate it.
+        method: how the draws were made, in words.
+        prior: the one that was drawn from, or one for each channel. None if its settings were drawn too.
+    """
 
     mean: np.ndarray
     std: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     mixed: float
+    draws: np.ndarray = eqx.field(repr=False)
+    rhat: np.ndarray
+    exact: bool
+    method: str = eqx.field(static=True)
+    prior: Any
+    _limits: tuple[Any, Any] = eqx.field(repr=False)
+    _channel_axis: int | None = eqx.field(static=True, repr=False)
 
+    def interval(self, level: ArrayLike = 0.9) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends of the central credible interval at each node."""
+        return _band(self.draws, float(checked_level(level)), self._limits)
 
-class Spreads:
-    """The summaries of all channels. One that is constant keeps its value, with no spread."""
+    def edge_probability(self, threshold: ArrayLike | None = None) -> np.ndarray:
+        """At each node, the probability that its backward differences are longer than `threshold`.
 
-    def __init__(self, channels: Floats) -> None:
-        self._parts = np.array([channels, 0 * channels, channels, channels, np.ones_like(channels)])
-
-    def put(self, channel: int, found: Floats, level: float, noise_std: float) -> None:
-        mean, std, lower, upper = noise_std * found[:4]
-        self._parts[:, channel] = level + mean, std, level + lower, level + upper, found[4]
-
-    def finished(self, shaped: Callable[[Floats], Floats], limits: tuple[float, float]) -> Uncertainty:
-        mean, lower, upper = (shaped(part.clip(*limits)) for part in self._parts[[0, 2, 3]])
-        if (mixed := float(self._parts[4].mean())) < _LEAST_MIXED:
-            message = f"the chains mixed at only {mixed:.0%} of the values, so the uncertainty is rough"
-            warnings.warn(message, ConvergenceWarning, 3)
-        return Uncertainty(mean, shaped(self._parts[1].copy()), lower, upper, mixed)
+        The default is a tenth of the mean's range.
+        """
+        axes = [k for k in range(self.mean.ndim) if self._channel_axis not in (k, k - self.mean.ndim)]
+        with jax.enable_x64(True):
+            return np.asarray(share_of_edges(self.draws[None], self.mean, threshold, tuple(axes)))
 
 
 def require_size(shape: tuple[int, ...]) -> None:
@@ -72,53 +85,35 @@ def require_size(shape: tuple[int, ...]) -> None:
         )
 
 
-class _Seen(eqx.Module):
-    """The part of the blurred scene that the data cover."""
-
-    blur: Any
-    reach: tuple[int, ...] = eqx.field(static=True)
-
-    def cropped(self, u: Any) -> Any:
-        return u[tuple(slice(reach, -reach or None) for reach in self.reach)]
-
-    def __call__(self, u: Array) -> Array:
-        return u if self.blur is None else self.cropped(self.blur(u))
-
-
-def _likelihood(seen: _Seen, channel: Channel, scene: Array) -> GaussianLikelihood:
-    """Outliers and clipped readings count as missing, and the variance is that at the restoration."""
-    noise = channel.model.noise
-    data = np.where((channel.data == channel.target) & ~noise._is_clipped(channel.data), channel.data, np.nan)
-    return GaussianLikelihood(
-        seen, data, np.maximum(noise._variance(np.asarray(seen(scene))), _LEAST_VARIANCE) ** 0.5
-    )
-
-
-def _prior(settings: Settings, ndim: int) -> Prior:
-    """A signal's is only a start. A picture's is as curved at zero as the restoration's."""
-    if ndim == 1:
-        return DifferencePrior(1.0, 0.1**settings.order, boundary_scale=None, order=settings.order)
-    unit = settings._replace(alpha=_PICTURE_ALPHA, scale=1.0, weight=_PICTURE_WEIGHT)
-    scale = math.sqrt(Edges(ndim).precision(unit, _ZERO) / Edges(ndim).precision(settings, _ZERO))
-    return Edges(ndim).prior(unit._replace(scale=scale))
-
-
-def summaries(channel: Channel, restored: Restored, blur: Blur, settings: Settings, progress: bool) -> Floats:
-    """The fields of `Uncertainty`, one after the other, in units of the noise. It needs float64."""
-    psf, key, shape = channel.model.psf, jax.random.key(0), channel.data.shape
-    reach = (0,) * len(shape) if psf is None else tuple(size // 2 for size in psf.shape)
-    middle = restored.within_data()
-    scene = jax.numpy.asarray(np.pad(middle.astype(float), [(each, each) for each in reach], "edge"))
-    seen = _Seen(None if psf is None else prepared(Convolution(psf, "constant"), scene), reach)
-    posterior = Posterior(_likelihood(seen, channel, scene), _prior(settings, scene.ndim))
-    run = _SIGNAL_RUN if scene.ndim == 1 else _PICTURE_RUN
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        found = sample_posterior(key, posterior, scene, progress=progress, **run)
-    has_mixed = (found.rhat <= MOST_RHAT) & (found.ess >= LEAST_ESS)
-    return np.array(
-        [
-            blur.at_origin(np.asarray(each), list(reach), shape)
-            for each in (found.mean, found.std, *found.interval(), has_mixed)
-        ],
-        float,
+def gathered(
+    channels: Sequence[Drawn | Floats],
+    shaped: Callable[[Floats], Floats],
+    limits: tuple[Any, Any],
+    channel_axis: int | None = None,
+) -> Uncertainty:
+    """A channel that is constant gives its values. `shaped` takes all channels to the user's array."""
+    sampled = [each for each in channels if isinstance(each, Drawn)]
+    summaries = [
+        each.tally.summary() if isinstance(each, Drawn) else (each, 0 * each, 1 + 0 * each)
+        for each in channels
+    ]
+    mean, std, rhat = (shaped(np.array(part)) for part in zip(*summaries, strict=True))
+    kept = [each.tally.kept if isinstance(each, Drawn) else None for each in channels]
+    draws = np.empty((min((len(each) for each in kept if each), default=2), *mean.shape), mean.dtype)
+    for k in range(len(draws)):
+        draws[k] = shaped(
+            np.array([own[k] if own else each for own, each in zip(kept, channels, strict=True)])
+        )
+    name, exact = sampled[0].sampler if sampled else None, all(each.is_exact for each in sampled)
+    mixed = float(np.mean(rhat <= MOST_RHAT))
+    if not np.isfinite(mean).all():
+        message = "the draws are not finite, so there is no uncertainty. Check the model and the prior"
+        warnings.warn(message, ConvergenceWarning, 3)
+    elif name != "hamiltonian" and (share := np.mean(rhat <= _MOST_MIXED_RHAT)) < _LEAST_MIXED:
+        message = f"the chains mixed at only {share:.0%} of the values, so the uncertainty is rough"
+        warnings.warn(message, ConvergenceWarning, 3)
+    priors = tuple(each.prior if isinstance(each, Drawn) else None for each in channels)
+    prior, band = priors[0] if channel_axis is None else priors, _band(draws, 0.9, limits)
+    return Uncertainty(
+        mean, std, *band, mixed, draws, rhat, exact, _METHODS[name, exact], prior, limits, channel_axis
     )

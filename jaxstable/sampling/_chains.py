@@ -40,7 +40,10 @@ class Sampler(Protocol):
     """A pytree. It may tune itself during the warm-up only."""
 
     name: str
-    is_vectorised: bool  # whether chains gain from running side by side
+
+    @property
+    def is_vectorised(self) -> bool:
+        """Whether chains gain from running side by side."""
 
     def start(self, key: Array) -> Any: ...
 
@@ -111,7 +114,7 @@ def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
 
 
 @eqx.filter_jit
-def _begin(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> Any:
+def _begin(sampler: Sampler, keys: Array, plan: Plan, dtype: Any) -> Any:
     def begin(sampler: Sampler, key: Array) -> tuple[Any, Any, Record]:
         for_start, for_steps = jax.random.split(key)
         state = sampler.start(for_start)
@@ -120,7 +123,7 @@ def _begin(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> Any:
     def begin_all(sampler: Sampler, keys: Array) -> Any:
         return lax.map(functools.partial(begin, sampler), keys)
 
-    return _devices.on_each_share(plan.mesh, begin_all, sampler, jax.random.split(key, plan.chains))
+    return _devices.on_each_share(plan.mesh, begin_all, sampler, keys)
 
 
 def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array, Any, Record]) -> Any:
@@ -145,12 +148,12 @@ def _advance(given: Any, chains: Any, mesh: Mesh | None) -> Any:
     return _devices.on_each_share(mesh, _steps, given, chains)
 
 
-def run(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> tuple[Record, Any]:
-    """The chains' records, and the shapes of the unknowns.
+def run(sampler: Sampler, keys: Array, plan: Plan, dtype: Any) -> tuple[Record, Any]:
+    """The records of a chain for each key, and the shapes of the unknowns.
 
     Outside `jit` it returns to Python often, for the progress bar and Ctrl-C. That changes no draw.
     """
-    chains = _begin(sampler, key, plan._replace(warmup=0, progress=False), dtype)  # neither compiles anew
+    chains = _begin(sampler, keys, plan._replace(warmup=0, progress=False), dtype)  # neither compiles anew
     total, is_traced = plan.warmup + plan.draws, isinstance(chains[2].kept, jax.core.Tracer)
     done, stride = 0, total if is_traced else 1
     with tqdm(total=total, unit="draw", disable=is_traced or not plan.progress) as bar:

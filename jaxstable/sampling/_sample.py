@@ -89,7 +89,8 @@ def sample_posterior(
     def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
         steps = _WARMUP[chosen.name] if warmup is None else int(warmup)
         plan = Plan(int(chains), int(draws), steps, bool(keep_draws), progress, mesh)
-        return _summaries.summarised(*_chains.run(chosen, key, plan, dtype), chosen.name, plan.draws)
+        found = _chains.run(chosen, jax.random.split(key, plan.chains), plan, dtype)
+        return _summaries.summarised(*found, chosen.name, plan.draws)
 
     def by_gibbs() -> PosteriorSamples:
         had_double = jax.config.read("jax_enable_x64")

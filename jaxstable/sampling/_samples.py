@@ -66,9 +66,7 @@ class PosteriorSamples(eqx.Module):
 
     def interval(self, level: ArrayLike = 0.9) -> tuple[Any, Any]:
         """The lower and upper ends of the central credible interval at each node."""
-        level = _arguments.real("level", level)
-        _arguments.require_fits("level", level, "one number", ())
-        _arguments.require("level", level, lambda p: (p > 0) & (p < 1), "between 0 and 1")
+        level = checked_level(level)
 
         def ends(draws: Array) -> Array:
             shares = jnp.asarray([1 - level, 1 + level], draws.dtype) / 2
@@ -87,12 +85,7 @@ class PosteriorSamples(eqx.Module):
             draws, mean = draws["u"], mean["u"]
         if not isinstance(mean, Array) or not mean.ndim:
             raise ValueError("edges need an array as the unknown, or a dict with one under 'u'")
-        if threshold is None:
-            threshold = jnp.ptp(mean) / 10
-        else:
-            threshold = _arguments.positive_array("threshold", threshold).astype(mean.dtype)
-            _arguments.require_fits("threshold", threshold, "the unknown", mean.shape)
-        return _share_of_edges(draws, threshold)
+        return share_of_edges(draws, mean, threshold, tuple(range(mean.ndim)))
 
     def to_arviz(self) -> Any:
         """The draws and the inferred parameters, as ArviZ's own object. It needs the arviz extra."""
@@ -108,11 +101,28 @@ class PosteriorSamples(eqx.Module):
         return arviz.from_dict({"posterior": named})
 
 
-@jax.jit
-def _share_of_edges(draws: Array, threshold: Array) -> Array:
+def checked_level(level: Any) -> Any:
+    level = _arguments.real("level", level)
+    _arguments.require_fits("level", level, "one number", ())
+    _arguments.require("level", level, lambda p: (p > 0) & (p < 1), "between 0 and 1")
+    return level
+
+
+def share_of_edges(draws: Any, mean: Any, threshold: Any, axes: tuple[int, ...]) -> Array:
+    """`draws` has two axes more than `mean`, along whose `axes` the differences are taken."""
+    if threshold is None:
+        threshold = jnp.ptp(mean) / 10
+    else:
+        threshold = _arguments.positive_array("threshold", threshold).astype(mean.dtype)
+        _arguments.require_fits("threshold", threshold, "the unknown", mean.shape)
+    return _share_longer(draws, threshold, axes)
+
+
+@functools.partial(jax.jit, static_argnames="axes")
+def _share_longer(draws: Array, threshold: Array, axes: tuple[int, ...]) -> Array:
     steps = (
         jnp.diff(draws, axis=axis, prepend=jax.lax.slice_in_dim(draws, 0, 1, axis=axis))
-        for axis in range(2, draws.ndim)
+        for axis in np.add(axes, 2).tolist()
     )
     length = functools.reduce(jnp.hypot, map(jnp.abs, steps))
     return jnp.where(jnp.isnan(length), length, (length > threshold).astype(draws.dtype)).mean(axis=(0, 1))

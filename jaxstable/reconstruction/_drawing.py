@@ -1,0 +1,128 @@
+"""Draws from the posterior around a mode: the choice of the sampler, and its chains."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from tqdm import tqdm
+
+from .. import _arguments
+from .._preparation import prepared, replaced
+from .._threads import one_blas_thread
+from ..model._detector import DetectorLikelihood
+from ..model._posterior import Posterior
+from ..model._term import Prior
+from ..sampling import _batches, _choice, _devices
+from ..sampling._chains import Plan, Sampler
+from ..sampling._hamiltonian import Hamiltonian
+from ..sampling._inferred import Inferred
+from . import _drawn_prior, _stand_in
+from ._estimate import Task
+from ._family import Family, Floats, Settings
+from ._tally import Tally
+
+# For each sampler: the chains, their draws and their warm-up. Edges move slowly under the first.
+_RUNS = {"hamiltonian": (16, 6, 4), "gibbs": (4, 150, 100), "nuts": (4, 250, 500)}
+
+
+class Request(NamedTuple):
+    key: Array
+    chains: int | None
+    devices: Sequence[Any] | None
+    progress: bool
+
+
+class Drawn(NamedTuple):
+    tally: Tally
+    sampler: str
+    prior: Any  # None if its parameters were drawn too
+    is_exact: bool  # whether the chains have the posterior itself as their limit
+
+
+def request(
+    is_wanted: bool, key: Array | None, chains: int | None, devices: Sequence[Any] | None, progress: bool
+) -> Request | None:
+    """From the user's arguments, checked."""
+    _arguments.require_choice("uncertainty", is_wanted, (False, True))
+    if key is not None:
+        _arguments.require_key(key)
+    if not is_wanted:
+        if chains is not None or devices is not None:
+            raise ValueError("chains and devices are those of the uncertainty: give uncertainty=True too")
+        return None
+    if chains is not None:
+        _arguments.require_count("chains", chains, least=2)
+    _devices.mesh_of(devices, chains or 0)
+    return Request(jax.random.key(0) if key is None else key, chains, devices, progress)
+
+
+def _plan(name: str, asked: Request) -> Plan:
+    chains, draws, warmup = _RUNS[name]
+    mesh: Mesh | None = _devices.mesh_of(asked.devices, 0)
+    size = 1 if mesh is None else mesh.size
+    return Plan(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
+
+
+def _tallied(sampler: Sampler, task: Task, asked: Request, to_values: Callable[[Floats], Floats]) -> Tally:
+    plan, like = _plan(sampler.name, asked), task.init
+    bounds = (None, None) if task.bounds is None else jax.device_get(task.bounds)
+    tally = Tally(to_values(np.asarray(like, float)[None])[0], plan.chains)
+    chains = _batches.each_chain(sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype)
+    for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):
+        tally.add(to_values(chain.reshape(-1, *like.shape).astype(float).clip(*bounds)))
+    return tally
+
+
+def _hamiltonian(task: Task, family: Family, mode: Settings, asked: Request) -> tuple[Any, Hamiltonian]:
+    layout = "Choosing the prior to draw from: {n} tried [{elapsed}]"
+    with tqdm(bar_format=layout, disable=not asked.progress) as bar:
+
+        def run(sampler: Hamiltonian) -> Floats:
+            chains = _batches.SIDE_BY_SIDE if sampler.is_vectorised else 2
+            plan = _plan(sampler.name, asked._replace(chains=chains, devices=None))
+            found = np.array(list(_batches.each_chain(sampler, asked.key, plan, task.init.dtype)))
+            bar.update()
+            return found
+
+        return _drawn_prior.choose(task, family, mode, run)
+
+
+def _softened(likelihood: Any) -> Any:
+    """A count's variance vanishes with its mean, and chains would hardly move where it is dark.
+
+    So it is at least Anscombe's 3/8 of a count.
+    """
+    if not isinstance(likelihood, DetectorLikelihood) or likelihood.gain is None:
+        return likelihood
+    return replaced(
+        likelihood, dark_variance=jnp.maximum(likelihood.dark_variance, 3 / 8 * likelihood.gain**2)
+    )
+
+
+def drawn(
+    task: Task, family: Family, settings: Settings, asked: Request, to_values: Callable[[Floats], Floats]
+) -> Drawn:
+    """`task.init` is the mode under these `settings`. `to_values` takes draws to the user's terms."""
+    own, like = getattr(family, "own", None), task.init
+    with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
+        if not (own is None or isinstance(own, Prior)):
+            prior = family.prior(settings)
+            posterior = Posterior(task.likelihood, prepared(prior, like))
+            flat: Any = task.bounds and tuple(
+                jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds
+            )
+            nuts = _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype))
+            return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, True)
+        task = task._replace(likelihood=_softened(task.likelihood))
+        if own is None and like.ndim == 1:
+            with jax.enable_x64(True):
+                spread = _drawn_prior.contrast(task, family.prior(settings))
+                if gibbs := _stand_in.signal_sampler(task, settings.order, spread):
+                    tally = _tallied(gibbs, task, asked, to_values)
+                    return Drawn(tally, gibbs.name, None, _stand_in.is_exact(task))
+        prior, sampler = _hamiltonian(task, family, settings, asked)
+        return Drawn(_tallied(sampler, task, asked, to_values), sampler.name, prior, False)
