@@ -13,8 +13,10 @@ from jax.sharding import Mesh
 from tqdm import tqdm
 
 from . import _devices
+from ._sums import Sums, part_of
 
-BATCHES = 32  # of each chain, when only summaries are kept
+# Thinned draws, of each chain and of all. With fewer, chance alone would lift some R-hat over its limit.
+_THINNED, _LEAST_THINNED = 128, 256
 _SECONDS_BETWEEN_LOOKS = 0.3
 _SHARED_STRIDE = 10  # several processes must make the same calls, so no clock may decide them
 
@@ -49,21 +51,13 @@ class Sampler(Protocol):
     def draw(self, state: Any) -> Draw: ...
 
 
-class Sums(NamedTuple):
-    """Of the distances from a chain's first draw, so that an offset costs no digits."""
-
-    first: Array
-    by_batch: Array
-    squares_by_half: Array
-
-
 class Record(NamedTuple):
-    """Of the unknowns as one vector. With `sums`, `kept` holds only the last draw of each batch."""
+    """Of the unknowns as one vector. With `sums`, `kept` holds only evenly spaced draws."""
 
     kept: Array
     sums: Sums | None
     parameters: dict[str, Array]
-    divergences: Array
+    divergences: Array  # for each kept draw, since the one before
 
 
 class Plan(NamedTuple):
@@ -75,39 +69,31 @@ class Plan(NamedTuple):
     mesh: Mesh | None
 
 
-def batch_of(index: Any, draws: int) -> Any:
-    return (index * min(BATCHES, draws)) // draws
-
-
-def _blank_record(draw: Draw, draws: int, keep_draws: bool, dtype: Any) -> Record:
-    x, batches = ravel_pytree(draw.unknowns)[0], min(BATCHES, draws)
-    sums = Sums(*(jnp.zeros((*rows, x.size), x.dtype) for rows in ((), (batches,), (2,))))
+def _blank_record(draw: Draw, plan: Plan, dtype: Any) -> Record:
+    x, thinned = ravel_pytree(draw.unknowns)[0], max(_THINNED, _LEAST_THINNED // plan.chains)
+    slots = plan.draws if plan.keep_draws else min(thinned, plan.draws)
     return Record(
-        jnp.zeros((draws if keep_draws else batches, x.size), dtype),
-        None if keep_draws else sums,
-        {name: jnp.zeros(draws, dtype) for name in draw.parameters},
-        jnp.int32(0),
+        jnp.zeros((slots, x.size), dtype),
+        None if plan.keep_draws else Sums.blank(x, plan.draws),
+        {name: jnp.zeros(plan.draws, dtype) for name in draw.parameters},
+        jnp.zeros(slots, jnp.int32),
     )
 
 
 def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
     """During the warm-up `index` is negative, and the first draw overwrites what that leaves."""
-    x, counts, index = ravel_pytree(draw.unknowns)[0], index >= 0, jnp.maximum(index, 0)
-    slot, sums = index, record.sums
+    x, place = ravel_pytree(draw.unknowns)[0], jnp.maximum(index, 0)
+    slot = place if record.sums is None else part_of(place, draws, len(record.kept))
 
     def put(array: Array, row: Array, place: Array) -> Array:
         return lax.dynamic_update_index_in_dim(array, row.astype(array.dtype), place, 0)
 
-    if sums is not None:
-        slot, first = batch_of(index, draws), jnp.where(index == 0, x, sums.first)
-        half = 2 * slot // len(sums.by_batch)
-        by_batch = put(sums.by_batch, sums.by_batch[slot] + (x - first), slot)
-        sums = Sums(
-            first, by_batch, put(sums.squares_by_half, sums.squares_by_half[half] + (x - first) ** 2, half)
-        )
-    parameters = {name: put(kept, draw.parameters[name], index) for name, kept in record.parameters.items()}
-    divergences = record.divergences + (counts & draw.has_diverged).astype(jnp.int32)
-    return Record(put(record.kept, x, slot), sums, parameters, divergences)
+    return Record(
+        put(record.kept, x, slot),
+        None if record.sums is None else record.sums.adding(x, index, draws),
+        {name: put(kept, draw.parameters[name], place) for name, kept in record.parameters.items()},
+        record.divergences.at[slot].add(((index >= 0) & draw.has_diverged).astype(jnp.int32)),
+    )
 
 
 @eqx.filter_jit
@@ -115,7 +101,7 @@ def _begin(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> Any:
     def begin(sampler: Sampler, key: Array) -> tuple[Any, Any, Record]:
         for_start, for_steps = jax.random.split(key)
         state = sampler.start(for_start)
-        return for_steps, state, _blank_record(sampler.draw(state), plan.draws, plan.keep_draws, dtype)
+        return for_steps, state, _blank_record(sampler.draw(state), plan, dtype)
 
     def begin_all(sampler: Sampler, keys: Array) -> Any:
         return lax.map(functools.partial(begin, sampler), keys)

@@ -10,11 +10,12 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy import special
 
-from ._chains import Sums, batch_of
+from ._sums import Sums, part_of
 
 Floats = NDArray[np.floating]
 
 _VALUES_AT_ONCE = 2**21
+_UNRESOLVED = 2.0  # the autocorrelation time, in strides, that independent thinned draws may show by chance
 
 
 class Summary(NamedTuple):
@@ -78,24 +79,33 @@ def of_draws(draws: Floats) -> Summary:
     return Summary(*np.concatenate([_of_few(piece.astype(float)) for piece in pieces], axis=-1))
 
 
+def _batch_means_ess(scores: Floats, squares: Floats, draws: int) -> Floats:
+    """Within the chains only, since each has scores of its own."""
+    sizes = np.bincount(part_of(np.arange(draws), draws, scores.shape[1]))[:, None]
+    mean = scores.sum(axis=1, keepdims=True, dtype=float) / draws
+    batches = (scores / sizes - mean) / np.sqrt(squares[:, None] / draws - mean**2)
+    variance = batches.var(axis=1, ddof=1).mean(axis=0)
+    # Neighbouring batches are correlated, and centring hides 1 / batches of that.
+    correlation = (batches[:, 1:] * batches[:, :-1]).mean(axis=(0, 1)) / variance + 1 / len(sizes)
+    return len(scores) * len(sizes) / (variance * (1 + 2 * correlation.clip(0)))
+
+
 @np.errstate(all="ignore")
-def of_sums(sums: Sums, draws: int) -> Summary:
-    """R-hat from the halves' means and variances, and the effective size from the batches' means."""
-    first, by_batch, squares = map(np.asarray, sums)
-    sizes = np.bincount(batch_of(np.arange(draws), draws))[:, None]
-    middle = [0, -(-len(sizes) // 2)]
-    lengths = np.add.reduceat(sizes, middle)
-    means = np.add.reduceat(by_batch, middle, axis=1) / lengths
-    deviations, means = np.maximum(squares - lengths * means**2, 0), means + first[:, None]
-    count = len(first) * draws
-    mean = (lengths * means).sum((0, 1)) / count
-    variance = (deviations + lengths * (means - mean) ** 2).sum((0, 1)) / (count - 1)
-    rhat = _rhat(np.concatenate(means), np.concatenate(deviations / (lengths - 1)), draws / 2)
+def of_sums(sums: Sums, thinned: Floats, draws: int) -> Summary:
+    """The moments of all draws, and the ranks' R-hat and effective size from the thinned ones.
 
-    def ess(columns: NDArray[np.intp]) -> Floats:
-        batches = by_batch[..., columns] / sizes + first[:, None, columns]
-        return _ess(_halves(batches)) * variance[columns] / batches.var((0, 1), ddof=1)
-
-    pieces = np.array_split(np.arange(len(mean)), min(1 + by_batch.size // _VALUES_AT_ONCE, len(mean)))
-    summary = Summary(mean, np.sqrt(variance), rhat, np.concatenate(list(map(ess, pieces))))
-    return _mixed_where_constant(summary, (squares == 0).all((0, 1)) & (np.ptp(first, axis=0) == 0), count)
+    Those cannot show an effective size beyond their own number. There the batches' mean scores give it.
+    """
+    centre, _, distances, squared_distances, scores, squared_scores = map(np.asarray, sums)
+    count, kept, ranked = len(centre) * draws, thinned[..., 0].size, of_draws(thinned)
+    means = centre + distances.astype(float) / draws
+    within = np.maximum(squared_distances - distances.astype(float) ** 2 / draws, 0).sum(axis=0)
+    std = np.sqrt((within + count * means.var(axis=0)) / (count - 1))
+    if kept == count:
+        return ranked._replace(mean=means.mean(axis=0), std=std)
+    pieces = min(1 + scores.size // _VALUES_AT_ONCE, len(std))
+    split = zip(*(np.array_split(each, pieces, axis=-1) for each in (scores, squared_scores)), strict=True)
+    of_batches = np.concatenate([_batch_means_ess(*piece, draws) for piece in split])
+    most = kept / np.sqrt(np.maximum((kept / ranked.ess) ** 2 - _UNRESOLVED**2, 0))
+    ess = np.where(np.isnan(of_batches), ranked.ess, np.minimum(of_batches, most))
+    return Summary(means.mean(axis=0), std, ranked.rhat, np.where(std == 0, count, ess))

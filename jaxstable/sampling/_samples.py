@@ -60,6 +60,7 @@ class PosteriorSamples(eqx.Module):
     converged: Array
     sampler: str = eqx.field(static=True)
     _thinned: Any = eqx.field(repr=False)
+    _diverging: Array = eqx.field(repr=False)
 
     def _kept(self) -> Any:
         return self._thinned if self.draws is None else self.draws
@@ -95,7 +96,7 @@ class PosteriorSamples(eqx.Module):
         return _share_of_edges(draws, threshold)
 
     def to_arviz(self) -> Any:
-        """The draws and the inferred parameters, as ArviZ's own object. It needs the arviz extra."""
+        """The draws, the inferred parameters and the divergences, as ArviZ's object. It needs that extra."""
         if self.draws is None:
             raise ValueError("to_arviz needs the draws: sample with keep_draws=True")
         try:
@@ -103,9 +104,8 @@ class PosteriorSamples(eqx.Module):
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ: pip install 'jaxstable[arviz]'") from error
         named = _named(self.draws) | {name: np.asarray(each.draws) for name, each in self.parameters.items()}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=named)
-        return arviz.from_dict({"posterior": named})
+        groups = {"posterior": named, "sample_stats": {"diverging": np.asarray(self._diverging)}}
+        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
 @jax.jit

@@ -15,9 +15,10 @@ from ._diagnostics import Summary
 from ._samples import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, ParameterSamples, PosteriorSamples
 
 
-def _summary(function: Any, argument: Any, like: Array) -> Any:
-    shape: Any = jax.ShapeDtypeStruct(like.shape[2:], like.dtype)
-    return _host.call(function, Summary(shape, shape, shape, shape), argument)
+def _summary(function: Any, *arguments: Any) -> Any:
+    """The last of the arguments is draws."""
+    shape: Any = jax.ShapeDtypeStruct(arguments[-1].shape[2:], arguments[-1].dtype)
+    return _host.call(function, Summary(shape, shape, shape, shape), *arguments)
 
 
 def _shaped(vectors: Array, shapes: Any) -> Any:
@@ -31,13 +32,11 @@ def _shaped(vectors: Array, shapes: Any) -> Any:
 
 def summarised(record: Record, shapes: Any, sampler: str, draws: int) -> PosteriorSamples:
     if record.sums is None:
-        summary = _summary(_diagnostics.of_draws, record.kept, record.kept)
+        summary = _summary(_diagnostics.of_draws, record.kept)
     else:
         summary = _summary(functools.partial(_diagnostics.of_sums, draws=draws), record.sums, record.kept)
     parameters = {
-        name: ParameterSamples(
-            own, *(part[0] for part in _summary(_diagnostics.of_draws, own[..., None], own[..., None]))
-        )
+        name: ParameterSamples(own, *(part[0] for part in _summary(_diagnostics.of_draws, own[..., None])))
         for name, own in record.parameters.items()
     }
     divergences = record.divergences.sum(dtype=np.int32)
@@ -47,7 +46,19 @@ def summarised(record: Record, shapes: Any, sampler: str, draws: int) -> Posteri
     kept = _shaped(record.kept, shapes)
     whole, thinned = (kept, None) if record.sums is None else (None, kept)
     mean, std, rhat, ess = (_shaped(part, shapes) for part in summary)
-    return PosteriorSamples(whole, mean, std, rhat, ess, parameters, divergences, converged, sampler, thinned)
+    return PosteriorSamples(
+        whole,
+        mean,
+        std,
+        rhat,
+        ess,
+        parameters,
+        divergences,
+        converged,
+        sampler,
+        thinned,
+        record.divergences > 0,
+    )
 
 
 def complaint(samples: PosteriorSamples) -> str:

@@ -56,7 +56,7 @@ def test_summaries_alone_agree_with_the_draws():
     np.testing.assert_allclose(brief.std, whole.std, rtol=1e-9)
     np.testing.assert_allclose(brief.rhat, whole.rhat, atol=0.01)
     np.testing.assert_allclose(brief.interval(), whole.interval(), atol=0.025)
-    assert max(leaf.size for leaf in jax.tree.leaves(brief)) == 4 * 32 * 12
+    assert max(leaf.size for leaf in jax.tree.leaves(brief)) == 4 * 128 * 12
     with pytest.raises(ValueError, match="keep_draws=True"):
         brief.to_arviz()
 
@@ -67,8 +67,28 @@ def test_arviz_reads_the_draws_and_agrees():
         import arviz
     converted = samples.to_arviz()
     assert converted.posterior["scale"].shape == (4, 1000)
+    np.testing.assert_array_equal(converted.sample_stats["diverging"], np.zeros((4, 1000), bool), strict=True)
     np.testing.assert_allclose(arviz.rhat(converted)["u"], samples.rhat, rtol=1e-6)
     np.testing.assert_allclose(arviz.ess(converted)["scale"], samples.parameters["scale"].ess, rtol=0.05)
+
+
+class Cliff:
+    """Trajectories diverge at zero, where the density falls to nothing."""
+
+    def log_prob(self, u):
+        return jnp.where(u > 0, -((u - 2) ** 2) / 2, -1e6).sum()
+
+
+def test_arviz_gets_each_divergence():
+    with pytest.warns(js.ConvergenceWarning, match="draws diverged"):
+        samples = sample(Cliff(), np.full(1, 2.0), chains=2, warmup=100)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        diverging = samples.to_arviz().sample_stats["diverging"]
+    assert (diverging.dims, diverging.shape, diverging.dtype) == (("chain", "draw"), (2, 1000), bool)
+    assert diverging.values.sum() == int(samples.divergences) > 20
+    # A trajectory that diverges at its first step leaves the chain where it was.
+    stays, flags = np.diff(samples.draws[..., 0]) == 0, diverging.values[:, 1:]
+    assert stays[flags].mean() > 2 * stays[~flags].mean()
 
 
 @pytest.mark.parametrize("shape", [(12,), (3, 4)])
