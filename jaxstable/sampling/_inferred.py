@@ -101,11 +101,14 @@ class Inferred(eqx.Module):
         alpha = self.values(coordinates).get("alpha", 1.0)
         return jax.scipy.stats.logistic.logpdf(coordinates).sum() + 2 * jnp.log(alpha)
 
+    def coordinates(self, values: Array) -> Array:
+        """Of values in the order of `names`. They are infinite outside the ranges."""
+        lower, upper = self._evenly(self.ends.T)
+        return jax.scipy.special.logit(jnp.clip((self._evenly(values) - lower) / (upper - lower), 0, 1))
+
     def start(self, key: Array) -> Array:
         """Scattered around the given values."""
-        lower, upper = self._evenly(self.ends.T)
-        share = jnp.clip((self._evenly(self.given) - lower) / (upper - lower), 0, 1)
-        centre = jnp.clip(jax.scipy.special.logit(share), -_FARTHEST_START, _FARTHEST_START)
+        centre = jnp.clip(self.coordinates(self.given), -_FARTHEST_START, _FARTHEST_START)
         return centre + jax.random.uniform(key, centre.shape, centre.dtype, -0.5, 0.5)
 
     def noise_factor(self, coordinates: Array) -> Array:

@@ -190,7 +190,7 @@ def test_a_sweep_in_blocks_equals_the_dense_one(alpha, order):
             return chain.step(key, state, Time(jnp.int32(0), jnp.int32(0))), None
 
         state = jax.lax.scan(step, chain.start(KEY), jax.random.split(KEY, 20))[0]
-        return np.append(state.seeds.log_odds[:47], state.coordinates)
+        return np.append(state.seeds[:47], state.coordinates)
 
     np.testing.assert_allclose(signal_after_sweeps(15), signal_after_sweeps(47), rtol=1e-6)
 

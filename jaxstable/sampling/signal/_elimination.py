@@ -58,8 +58,8 @@ def _outer_sum(left: Array, right: Array) -> Array:
     )
 
 
-def drawn(key: Array, blocks: Blocks, factor: Factor) -> Array:
-    """A padded signal."""
+def drawn(key: Array, blocks: Blocks, factor: Factor) -> tuple[Array, Array]:
+    """A padded signal, and its increments."""
 
     def one_block(carry: tuple[Array, Array], given: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
         (before, preceding), (lower, coupling, shift, to_next) = carry, given
@@ -67,10 +67,11 @@ def drawn(key: Array, blocks: Blocks, factor: Factor) -> Array:
         variables = jnp.append(solve_triangular(lower, shift, trans=1, lower=True), preceding)
         return (variables, to_next @ variables), variables
 
-    shift = factor.shift + jax.random.normal(key, factor.shift.shape, factor.shift.dtype)
+    shift = factor.shift + jax.random.normal(key, factor.shift.shape, factor.shift.dtype)[:, ::-1]
     first = (jnp.zeros_like(blocks.shift[0]), jnp.zeros_like(blocks.to_next[0, :, 0]))
     _, variables = lax.scan(one_block, first, (factor.lower, factor.coupling, shift, blocks.to_next))
-    return (blocks.to_values * variables[:, None]).sum(axis=-1).ravel()
+    increments = variables[:, : shift.shape[1]][:, ::-1]
+    return (blocks.to_values * variables[:, None]).sum(axis=-1).ravel(), increments.ravel()
 
 
 def log_integral(factor: Factor) -> Array:

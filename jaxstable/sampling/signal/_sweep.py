@@ -17,7 +17,7 @@ from . import _pair, _variances
 from ._blocks import GROUP, Blocks
 from ._elimination import Factor
 from ._pair import Evidence, Variance
-from ._variances import Seeds, Walk
+from ._variances import Walk
 
 _PROPOSALS = 3  # for each variance
 
@@ -112,14 +112,16 @@ def _widened(alone: Array, order: int) -> Array:
     return jnp.column_stack([covariance, jnp.pad(alone[:, -1], (0, order + 1))])
 
 
-def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds, least: Array) -> Seeds:
+def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Array, least: Array) -> Array:
     """New seeds. `factor` is that of `seeds`, and `least` is the ridge in it."""
     (count, size), order, dtype = factor.shift.shape, blocks.to_next.shape[1], factor.shift.dtype
     keys = jax.random.split(key)
     proposed = _variances.proposals(keys[0], (_PROPOSALS, count * size), dtype)
-    seeds = jax.tree.map(lambda own, new: jnp.vstack([own, new]), seeds, proposed)
-    numbers = jnp.arange(seeds.log_odds.size, dtype=dtype).reshape(seeds.log_odds.shape)
-    variances = jnp.stack([seeds.precision(walk.alpha), seeds.weight(), numbers], 1)
+    seeds, alpha = jnp.vstack([seeds, proposed]), jnp.broadcast_to(walk.alpha, seeds.shape)
+    numbers = jnp.arange(seeds.size, dtype=dtype).reshape(seeds.shape)
+    variances = jnp.stack(
+        [_variances.unit_precision(seeds, walk.alpha), _variances.weight(seeds), numbers], 1
+    )
     uniforms = jax.random.uniform(keys[1], (_PROPOSALS + 2, count * size), dtype)
 
     def earlier(array: Array) -> Array:
@@ -128,7 +130,7 @@ def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds, 
 
     unit = 1 / walk.scale**2
     increments = _Increment(unit, unit * variances[0, 0], factor.data_precision[:, ::-1].ravel())
-    may_swap = (walk.alpha == earlier(walk.alpha)) & (unit > 0) & (earlier(unit) > 0)
+    may_swap = (alpha == earlier(alpha)) & (unit > 0) & (earlier(unit) > 0)
     thresholds = jnp.where(may_swap.at[np.array([0, -1])].set(False), uniforms[0] ** 2, jnp.inf)
     waits = jnp.where(earlier(unit) > 0, -jnp.log(uniforms[1:]), jnp.inf)
     # One table, since the loop pays for each array that it slices.
@@ -156,4 +158,4 @@ def sweep(key: Array, blocks: Blocks, factor: Factor, walk: Walk, seeds: Seeds, 
     first = (jnp.zeros((size + order, size + order + 1), dtype), variances[0, :, -1])
     _, chosen = lax.scan(one_block, first, (entries, bases, jnp.roll(blocks.to_next, 1, 0), factor))
     chosen = jnp.roll(chosen.ravel(), -1).astype(jnp.int32)
-    return jax.tree.map(lambda part: part.ravel()[chosen], seeds)
+    return seeds.ravel()[chosen]
