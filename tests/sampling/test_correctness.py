@@ -204,3 +204,24 @@ def test_the_ready_problem_mixes_at_every_node():
     assert samples.sampler == "gibbs"
     assert samples.rhat.max() <= 1.02
     assert samples.ess.min() >= 400
+
+
+@pytest.mark.optimised
+@pytest.mark.slow
+def test_alpha_and_the_scale_mix_on_the_ready_problem():
+    problem = js.problems.deconvolution_1d()
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.0, 0.01))
+    samples = sample(posterior, problem.init, infer=("alpha", "scale"))
+    assert samples.converged
+    assert min(each.ess for each in samples.parameters.values()) >= 400
+
+
+@pytest.mark.optimised
+@pytest.mark.slow
+def test_a_short_warm_up_forgets_a_poor_guess():
+    rng, blur = np.random.default_rng(0), js.Convolution(js.psf.gaussian(2.0, ndim=1))
+    data = blur(np.repeat(rng.uniform(size=10), 25)) + 0.02 * rng.normal(size=250)
+    options = {"infer": {"alpha": (0.3, 2.0), "scale": (1e-9, 1e4)}, "warmup": 100, "draws": 200}
+    for scale in (1e-8, 100.0):
+        posterior = js.Posterior(js.GaussianLikelihood(blur, data, 0.02), js.DifferencePrior(1.9, scale))
+        assert sample(posterior, np.zeros(250), **options).converged

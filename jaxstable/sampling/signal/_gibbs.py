@@ -1,5 +1,6 @@
 """The chain for a signal: the parameters, the signal given them, and then a sweep over the variances."""
 
+import functools
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,7 +14,7 @@ from ...model._difference import DifferencePrior
 from .._chains import Draw, Time
 from .._inferred import Inferred
 from .._linear import LinearModel
-from . import _blocks, _elimination, _proposal, _variances
+from . import _blocks, _elimination, _proposal, _tuning, _variances
 from ._blocks import Blocks
 from ._elimination import Factor
 from ._sweep import sweep
@@ -109,6 +110,7 @@ class SignalGibbs(eqx.Module):
 
     def _with_new_parameters(self, key: Array, state: _State, time: Time) -> tuple[_Point, Array, Tuning]:
         """The last round draws the signal, so it goes with the new parameters."""
+        penalty = functools.partial(_tuning.early_penalty, self.inferred, time=time)
 
         def one_round(
             carry: tuple[_Point, Array, Tuning], now: _Round
@@ -123,6 +125,7 @@ class SignalGibbs(eqx.Module):
                 is_walk = now.kind == _WALK
                 noise = now.noise * jnp.where(is_walk, jnp.exp(tuning.log_step), 1)
                 moved, log_ratio = tuning.proposal.moved(self.inferred, point.coordinates, noise, ~is_walk)
+                log_ratio += penalty(point.coordinates) - penalty(moved)
                 resolved = now.threshold * tuning.resolution
                 seeds, log_ratios = _variances.carried(point.seeds, walk, self._walk(moved), resolved)
                 seeds = jnp.append(seeds[: self.nodes], point.seeds[self.nodes :])  # no data see the padding
