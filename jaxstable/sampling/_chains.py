@@ -57,7 +57,7 @@ class Record(NamedTuple):
     kept: Array
     sums: Sums | None
     parameters: dict[str, Array]
-    divergences: Array  # for each kept draw, since the one before
+    divergences: Array  # for each kept draw, since the last that was kept
 
 
 class Plan(NamedTuple):

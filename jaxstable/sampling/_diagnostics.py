@@ -105,7 +105,7 @@ def of_sums(sums: Sums, thinned: Floats, draws: int) -> Summary:
         return ranked._replace(mean=means.mean(axis=0), std=std)
     pieces = min(1 + scores.size // _VALUES_AT_ONCE, len(std))
     split = zip(*(np.array_split(each, pieces, axis=-1) for each in (scores, squared_scores)), strict=True)
-    of_batches = np.concatenate([_batch_means_ess(*piece, draws) for piece in split])
+    of_batches = np.concatenate([_batch_means_ess(own, squares, draws) for own, squares in split])
     most = kept / np.sqrt(np.maximum((kept / ranked.ess) ** 2 - _UNRESOLVED**2, 0))
     ess = np.where(np.isnan(of_batches), ranked.ess, np.minimum(of_batches, most))
     return Summary(means.mean(axis=0), std, ranked.rhat, np.where(std == 0, count, ess))

@@ -104,7 +104,8 @@ class PosteriorSamples(eqx.Module):
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ: pip install 'jaxstable[arviz]'") from error
         named = _named(self.draws) | {name: np.asarray(each.draws) for name, each in self.parameters.items()}
-        groups = {"posterior": named, "sample_stats": {"diverging": np.asarray(self._diverging)}}
+        stats = {"diverging": np.asarray(self._diverging)}
+        groups: dict[str, Any] = {"posterior": named, "sample_stats": stats}
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 

@@ -20,7 +20,7 @@ Case = tuple[js.Posterior, Any, Any]  # with init and infer
 
 
 def blurred(truth: Any, width: float, noise: float, prior: js.DifferencePrior, infer: Any = WIDE) -> Case:
-    blur = js.Convolution(js.psf.gaussian(width, ndim=1) if width else [1.0])
+    blur = js.Convolution(js.psf.gaussian(width, ndim=1) if width else np.ones(1))
     data = blur(truth) + noise * np.random.default_rng(1).normal(size=len(truth))
     return js.Posterior(js.GaussianLikelihood(blur, data, noise), prior), np.zeros(len(truth)), infer
 

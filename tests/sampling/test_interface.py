@@ -11,6 +11,7 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxstable as js
+from jaxstable.sampling._diagnostics import of_draws
 
 KEY = jax.random.key(0)
 DATA = np.repeat([0.0, 1.0], 6) + 0.05 * np.random.default_rng(0).normal(size=12)
@@ -54,7 +55,10 @@ def test_summaries_alone_agree_with_the_draws():
     assert brief.draws is None
     np.testing.assert_allclose(brief.mean, whole.mean, atol=1e-12)
     np.testing.assert_allclose(brief.std, whole.std, rtol=1e-9)
-    np.testing.assert_allclose(brief.rhat, whole.rhat, atol=0.01)
+    thinned = np.asarray(whole.draws)[:, np.ceil(np.arange(1, 129) * 1000 / 128).astype(int) - 1]
+    np.testing.assert_allclose(brief.rhat, of_draws(thinned).rhat, rtol=1e-9)
+    assert np.median(brief.ess / whole.ess) == pytest.approx(1, abs=0.2)
+    assert brief.converged
     np.testing.assert_allclose(brief.interval(), whole.interval(), atol=0.025)
     assert max(leaf.size for leaf in jax.tree.leaves(brief)) == 4 * 128 * 12
     with pytest.raises(ValueError, match="keep_draws=True"):

@@ -80,7 +80,7 @@ def noise(key: Array, shape: tuple[int, int], dtype: Any) -> Array:
     return normal[:, _FREEDOM:] / jnp.sqrt((normal[:, :_FREEDOM] ** 2).mean(axis=1, keepdims=True))
 
 
-def fitted(inferred: Inferred, history: Array, weights: Array, least_variance: float) -> Proposal:
+def fitted(inferred: Inferred, history: Array, weights: Array, least_variance: Array | float) -> Proposal:
     """To the coordinates in the rows of `history`. The weights sum to 1."""
     log_pivot = jnp.zeros((), history.dtype)
     if has_ridge(inferred):
