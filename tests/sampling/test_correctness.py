@@ -190,7 +190,7 @@ def test_a_sweep_in_blocks_equals_the_dense_one(alpha, order):
             return chain.step(key, state, Time(jnp.int32(0), jnp.int32(0))), None
 
         state = jax.lax.scan(step, chain.start(KEY), jax.random.split(KEY, 20))[0]
-        return np.append(state.seeds.log_odds[:47], state.coordinates)
+        return np.append(state.seeds[:47], state.coordinates)
 
     np.testing.assert_allclose(signal_after_sweeps(15), signal_after_sweeps(47), rtol=1e-6)
 
@@ -204,3 +204,24 @@ def test_the_ready_problem_mixes_at_every_node():
     assert samples.sampler == "gibbs"
     assert samples.rhat.max() <= 1.02
     assert samples.ess.min() >= 400
+
+
+@pytest.mark.optimised
+@pytest.mark.slow
+def test_alpha_and_the_scale_mix_on_the_ready_problem():
+    problem = js.problems.deconvolution_1d()
+    posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.0, 0.01))
+    samples = sample(posterior, problem.init, infer=("alpha", "scale"))
+    assert samples.converged
+    assert min(each.ess for each in samples.parameters.values()) >= 400
+
+
+@pytest.mark.optimised
+@pytest.mark.slow
+def test_a_short_warm_up_forgets_a_poor_guess():
+    rng, blur = np.random.default_rng(0), js.Convolution(js.psf.gaussian(2.0, ndim=1))
+    data = blur(np.repeat(rng.uniform(size=10), 25)) + 0.02 * rng.normal(size=250)
+    options = {"infer": {"alpha": (0.3, 2.0), "scale": (1e-9, 1e4)}, "warmup": 100, "draws": 200}
+    for scale in (1e-8, 100.0):
+        posterior = js.Posterior(js.GaussianLikelihood(blur, data, 0.02), js.DifferencePrior(1.9, scale))
+        assert sample(posterior, np.zeros(250), **options).converged
