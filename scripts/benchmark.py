@@ -38,10 +38,15 @@ PARTS = {
     "sampling-signal": "sampling.signal",
     "sampling-length": "sampling.length",
     "sampling-picture": "sampling.picture",
-    "sampling-coverage": "sampling.coverage",
+    "sampling-inferred": "inferred_prior.main",
+    "error-bars": "error_bars.coverage",
+    "error-bars-blur": "papers_error_bars.blur",
+    "error-bars-conductivity": "papers_error_bars.conductivity",
+    "error-bars-cost": "error_bars.cost",
 }
 ON_REQUEST = {
     "camera-shake": "camera_shake.main",
+    "error-bars-development": "error_bars.development",
     "models-development": "models.development",
     "size-volume": "size.volume",
     "noise-development": "measured.development",

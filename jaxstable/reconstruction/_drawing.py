@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh
 from tqdm import tqdm
 
 from .. import _arguments
@@ -26,7 +25,9 @@ from ._family import Family, Floats, Settings
 from ._tally import Tally
 
 # For each sampler: the chains, their draws and their warm-up. Edges move slowly under the first.
-_RUNS = {"hamiltonian": (16, 6, 4), "gibbs": (4, 150, 100), "nuts": (4, 250, 500)}
+_RUNS = {"hamiltonian": (16, 6, 4), "gibbs": (2, 300, 50), "nuts": (4, 250, 500)}
+_GIBBS_VALUES, _LEAST_GIBBS_DRAWS = 100_000, 50  # in a chain, so that a long signal gets fewer draws
+_TOGETHER = 4  # chains, which share the reading of a stored Jacobian
 
 
 class Request(NamedTuple):
@@ -60,18 +61,25 @@ def request(
     return Request(jax.random.key(0) if key is None else key, chains, devices, progress)
 
 
-def _plan(name: str, asked: Request) -> Plan:
-    chains, draws, warmup = _RUNS[name]
-    mesh: Mesh | None = _devices.mesh_of(asked.devices, 0)
+def _together(sampler: Sampler) -> int:
+    return _TOGETHER if isinstance(sampler, Hamiltonian) and sampler.is_vectorised else 1
+
+
+def _plan(name: str, asked: Request, nodes: int) -> Plan:
+    (chains, draws, warmup), mesh = _RUNS[name], _devices.mesh_of(asked.devices, 0)
+    if name == "gibbs":
+        draws = min(draws, max(_GIBBS_VALUES // nodes // 2 * 2, _LEAST_GIBBS_DRAWS))
     size = 1 if mesh is None else mesh.size
     return Plan(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
 
 
 def _tallied(sampler: Sampler, task: Task, asked: Request, to_values: Callable[[Floats], Floats]) -> Tally:
-    plan, like = _plan(sampler.name, asked), task.init
+    plan, like = _plan(sampler.name, asked, task.init.size), task.init
     bounds = (None, None) if task.bounds is None else jax.device_get(task.bounds)
     tally = Tally(to_values(np.asarray(like, float)[None])[0], plan.chains)
-    chains = _batches.each_chain(sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype)
+    chains = _batches.each_chain(
+        sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype, _together(sampler)
+    )
     for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):
         tally.add(to_values(chain.reshape(-1, *like.shape).astype(float).clip(*bounds)))
     return tally
@@ -82,9 +90,9 @@ def _hamiltonian(task: Task, family: Family, mode: Settings, asked: Request) -> 
     with tqdm(bar_format=layout, disable=not asked.progress) as bar:
 
         def run(sampler: Hamiltonian) -> Floats:
-            chains = _batches.SIDE_BY_SIDE if sampler.is_vectorised else 2
-            plan = _plan(sampler.name, asked._replace(chains=chains, devices=None))
-            found = np.array(list(_batches.each_chain(sampler, asked.key, plan, task.init.dtype)))
+            together = _together(sampler)
+            plan = _plan(sampler.name, asked._replace(chains=max(together, 2), devices=None), task.init.size)
+            found = np.array(list(_batches.each_chain(sampler, asked.key, plan, task.init.dtype, together)))
             bar.update()
             return found
 

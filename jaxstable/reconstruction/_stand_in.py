@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._preparation import replaced
 from ..least_squares._derivatives import is_affine, tangent_map
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
@@ -71,4 +72,8 @@ def signal_sampler(task: Task, order: int, spread: float) -> SignalGibbs | None:
     except ValueError:  # unsuitable, or the data leave a constant open
         return None
     assert isinstance(found, SignalGibbs)
-    return found if found.nodes * found.blocks.to_values.shape[1] ** 2 <= _MOST_WORK else None
+    return (
+        replaced(found, cycles=1)
+        if found.nodes * found.blocks.to_values.shape[1] ** 2 <= _MOST_WORK
+        else None
+    )

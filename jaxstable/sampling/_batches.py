@@ -13,14 +13,13 @@ from .._threads import cores, in_parallel
 from . import _chains
 from ._chains import Plan, Sampler
 
-SIDE_BY_SIDE = 4  # chains on one core, if they gain from it
 _MOST_THREADS = 16
 
 
-def each_chain(sampler: Sampler, key: Array, plan: Plan, dtype: Any) -> Iterator[np.ndarray]:
-    """Its draws, with the unknowns as one vector."""
+def each_chain(sampler: Sampler, key: Array, plan: Plan, dtype: Any, together: int) -> Iterator[np.ndarray]:
+    """Its draws, with the unknowns as one vector. Up to so many run `together` on a core or a device."""
     devices = 1 if plan.mesh is None else plan.mesh.size
-    size = devices * (math.gcd(plan.chains // devices, SIDE_BY_SIDE) if sampler.is_vectorised else 1)
+    size = devices * math.gcd(plan.chains // devices, together)
     keys, threads = (
         jax.random.split(key, plan.chains),
         min(cores(), _MOST_THREADS) if plan.mesh is None else 1,

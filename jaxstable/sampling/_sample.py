@@ -64,7 +64,7 @@ def sample_posterior(
             so in the logarithm, by default within a factor of 1000 (scale) or 100 (noise) of the
             model's value. alpha and the scale need a normalised prior, so a signal.
         bounds: `(lower, upper)`, as in `find_map`. The posterior is cut off there.
-        keep_draws: if False, keep running summaries and 32 draws of each chain, so that memory does not
+        keep_draws: if False, keep running summaries and 128 draws of each chain, so that memory does not
             grow with `draws`. Intervals and edges then come from those few.
         progress: show a progress bar, which names the sampler.
         devices: such as `jax.devices()`, to share out the chains equally. Every process gets all the draws.

@@ -17,22 +17,24 @@ SEEDS = range(3)
 RIM = 3  # nodes on each side of the inclusion's outline
 
 
-def _untuned(problem: js.problems.Problem, **options: Any) -> tuple[Any, float]:
+def untuned(problem: js.problems.Problem, **options: Any) -> tuple[Any, float]:
     likelihood = problem.likelihood
     return timed(lambda: js.reconstruct(likelihood.forward, likelihood.data, problem.init, **options))
 
 
-def _error(u: Any, truth: Any, norm: int) -> float:
+def relative_error(u: Any, truth: Any, norm: int) -> float:
     return float(np.linalg.norm(np.ravel(u - truth), norm) / np.linalg.norm(np.ravel(truth), norm))
 
 
 def blurs() -> None:
     table = Table("Problem", "L1 error", "Over TV's", "L2 error", "Over TV's", "Converged", "Time")
     for make in (js.problems.deconvolution_1d, js.problems.deconvolution_2d):
-        (result, seconds), cells = _untuned(problem := make()), []
+        (result, seconds), cells = untuned(problem := make()), []
         baseline = TotalVariation(problem.likelihood.forward, problem.likelihood.data, problem.truth)
         for norm in (1, 2):
-            ours, theirs = (_error(u, problem.truth, norm) for u in (result.value, baseline.best(norm)))
+            ours, theirs = (
+                relative_error(u, problem.truth, norm) for u in (result.value, baseline.best(norm))
+            )
             cells += [f"{ours:.3f}", f"{ours / theirs:.2f}"]
         table.add(f"`{make.__name__}`", *cells, bool(result.converged), duration(seconds))
 
@@ -45,7 +47,7 @@ def _conductivity(seed: int, is_released: bool) -> tuple[float, float, bool, flo
         solve = functools.partial(js.find_map, bounds=problem.bounds, max_steps=2000)
         result, seconds = timed(lambda: solve(posterior, problem.init))
     else:
-        result, seconds = _untuned(problem, link="log")
+        result, seconds = untuned(problem, link="log")
     least_nearby = ndimage.minimum_filter(np.asarray(problem.truth), 2 * RIM + 1)
     hole = float((result.value / least_nearby).min())
     return float(problem.error(result.value)), hole, bool(result.converged), seconds

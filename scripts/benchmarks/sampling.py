@@ -1,6 +1,5 @@
 """Measure the samplers' mixing and cost."""
 
-import time
 from typing import Any
 from unittest import mock
 
@@ -13,7 +12,6 @@ import jaxstable as js
 from jaxstable.sampling import _diagnostics
 from jaxstable.sampling.field import _gibbs
 
-from . import restoration_cases
 from .report import Table, goal
 from .timing import timed
 
@@ -137,24 +135,3 @@ def picture() -> None:
                 ", ".join(f"{size:.0f}" for size in np.quantile(found.ess, [0.5, 0.01])),
                 *(f"{error:.3f}" for error in (problem.error(found.mean), *others)),
             )
-
-
-def coverage() -> None:
-    table = Table(
-        "Scenes", "Cases", "Truth in the 90% band", "Mixed", "Mean's error over the restoration's", "Time"
-    )
-    rows: dict[str, list[list[Any]]] = {}
-    for number, case in enumerate(restoration_cases.cases(development=False)):
-        if number % 3 != number // 3 % 3:  # one blur for each scene
-            continue
-        part = (slice(1500, 2500),) if case.data.ndim == 1 else (slice(96, 160),) * 2
-        began, truth = time.perf_counter(), case.truth[part]
-        result = js.deconvolve(case.data[part], case.psf, uncertainty=True)
-        found: Any = result.uncertainty
-        covered = np.mean((found.lower <= truth) & (truth <= found.upper))
-        ratio = np.linalg.norm(found.mean - truth) / np.linalg.norm(result.value - truth)
-        rows.setdefault(case.kind, []).append([covered, found.mixed, ratio, time.perf_counter() - began])
-    for kind, figures in rows.items():
-        middle, (least, most) = np.median(figures, axis=0), np.quantile(figures, [0, 1], axis=0)[:, 0]
-        shares = f"{middle[0]:.0%} ({least:.0%} to {most:.0%})"
-        table.add(kind, len(figures), shares, f"{middle[1]:.0%}", f"{middle[2]:.2f}", f"{middle[3]:.0f} s")

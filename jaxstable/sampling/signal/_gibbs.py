@@ -57,6 +57,7 @@ class SignalGibbs(eqx.Module):
     readings: Array
     squared_data: Array
     nodes: int = eqx.field(static=True)
+    cycles: int = eqx.field(static=True)  # of the parameters' moves in a step; one is enough for the signal
 
     name, is_vectorised = "gibbs", True
 
@@ -64,6 +65,7 @@ class SignalGibbs(eqx.Module):
         if _arguments.concrete(prior.weight) is None:
             prior = eqx.error_if(prior, prior.weight != 1, _TRACED_WEIGHT)
         self.prior, self.inferred, self.nodes = prior, inferred, model.origin.size
+        self.cycles = len(_THRESHOLDS) if _proposal.has_ridge(inferred) else len(inferred.names)
         self.blocks = _blocks.blocks(model, size, prior.order)
         self.readings, self.squared_data = model.count(), (model.data**2).sum()
 
@@ -95,9 +97,8 @@ class SignalGibbs(eqx.Module):
 
     def _rounds(self, key: Array, coordinates: Array) -> _Round:
         """The first only evaluates the present point, so that the elimination is compiled once."""
-        cycles = _THRESHOLDS if _proposal.has_ridge(self.inferred) else _THRESHOLDS[: len(coordinates)]
         plan = [(_STAY, 0)]
-        for first, second in cycles:
+        for first, second in _THRESHOLDS[: self.cycles]:
             plan += [(_INDEPENDENT, first), (_WALK, second), (_REFRESH, 0)]
         (kinds, thresholds), keys = zip(*plan, strict=True), jax.random.split(key, len(plan) + 2)
         return _Round(
