@@ -76,6 +76,19 @@ def chains(mesh):
     np.testing.assert_allclose(shared.rhat, alone.rhat, atol=1e-6)
 
 
+def error_bars(mesh):
+    settings = {"alpha": 1.0, "scale": 0.1, "weight": 0.3, "order": 1, "noise_std": 0.1, "uncertainty": True}
+    data = np.kron([[0, 1], [2, 0]], np.ones((4, 5))) + 0.1 * RNG.normal(size=(8, 10))
+    shared, alone = (
+        js.reconstruct(lambda u: u, data, 0 * data, chains=8, devices=devices, **settings).uncertainty
+        for devices in (mesh.devices, None)
+    )
+    assert len(shared.draws) == 48
+    # Rounding grows along a chain.
+    np.testing.assert_allclose(shared.draws[::6], alone.draws[::6], atol=1e-4)
+    np.testing.assert_allclose(shared.mean, alone.mean, atol=0.02)
+
+
 def explicit_axes_and_progress(_):
     mesh, data = jax.make_mesh((4,), ("rows",), (AxisType.Explicit,)), RNG.normal(size=8)
 
@@ -119,7 +132,7 @@ if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 4 if is_alone else 2)
     if not is_alone:
         jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1])
-    alone = [sweep_over_pictures_and_alphas, split_volume, explicit_axes_and_progress, mistakes]
+    alone = [sweep_over_pictures_and_alphas, split_volume, error_bars, explicit_axes_and_progress, mistakes]
     for check in alone if is_alone else [split_picture, chains]:
         check(Mesh(jax.devices(), "rows"))
         print(check.__name__, "passed", flush=True)

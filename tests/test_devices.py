@@ -27,7 +27,7 @@ def checks_passed(*argument_lists):
 
 
 def test_four_virtual_devices():
-    assert checks_passed([]) == [4]
+    assert checks_passed([]) == [5]
 
 
 def test_two_processes_on_loopback():

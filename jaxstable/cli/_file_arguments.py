@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--uncertainty",
         action="store_true",
-        help="also write the standard deviation as OUTPUT-std, or a signal's band as OUTPUT-band.csv; slow",
+        help="also write the standard deviation as OUTPUT-std, or a signal's band as OUTPUT-band.csv",
     )
     add = parser.add_argument_group("where the input is ambiguous").add_argument
     add("--column", metavar="NAME", help="a table's column of values, by name or by number from 1")

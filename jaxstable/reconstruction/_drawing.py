@@ -12,7 +12,9 @@ from tqdm import tqdm
 from .. import _arguments
 from .._preparation import prepared, replaced
 from .._threads import one_blas_thread
+from ..least_squares._derivatives import is_affine
 from ..model._detector import DetectorLikelihood
+from ..model._likelihood import GaussianLikelihood
 from ..model._posterior import Posterior
 from ..model._term import Prior
 from ..sampling import _batches, _choice, _devices
@@ -35,13 +37,14 @@ class Request(NamedTuple):
     chains: int | None
     devices: Sequence[Any] | None
     progress: bool
+    is_noise_known: bool = True  # or else the mode may have taken some of it for detail
 
 
 class Drawn(NamedTuple):
     tally: Tally
     sampler: str
     prior: Any  # None if its parameters were drawn too
-    is_exact: bool  # whether the chains have the posterior itself as their limit
+    caveats: tuple[str, ...]  # why the draws only approximate the posterior
 
 
 def request(
@@ -96,7 +99,7 @@ def _hamiltonian(task: Task, family: Family, mode: Settings, asked: Request) -> 
             bar.update()
             return found
 
-        return _drawn_prior.choose(task, family, mode, run)
+        return _drawn_prior.choose(task, family, mode, run, asked.is_noise_known)
 
 
 def _softened(likelihood: Any) -> Any:
@@ -109,6 +112,17 @@ def _softened(likelihood: Any) -> Any:
     return replaced(
         likelihood, dark_variance=jnp.maximum(likelihood.dark_variance, 3 / 8 * likelihood.gain**2)
     )
+
+
+def _caveats(task: Task, sampler: Sampler) -> tuple[str, ...]:
+    is_short, is_gaussian = isinstance(sampler, Hamiltonian), type(task.likelihood) is GaussianLikelihood
+    holds = {
+        "the chains are short, have no Metropolis step, and need not mix at edges": is_short,
+        "the forward model is linearised at the mode": not is_affine(task.likelihood._predicted, task.init),
+        "the noise's precision rests on that at the mode": not is_gaussian,
+        "the bounds are soft, and the draws are clipped to them": task.bounds is not None,
+    }
+    return tuple(caveat for caveat, is_so in holds.items() if is_so)
 
 
 def drawn(
@@ -124,13 +138,13 @@ def drawn(
                 jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds
             )
             nuts = _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype))
-            return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, True)
+            return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, ())
         task = task._replace(likelihood=_softened(task.likelihood))
         if own is None and like.ndim == 1:
             with jax.enable_x64(True):
                 spread = _drawn_prior.contrast(task, family.prior(settings))
                 if gibbs := _stand_in.signal_sampler(task, settings.order, spread):
                     tally = _tallied(gibbs, task, asked, to_values)
-                    return Drawn(tally, gibbs.name, None, _stand_in.is_exact(task))
+                    return Drawn(tally, gibbs.name, None, _caveats(task, gibbs))
         prior, sampler = _hamiltonian(task, family, settings, asked)
-        return Drawn(_tallied(sampler, task, asked, to_values), sampler.name, prior, False)
+        return Drawn(_tallied(sampler, task, asked, to_values), sampler.name, prior, _caveats(task, sampler))

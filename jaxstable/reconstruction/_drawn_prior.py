@@ -1,12 +1,13 @@
-"""The prior to draw from, by Stein's estimate of the risk of the posterior mean.
+"""The prior to draw from. That with the best mode is far too weak for it, and often improper.
 
-The prior with the best mode is far too weak for that, and often improper. In the mean, Stein's degrees of
-freedom are the variances of the predictions, so two short chains give them at no further cost.
+A few short chains judge each candidate. It is widened while that makes the data more probable (Vidal,
+De Bortoli, Pereyra and Durmus 2020). Flat pieces need a narrower one than that rule gives, so then Stein's
+estimate of the mean's risk decides, whose degrees of freedom are the variances of the predictions.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,13 +16,14 @@ import numpy as np
 from jax import Array
 
 from .._preparation import prepared, replaced
-from ..least_squares._linearisation import linearise
+from ..least_squares._linearisation import Linearisation, linearise
 from ..model._potential import CauchyPotential
 from ..model._term import Term
 from ..sampling._hamiltonian import Hamiltonian
 from . import _search
 from ._estimate import Task
 from ._family import Family, Settings
+from ._noise_level import estimate_noise_std
 
 # From textures to flat pieces: the knee over the contrast, and the power by which the density then falls.
 # At a power of 1 the prior is improper, and near it the prior is almost free of any scale.
@@ -38,11 +40,35 @@ def contrast(task: Task, prior: Any) -> float:
     return max(float(np.ptp(np.quantile(task.init, [0.002, 0.998]))), _LEAST_CONTRAST * whole)
 
 
+def _absorbed_noise(data: Linearisation) -> Array:
+    """The variance of the noise that the mode took for its finest detail, over that which it left."""
+    like = data.point
+    white = estimate_noise_std(np.asarray(like, float), None) * jax.random.rademacher(
+        jax.random.key(0), like.shape, like.dtype
+    )
+    seen = _readings(data, white.astype(like.dtype))
+    return (data.precision(data.prediction) * seen**2).sum() / data.likelihood._count(like.dtype)
+
+
 @eqx.filter_jit
-def _risk(sampler: Hamiltonian, chains: Any) -> Array:
-    """The misfit of the draws and the degrees of freedom, whose sum is that estimate up to a constant."""
-    data = sampler.data
-    moves = jax.lax.map(data.products()[0], chains.reshape(-1, *data.point.shape) - data.point)
+def _readings(data: Linearisation, move: Array) -> Array:
+    return data.products()[0](move)
+
+
+class _Verdict(NamedTuple):
+    risk: Any  # up to a constant: the misfit of the draws, and the degrees of freedom
+    roughness: Any  # over that of the prior's own draws; above 1, a wider prior suits the data better
+
+
+@eqx.filter_jit
+def _verdict(sampler: Hamiltonian, chains: Any) -> _Verdict:
+    data, draws = sampler.data, chains.reshape(-1, *sampler.data.point.shape)
+
+    def roughness(u: Array) -> Array:
+        squares = [(term, term._squares(term._outputs(u))) for term in sampler.terms]
+        return jnp.stack([(term._precision(each) * each).sum() for term, each in squares]).sum() / u.size
+
+    moves = jax.lax.map(data.products()[0], draws - data.point)
     slopes, residuals = (
         jax.vmap(each)(data.prediction + moves) for each in (sampler.slope, data.likelihood._residual)
     )
@@ -53,11 +79,12 @@ def _risk(sampler: Hamiltonian, chains: Any) -> Array:
         return (first * second).sum(-1).mean()
 
     between = covariance(0, moves.mean(1), slopes.mean(1)) * len(chains) / (len(chains) - 1)
-    return (slopes * residuals).sum(-1).mean() - covariance(1, moves, slopes) - between
+    misfit, freedom = (slopes * residuals).sum(-1).mean(), -covariance(1, moves, slopes) - between
+    return _Verdict(misfit + freedom, jax.lax.map(roughness, draws).mean())
 
 
 def choose(
-    task: Task, family: Family, mode: Settings, run: Callable[[Hamiltonian], np.ndarray]
+    task: Task, family: Family, mode: Settings, run: Callable[[Hamiltonian], np.ndarray], is_noise_known: bool
 ) -> tuple[Any, Hamiltonian]:
     """The prior and its sampler. `task.init` is the `mode`, and `run` gives the draws of a few chains."""
     alpha, like = 1.0 if family.has_shape else None, task.init
@@ -78,14 +105,18 @@ def choose(
 
     data = linearise(task.likelihood, tuple(term.operator for term in terms(_USUAL)), like, task.bounds)
 
+    if not is_noise_known:
+        data = replaced(data, temper=data.temper / (1 + _absorbed_noise(data)))
+
     def sampler(stage: int) -> Hamiltonian:
         widening = jnp.asarray(max(_STAGES[_USUAL][0] / _STAGES[stage][0], 1), like.dtype)
         return Hamiltonian(data, terms(stage), task.bounds, widening)
 
     @functools.cache
-    def risk(stage: int) -> float:
-        found = float(_risk(own := sampler(stage), run(own)))
-        return found if np.isfinite(found) else np.inf
+    def verdict(stage: int) -> _Verdict:
+        return _Verdict(*np.nan_to_num(_verdict(own := sampler(stage), run(own)), nan=np.inf))
 
-    best = _search.descend(risk, _USUAL, range(len(_STAGES)), (1,))
-    return prior(best), sampler(best)
+    stage = next((k for k in range(_USUAL, 0, -1) if verdict(k).roughness <= 1), 0)
+    if stage == _USUAL:
+        stage = _search.descend(lambda k: verdict(k).risk, stage, range(stage, len(_STAGES)), (1,))
+    return prior(stage), sampler(stage)

@@ -204,6 +204,7 @@ def reconstruct(
         warnings.warn(complaint, ModelWarning, stacklevel=2)
     value = found.value if link is None else _checks.within(jnp.exp(found.value), bounds)
     posterior = Posterior(used._likelihood(forward, data), chosen)
+    asked = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
     spread = asked and _spread(task._replace(init=found.value), family, given, asked, bounds)
     outcome = found.converged, found.steps, tuple(complaints), spread
     return Reconstruction(value, posterior, *given, used, *outcome)

@@ -57,11 +57,6 @@ def _likelihood(task: Task, spread: float) -> GaussianLikelihood:
     return GaussianLikelihood(_WithValues(forward), data, std)
 
 
-def is_exact(task: Task) -> bool:
-    is_plain = type(task.likelihood) is GaussianLikelihood and task.bounds is None
-    return is_plain and is_affine(task.likelihood._predicted, task.init)
-
-
 def signal_sampler(task: Task, order: int, spread: float) -> SignalGibbs | None:
     """It infers alpha and the scale. None if it would be too slow. It needs float64."""
     prior = DifferencePrior(1.0, _FIRST_SCALE * spread, boundary_scale=None, order=order)

@@ -18,12 +18,11 @@ from ._family import Floats
 
 _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
 _LEAST_MIXED, _MOST_MIXED_RHAT = 0.9, 1.1
-_METHODS = {
-    ("gibbs", True): "Gibbs sampling, with alpha and the scale inferred",
-    ("gibbs", False): "approximate: Gibbs sampling of a linear Gaussian model fitted at the mode",
-    ("hamiltonian", False): "approximate: many short Hamiltonian chains, whose edges need not have mixed",
-    ("nuts", True): "the No-U-Turn sampler",
-    (None, True): "none, since the data are constant",
+_SAMPLERS = {
+    "gibbs": "Gibbs sampling, with alpha and the scale inferred",
+    "hamiltonian": "Hamiltonian Monte Carlo",
+    "nuts": "the No-U-Turn sampler",
+    None: "none, since the data are constant",
 }
 
 
@@ -47,7 +46,7 @@ class Uncertainty(eqx.Module):
         draws: along a first axis. Apply any function to each, to get the uncertainty of its result.
         rhat: split R-hat, which is near 1 where the chains agree.
         exact: whether the chains have the posterior itself as their limit, and else they approximate it.
-        method: how the draws were made, in words.
+        method: how the draws were made and what is approximate, in words.
         prior: the one that was drawn from, or one for each channel. None if its settings were drawn too.
     """
 
@@ -104,7 +103,9 @@ def gathered(
         draws[k] = shaped(
             np.array([own[k] if own else each for own, each in zip(kept, channels, strict=True)])
         )
-    name, exact = sampled[0].sampler if sampled else None, all(each.is_exact for each in sampled)
+    name = sampled[0].sampler if sampled else None
+    caveats = list(dict.fromkeys(caveat for each in sampled for caveat in each.caveats))
+    method = _SAMPLERS[name] + (f". It is approximate, since {', and '.join(caveats)}" if caveats else "")
     mixed = float(np.mean(rhat <= MOST_RHAT))
     if not np.isfinite(mean).all():
         message = "the draws are not finite, so there is no uncertainty. Check the model and the prior"
@@ -114,6 +115,4 @@ def gathered(
         warnings.warn(message, ConvergenceWarning, 3)
     priors = tuple(each.prior if isinstance(each, Drawn) else None for each in channels)
     prior, band = priors[0] if channel_axis is None else priors, _band(draws, 0.9, limits)
-    return Uncertainty(
-        mean, std, *band, mixed, draws, rhat, exact, _METHODS[name, exact], prior, limits, channel_axis
-    )
+    return Uncertainty(mean, std, *band, mixed, draws, rhat, not caveats, method, prior, limits, channel_axis)

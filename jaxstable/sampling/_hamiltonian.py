@@ -120,7 +120,7 @@ class Hamiltonian(eqx.Module):
 
     def step(self, key: Array, state: _State, time: Time) -> _State:
         like, apply = self.data.point, self.data.products()[0]
-        left = jnp.maximum(1 - time.step.astype(like.dtype) / jnp.maximum(time.warmup - 1, 1), 0)
+        left = jnp.maximum(1 - jnp.divide(time.step, jnp.maximum(time.warmup - 1, 1)).astype(like.dtype), 0)
         terms = [replaced(term, scale=self.widening**left * term.scale) for term in self.terms]
         springs = None if self.bounds is None else self._springs(terms[0])
         mass = self._mass(terms, springs)
