@@ -78,13 +78,12 @@ def _plan(name: str, asked: Request, nodes: int) -> Plan:
 
 def _tallied(sampler: Sampler, task: Task, asked: Request, to_values: Callable[[Floats], Floats]) -> Tally:
     plan, like = _plan(sampler.name, asked, task.init.size), task.init
-    bounds = (None, None) if task.bounds is None else jax.device_get(task.bounds)
     tally = Tally(to_values(np.asarray(like, float)[None])[0], plan.chains)
     chains = _batches.each_chain(
         sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype, _together(sampler)
     )
     for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):
-        tally.add(to_values(chain.reshape(-1, *like.shape).astype(float).clip(*bounds)))
+        tally.add(to_values(chain.reshape(-1, *like.shape).astype(float)))
     return tally
 
 
@@ -128,7 +127,7 @@ def _caveats(task: Task, sampler: Sampler) -> tuple[str, ...]:
 def drawn(
     task: Task, family: Family, settings: Settings, asked: Request, to_values: Callable[[Floats], Floats]
 ) -> Drawn:
-    """`task.init` is the mode under these `settings`. `to_values` takes draws to the user's terms."""
+    """`task.init` is the mode under these `settings`. `to_values` converts draws, and clips them."""
     own, like = getattr(family, "own", None), task.init
     with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
         if not (own is None or isinstance(own, Prior)):

@@ -77,7 +77,7 @@ def _spread(
         ]
 
     def to_values(u: Floats) -> Floats:
-        return np.exp(u).clip(*limits) if task.in_logarithms else u
+        return (np.exp(u) if task.in_logarithms else u).clip(*limits)
 
     drawn = _drawing.drawn(task, family, settings, asked, to_values)
     return _uncertainty.gathered([drawn], lambda one: one[0].astype(task.init.dtype), tuple(limits))

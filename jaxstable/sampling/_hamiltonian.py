@@ -22,7 +22,7 @@ from ..model._term import Term
 from ..operators._values import Values
 from ._chains import Draw, Time
 
-_LEAPS, _JITTER = 40, 8  # in a trajectory; one fixed length would bring some waves back to where they were
+_LEAPS = (41, 33, 46, 38, 43, 35, 47)  # of trajectories; with a common factor, some waves would always return
 _LEAP = 1.0  # in radians of the fastest wave. Beyond 2 it is unstable
 _POWER_STEPS = 12
 _CORE = 0.05  # length^2 * precision, within which a potential counts as Gaussian
@@ -59,6 +59,10 @@ class Hamiltonian(eqx.Module):
     @property
     def is_vectorised(self) -> bool:
         return self.data.matrix is not None
+
+    def _subdivision(self) -> int:
+        """A length that is not pooled from several outputs crosses its potential's peak in one leap."""
+        return 1 if all(hasattr(term.operator, "pool") for term in self.terms) else 2
 
     def _most_precision(self) -> Array:
         """Of each reading. A leap cannot follow that of a count whose mean nears zero."""
@@ -125,7 +129,7 @@ class Hamiltonian(eqx.Module):
         springs = None if self.bounds is None else self._springs(terms[0])
         mass = self._mass(terms, springs)
         is_new = (time.step == 0) | (time.is_warmup() & (self.widening != 1))
-        leap = lax.cond(is_new, lambda: self._leap(mass), lambda: state.leap)
+        leap = lax.cond(is_new, lambda: self._leap(mass) / self._subdivision(), lambda: state.leap)
 
         def moved(pair: Pair, length: Array, rate: Pair) -> Pair:
             return jax.tree.map(lambda a, b: a + length * b, pair, rate)
@@ -137,7 +141,7 @@ class Hamiltonian(eqx.Module):
         velocity = mass.back_end.root(jax.random.normal(key, like.shape, like.dtype))
         readings = lax.map(apply, jnp.stack([state.ahead - like, velocity]))
         first = Pair(self.data.prediction + readings[0], state.ahead), Pair(readings[1], velocity)
-        leaps = _LEAPS + _JITTER * (time.step % 3 - 1)
+        leaps = self._subdivision() * jnp.array(_LEAPS, jnp.int32)[time.step % len(_LEAPS)]
         position, speed = lax.fori_loop(jnp.int32(0), leaps, one_leap, first)
         return _State(position, position.nodes + leap / 2 * speed.nodes, leap)
 

@@ -14,7 +14,9 @@ from matplotlib.figure import Figure
 from scipy import ndimage, stats
 
 import jaxstable as js
-from jaxstable.reconstruction import _uncertainty
+from jaxstable.least_squares._linearisation import linearise
+from jaxstable.operators._values import Values
+from jaxstable.reconstruction import _drawing, _drawn_prior, _uncertainty
 from jaxstable.reconstruction._drawing import Drawn
 from jaxstable.reconstruction._tally import Tally
 
@@ -92,16 +94,24 @@ def test_the_key_decides_the_draws_and_chains_their_number():
     assert not np.allclose(other[0], of_scene().draws[0])
 
 
-@slow
-def test_it_is_near_exact_sampling_under_the_same_prior():
+def beside_exact_sampling():
     truth, blur = SCENE[::2, ::2], js.Convolution(js.psf.gaussian(0.8))
     data = noisy(blur(truth), 0.08)
-    result = js.reconstruct(blur, data, 0 * truth, noise_std=0.08, uncertainty=True, chains=64, **MODE)
-    found = result.uncertainty
-    posterior = js.Posterior(result.posterior.likelihood, found.prior)
+    result = js.reconstruct(blur, data, 0 * truth, noise_std=0.08, uncertainty=True, **MODE)
+    posterior = js.Posterior(result.posterior.likelihood, result.uncertainty.prior)
     exact = js.sample_posterior(jax.random.key(0), posterior, result.value, draws=2000, progress=False)
-    assert np.sqrt(np.mean(((found.mean - exact.mean) / exact.std) ** 2)) < 0.25
-    assert np.quantile(found.std / exact.std, [0.05, 0.5, 0.95]) == pytest.approx([0.9, 1, 1.2], abs=0.15)
+    assert np.sqrt(np.mean(((result.uncertainty.mean - exact.mean) / exact.std) ** 2)) < 0.25
+    return result.uncertainty, exact
+
+
+@slow
+def test_short_chains_are_near_exact_sampling_and_long_ones_agree_with_it(monkeypatch):
+    found, exact = beside_exact_sampling()
+    assert 0.83 < covered(found, exact.draws).mean() < 0.9
+    monkeypatch.setitem(_drawing._RUNS, "hamiltonian", (16, 20, 60))
+    found, exact = beside_exact_sampling()
+    assert covered(found, exact.draws).mean() == pytest.approx(0.9, abs=0.015)
+    assert np.quantile(found.std / exact.std, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.15)
     assert np.abs(found.edge_probability(0.2) - exact.edge_probability(0.2)).mean() < 0.03
 
 
@@ -194,6 +204,14 @@ def test_priors_of_ones_own():
     found = js.reconstruct(lambda u: u, data, 0 * data, prior=own, **options).uncertainty
     assert covered(found, STEPS).mean() > 0.85
     assert found.std.mean() < 0.06
+
+
+@slow
+def test_noise_that_the_mode_takes_for_detail_is_found():
+    truth = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(48, 48)), 2)
+    likelihood = js.GaussianLikelihood(lambda u: u, noisy(truth, 0.1), 0.03)
+    data = linearise(likelihood, (Values(),), likelihood.data, None)
+    assert 0.03**2 * _drawn_prior._absorbed_noise(data) == pytest.approx(0.1**2, rel=0.2)
 
 
 @given(st.integers(1, 6), st.integers(2, 9), st.sampled_from([0.0, -3.0, 1e9]))
