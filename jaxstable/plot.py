@@ -156,11 +156,12 @@ def uncertainty(
     is_upright = grid is None
     parts = [each.T for each in parts] if is_upright else parts
     mean, grid = _values(parts[0], grid, 2)
-    at = int(np.abs(np.diff(mean, axis=0)).sum(axis=0).argmax()) if at is None else at
+    at = int(np.abs(mean - np.median(mean, axis=0)).sum(axis=0).argmax()) if at is None else at
     _require_index("at", at, mean.shape[1])
     panels: Any = (mean, "Mean", {}), (parts[3], "Standard deviation", {"cmap": "magma", "vmin": 0})
     for ax, (values, title, style) in zip(axes, panels, strict=False):
-        ax.figure.colorbar(field(values, grid, ax=ax, **style), ax=ax)
+        top = np.percentile(values, 99.8)  # a few spikes must not darken all the rest
+        ax.figure.colorbar(field(values, grid, ax=ax, vmax=top, **style), ax=ax)
         ax.axhline(grid.axes[1][at], color="white", linewidth=0.8, linestyle="--")
         ax.set_title(title)
         ax.yaxis.set_inverted(is_upright)

@@ -31,6 +31,7 @@ _STAGES = [(2.0**-k, 1.2) for k in range(2, 7)] + [(0.007, 1.3), (0.004, 1.4), (
 _STAGES += [(0.0025 / 2**k, 2.1) for k in range(3)]
 _USUAL = 5  # under its knee edges still move in a short chain, so no chain starts under a narrower one
 _WIDE_ENOUGH = 0.98  # a roughness; under a wide prior, short chains stay smoother than its own draws
+_FOR_SURFACES = 0.06  # more of it in a volume, where far more nodes lie on an edge
 _FINER = 8.0  # the differences of a signal than those of a picture, and second differences than first ones
 _LEAST_CONTRAST = 1 / 16  # of the whole range, which a few bright nodes may make
 
@@ -117,8 +118,11 @@ def choose(
     def verdict(stage: int) -> _Verdict:
         return _Verdict(*np.nan_to_num(_verdict(own := sampler(stage), run(own)), nan=np.inf))
 
-    if verdict(_USUAL).roughness <= 1:
+    for_edges = _FOR_SURFACES * (like.ndim == 3)
+    if verdict(_USUAL).roughness <= 1 + for_edges:
         stage = _search.descend(lambda k: verdict(k).risk, _USUAL, range(_USUAL, len(_STAGES)), (1,))
     else:
-        stage = next((k for k in range(_USUAL - 1, 0, -1) if verdict(k).roughness <= _WIDE_ENOUGH), 0)
+        stage = next(
+            (k for k in range(_USUAL - 1, 0, -1) if verdict(k).roughness <= _WIDE_ENOUGH + for_edges), 0
+        )
     return prior(stage), sampler(stage)
