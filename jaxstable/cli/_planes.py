@@ -92,6 +92,8 @@ def _surveyed(contents: Contents, indices: Sequence[Index], keywords: Mapping[st
     result = _solved(contents, indices, keywords)
     for message in result.notes:
         note(message)
+    if result.uncertainty:
+        note(f"the uncertainty is from {result.uncertainty.method}")
     is_open = [keywords[name] is None for name in result.settings.keys() & {"gain", "saturation", "outliers"}]
     if keywords["noise"] in ("auto", "poisson") and any(is_open):
         note(f"the data were taken to have {result.noise}")

@@ -88,7 +88,8 @@ def _drawn(
         return (level + std * blur.at_origin(scenes, found.first, channel.data.shape)).clip(*limits)
 
     task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
-    return _drawing.drawn(task, Edges(channel.data.ndim), settings, asked, to_values)
+    drawn = _drawing.drawn(task, Edges(channel.data.ndim), settings, asked, to_values)
+    return drawn._replace(prior=drawn.prior and replaced(drawn.prior, scale=std * drawn.prior.scale))
 
 
 def deconvolve(

@@ -51,7 +51,7 @@ def request(
     is_wanted: bool, key: Array | None, chains: int | None, devices: Sequence[Any] | None, progress: bool
 ) -> Request | None:
     """From the user's arguments, checked."""
-    _arguments.require_choice("uncertainty", is_wanted, (False, True))
+    _arguments.require_choice("uncertainty", is_wanted or False, (False, True))
     if key is not None:
         _arguments.require_key(key)
     if not is_wanted:

@@ -141,7 +141,7 @@ def reconstruct(
             without a link, noise="poisson" implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
         uncertainty: also draw from a posterior, whose prior is chosen for that. The result's `uncertainty`
-            then has the mean, which is usually nearer the truth than the mode, and the error bars.
+            then has the posterior mean, error bars and the draws.
         chains: how many make those draws. By default 16 short ones, or for most signals 2 longer ones.
         devices: such as `jax.devices()`, to share out the chains equally. Without them the cores do.
         key: a JAX random key, for the withheld readings and the draws. Without one they are always the same.

@@ -22,7 +22,7 @@ _SAMPLERS = {
     "gibbs": "Gibbs sampling, with alpha and the scale inferred",
     "hamiltonian": "Hamiltonian Monte Carlo",
     "nuts": "the No-U-Turn sampler",
-    None: "none, since the data are constant",
+    None: "no draws, since the data are constant",
 }
 
 

@@ -36,7 +36,7 @@ def calls(monkeypatch):
     def doubled(data, **keywords):
         calls.append((data.shape, keywords))
         spread = (
-            SimpleNamespace(mean=data, std=data / 8, lower=data, upper=data)
+            SimpleNamespace(mean=data, std=data / 8, lower=data, upper=data, method="")
             if keywords["uncertainty"]
             else None
         )

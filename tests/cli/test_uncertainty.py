@@ -33,11 +33,12 @@ def test_a_signal_gets_a_band_that_ignores_outliers_and_widens_in_a_gap(capsys):
 
 
 @pytest.mark.slow
-def test_a_picture_gets_a_standard_deviation_with_fractions():
+def test_a_picture_gets_a_standard_deviation_with_fractions(capsys):
     truth = np.kron([[40, 200], [160, 80]], np.ones((8, 8)))
     red = ndimage.gaussian_filter(truth, 1.0) + 2 * RNG.normal(size=truth.shape)
     Image.fromarray(np.stack([red, *np.full((3, 16, 16), 9)], -1).round().astype(np.uint8)).save("in.png")
     assert run("in.png --psf gaussian:1 -o out.png --plot plot.png") == 0
+    assert "It is approximate" in capsys.readouterr().err
     std = tifffile.imread("out-std.tif")
     assert (std.shape, std.dtype) == ((16, 16, 3), np.float32)
     assert not std[..., 1:].any()
