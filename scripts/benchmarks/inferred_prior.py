@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxstable as js
 
-from .report import Table, duration, goal
+from .report import Table, duration
 from .sampling import KEY
 from .timing import timed
 
@@ -55,19 +55,17 @@ def measure(table: Table, name: str, case: Case, warmup: int, draws: int) -> Non
         found, seconds = timed(lambda: run(warmup=warmup, draws=draws))
     sizes = [float(found.parameters[each].ess) for each in BOTH]
     rhat = max(float(each.rhat.max()) for each in (found, *found.parameters.values()))
-    verdict = goal("400", min(sizes) >= 400 and found.converged) if draws >= 1000 else ""
     table.add(
         name,
         f"{warmup} + {draws}",
         *(f"{size:.0f}" for size in sizes),
         f"{rhat:.3f}",
         duration(seconds),
-        verdict,
     )
 
 
 def main() -> None:
-    table = Table("Signal", "Steps", "Effective size: α", "Scale", "Largest R̂", "Time", "Goal")
+    table = Table("Signal", "Steps", "Effective size: α", "Scale", "Largest R̂", "Time")
     for name, case in cases().items():
         measure(table, name, case, 300, 1000)
     for scale in (1e-8, 0.01, 100.0):

@@ -16,7 +16,7 @@ from .general_total_variation import TotalVariation
 from .papers_problems import relative_error, untuned
 from .report import Table, duration, version
 
-LAPLACE_SCALES = (0.01, 0.03)
+LAPLACE_SCALES = (0.03, 0.1, 0.3)
 
 
 def _cuqipy_draws(problem: js.problems.Problem, scale: float, seconds: float) -> np.ndarray:
