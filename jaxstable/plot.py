@@ -29,7 +29,9 @@ def _values(u: ArrayLike, grid: Grid | None, ndim: int) -> tuple[np.ndarray, Gri
     if len(shape) != ndim:
         raise ValueError(f"u must be {ndim}-D, got shape {shape}")
     grid = grid or Grid(shape, 0, [size - 1 for size in shape])
-    return np.asarray(on_grid(grid, u)), grid
+    checked = np.asarray(on_grid(grid, u))
+    # Without jax_enable_x64 that rounds, which would lose the detail on a large offset.
+    return u if type(u) is np.ndarray and u.dtype == np.float64 else checked, grid
 
 
 def signal(

@@ -1,3 +1,4 @@
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -22,6 +23,12 @@ def test_hierarchical_result_on_new_axes():
     np.testing.assert_array_equal(estimate.lines[1].get_ydata(), value["u"])
     assert [ax.get_ylabel() for ax in estimate.figure.axes] == ["", "", "scale"]
     plt.close(estimate.figure)
+
+
+def test_detail_on_a_large_offset_survives_single_precision():
+    u = 1e7 + np.linspace(0, 1, 5)
+    with jax.enable_x64(False):
+        np.testing.assert_array_equal(plot.signal(u, ax=Figure().subplots()).lines[0].get_ydata(), u)
 
 
 def test_bad_input():
