@@ -120,7 +120,9 @@ def choose(
 
     for_edges = _FOR_SURFACES * (like.ndim == 3)
     if verdict(_USUAL).roughness <= 1 + for_edges:
-        stage = _search.descend(lambda k: verdict(k).risk, _USUAL, range(_USUAL, len(_STAGES)), (1,))
+        # A narrow prior's pull on a volume's large surfaces shifts its levels by more than their bands.
+        allowed = range(_USUAL, _USUAL + 1 if like.ndim == 3 else len(_STAGES))
+        stage = _search.descend(lambda k: verdict(k).risk, _USUAL, allowed, (1,))
     else:
         stage = next(
             (k for k in range(_USUAL - 1, 0, -1) if verdict(k).roughness <= _WIDE_ENOUGH + for_edges), 0
