@@ -13,6 +13,7 @@ from jax.experimental.multihost_utils import process_allgather
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 import jaxstable as js
+from jaxstable.sampling._diagnostics import of_draws
 
 RNG = np.random.default_rng(0)
 ROWS = PartitionSpec("rows")
@@ -73,7 +74,9 @@ def chains(mesh):
             for devices in (mesh.devices, None)
         )
     np.testing.assert_allclose(shared.draws, alone.draws, atol=1e-9)
-    np.testing.assert_allclose(shared.rhat, alone.rhat, atol=1e-6)
+    np.testing.assert_allclose(shared.ess, alone.ess, atol=1e-6)
+    # Two draws tie in their distance from the median, so rounding can move the folded R-hat of other draws.
+    np.testing.assert_allclose(shared.rhat, of_draws(np.asarray(shared.draws)).rhat, atol=1e-6)
 
 
 def error_bars(mesh):

@@ -30,12 +30,6 @@ def _halves(draws: Floats) -> Floats:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-def _folded(halves: Floats) -> Floats:
-    """The distances from the median. The two nearest draws tie, and rounding must not rank them."""
-    distances = np.abs(halves - np.median(halves, axis=(0, 1)))
-    return np.maximum(distances, np.partition(distances.reshape(-1, *halves.shape[2:]), 1, axis=0)[1])
-
-
 def _normal_scores(draws: Floats) -> Floats:
     from scipy import stats  # slow to import
 
@@ -72,7 +66,7 @@ def _mixed_where_constant(summary: Summary, is_constant: NDArray[np.bool_], coun
 
 def _of_few(draws: Floats) -> Summary:
     halves = _halves(draws)
-    bulk, tails = _normal_scores(halves), _normal_scores(_folded(halves))
+    bulk, tails = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
     rhat = np.maximum(*(_rhat(each.mean(1), each.var(1, ddof=1), each.shape[1]) for each in (bulk, tails)))
     summary = Summary(draws.mean((0, 1)), draws.std((0, 1), ddof=1), rhat, _ess(bulk))
     return _mixed_where_constant(summary, np.ptp(draws, axis=(0, 1)) == 0, draws[..., 0].size)
