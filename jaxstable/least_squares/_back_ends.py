@@ -39,10 +39,11 @@ def is_exact(data: Linearisation, terms: Sequence[Term]) -> bool:
     return data.structure.is_direct or (data.structure is Structure.READINGS and has_factor)
 
 
-def touching(term: Term, u: Array) -> Quadratic:
-    """The Gaussian that touches the term at `u`."""
+def touching(term: Term, u: Array, most: Array | None = None) -> Quadratic:
+    """The Gaussian that touches the term at `u`, with no precision above `most`."""
     outputs = term._outputs(u)
-    return Quadratic(term.operator, term._by_output(term._precision(term._squares(outputs)), outputs))
+    precision = jnp.clip(term._precision(term._squares(outputs)), max=most)
+    return Quadratic(term.operator, term._by_output(precision, outputs))
 
 
 def preconditioner(data: Linearisation, terms: Sequence[Term], u: Array, is_held: Array) -> BackEnd:

@@ -17,7 +17,7 @@ from ..sampling._inferred import Inferred
 from ..sampling.signal._gibbs import SignalGibbs
 from ._estimate import Task, predicted
 
-_ALPHAS, _SCALES, _FIRST_SCALE = (0.3, 2.0), (1e-12, 1e2), 1e-3  # the scales over the mode's range
+_SCALES, _FIRST_SCALE = (1e-12, 1e2), 1e-3  # over the mode's range
 _MOST_WORK = 1 << 28  # the nodes times the square of the distance over which the data couple them
 
 
@@ -61,7 +61,7 @@ def signal_sampler(task: Task, order: int, spread: float) -> SignalGibbs | None:
     """It infers alpha and the scale. None if it would be too slow. It needs float64."""
     prior = DifferencePrior(1.0, _FIRST_SCALE * spread, boundary_scale=None, order=order)
     posterior = Posterior(_likelihood(task, spread), prior)
-    ranges = {"alpha": _ALPHAS, "scale": tuple(spread * each for each in _SCALES)}
+    ranges = {"alpha": None, "scale": tuple(spread * each for each in _SCALES)}
     try:
         found = _choice.gibbs(posterior, task.init, None, Inferred(ranges, posterior, task.init, np.float64))
     except ValueError:  # unsuitable, or the data leave a constant open

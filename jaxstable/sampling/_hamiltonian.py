@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._preparation import replaced
-from ..least_squares._back_ends import systems
+from ..least_squares._back_ends import systems, touching
 from ..least_squares._linearisation import Linearisation
 from ..least_squares._problem import sizes
 from ..least_squares._readings import Readings
@@ -26,7 +26,7 @@ _LEAPS = (41, 33, 46, 38, 43, 35, 47)  # of trajectories; with a common factor, 
 _LEAP = 1.0  # in radians of the fastest wave. Beyond 2 it is unstable
 _POWER_STEPS = 12
 _CORE = 0.05  # length^2 * precision, within which a potential counts as Gaussian
-_SOFTNESS = 0.5
+_SOFTNESS = 0.5  # of a bound's spring, over the data's precision for a node
 _LEEWAY = 2.0  # by which a precision may exceed the one in the mass
 
 
@@ -98,11 +98,8 @@ class Hamiltonian(eqx.Module):
         return system._replace(weigh=lambda readings: self._most_precision() * readings)
 
     def _force(self, terms: list[Term], mass: System, springs: Array | None, position: Pair) -> Pair:
-        u, priors = position.nodes, []
-        for term, core in zip(terms, mass.priors, strict=False):
-            outputs = term._outputs(u)
-            precision = jnp.minimum(term._precision(term._squares(outputs)), _LEEWAY * core.precisions)
-            priors.append(Quadratic(term.operator, term._by_output(precision, outputs)))
+        u, cores = position.nodes, zip(terms, mass.priors, strict=False)
+        priors = [touching(term, u, _LEEWAY * core.precisions) for term, core in cores]
         inward = 0 if springs is None else springs * (jnp.clip(u, *self.bounds) - u)
         return Pair(self.slope(position.readings), inward - prior_product(priors, u))
 
