@@ -4,6 +4,7 @@ import argparse
 import sys
 from typing import Any
 
+from ..reconstruction._named import NAMES
 from ..reconstruction._noise import KINDS
 from . import _file_arguments, _planes, _psf_argument
 from ._notes import flag
@@ -65,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where readings are clipped: TOP, BOTTOM,TOP or none",
     )
     add("--outliers", action=argparse.BooleanOptionalAction, help="whether the noise has them")
+    add("--prior", choices=NAMES, default="auto", help="auto chooses; with any of the next four it is edges")
     add("--alpha", type=float, metavar="A", help="the prior's stability, 0.1 to 2")
     add("--scale", type=float, metavar="S", help="the prior's scale, in the file's units")
     add("--weight", type=float, metavar="W", help="multiplies the prior's log-density")
@@ -75,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those of `deconvolve` that the flags give."""
-    same = ("alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
+    same = ("prior", "alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
     of_detector = ("gain", "offset", "read_noise", "saturation", "outliers", "origin", "psf_background")
     return {name: getattr(arguments, name) for name in same + of_detector} | {
         "bounds": (arguments.lower, arguments.upper),

@@ -4,7 +4,7 @@ import re
 import sys
 from typing import Any
 
-_KEYWORD = re.compile(r"\b(noise_std|psf_background|read_noise|(?:noise|origin)(?==))(?:='?(\w+)'?)?")
+_KEYWORD = re.compile(r"\b(noise_std|psf_background|read_noise|(?:noise|origin|prior)(?==))(?:='?(\w+)'?)?")
 
 
 def with_flags(message: object) -> str:

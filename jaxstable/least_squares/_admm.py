@@ -15,6 +15,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..model._term import Term
+from ..operators._differences import Differences
+from ..operators._filters import FilterBank
 from ..operators._values import Values
 from ._back_ends import systems
 from ._linearisation import Structure
@@ -26,7 +28,9 @@ from ._system import Pair, Quadratic
 # and grows, so that they settle. A signal has longer flat pieces, and so needs more. Its key is the order.
 _PICTURE = ((5, 5), (5, 23, 110, 500))
 _SIGNAL = {1: ((30, 300, 3000), (300, 1e3, 3e3, 1e4)), 2: ((3e2, 1e4, 3e5), (1e4, 1e5, 1e6, 1e7))}
+_FILTERS = ((20,), (40, 80))  # their many outputs make a step costly, and no edge needs to close
 _RELAXATION = 1.6
+_FILTER_STEPS = 12
 _SHARPENING = 2.5  # in a round
 _DATA_PENALTY, _HEAVY_DATA_PENALTY = (
     0.3,
@@ -53,14 +57,17 @@ class _Memory(NamedTuple):
 
 
 def _schedule(problem: Problem) -> tuple[tuple[float, ...], ...]:
-    order = getattr(problem.terms[0].operator, "reach", 0)
+    if isinstance(operator := problem.terms[0].operator, FilterBank):
+        return _FILTERS
+    order = operator.reach if isinstance(operator, Differences) else 0
     return _SIGNAL[order] if problem.data.point.ndim == 1 and order in _SIGNAL else _PICTURE
 
 
 def rounds(problem: Problem) -> tuple[int, int, int]:
     """The convex ones, all the planned ones, and the steps in each."""
     convex, rest = _schedule(problem)
-    return len(convex), len(convex) + len(rest), 50 if problem.data.point.ndim == 1 else 20
+    steps = _FILTER_STEPS if (convex, rest) == _FILTERS else 50 if problem.data.point.ndim == 1 else 20
+    return len(convex), len(convex) + len(rest), steps
 
 
 def begin(problem: Problem, u: Array, prediction: Array) -> _Memory:

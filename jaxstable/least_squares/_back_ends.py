@@ -7,7 +7,7 @@ from jax import Array
 
 from ..model._term import Term
 from ..operators._values import Values
-from . import _direct, _spectral
+from . import _diagonal, _direct, _spectral
 from ._linearisation import Linearisation, Structure
 from ._readings import Readings
 from ._system import BackEnd, Quadratic, System
@@ -20,23 +20,26 @@ def _fourier(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadr
     return lambda priors: _spectral.Fourier(data, data.precision(prediction).mean(), priors)
 
 
-def systems(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], System]:
-    """From the priors to the system, with the noise's precisions at `prediction`.
+_BACK_ENDS: dict[Structure, Callable[[Linearisation, Array], Callable[[Sequence[Quadratic]], BackEnd]]] = {
+    Structure.BANDED: _direct.banded,
+    Structure.DENSE: _direct.dense,
+    Structure.DIAGONAL: _diagonal.diagonal,
+    Structure.FOURIER: _fourier,
+    Structure.READINGS: _spectral.on_cosines,
+    Structure.COSINE: _spectral.on_cosines,
+}
 
-    Only a direct back end takes more than one precision for a term.
-    """
-    special = {Structure.BANDED: _direct.banded, Structure.DENSE: _direct.dense, Structure.FOURIER: _fourier}
-    back_end, weigh = (
-        special.get(data.structure, _spectral.on_cosines)(data, prediction),
-        data.weigher(prediction),
-    )
+
+def systems(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], System]:
+    """From the priors to the system, with the noise's precisions at `prediction`."""
+    back_end, weigh = _BACK_ENDS[data.structure](data, prediction), data.weigher(prediction)
     return lambda priors: System(weigh, priors, back_end(priors))
 
 
 def is_exact(data: Linearisation, terms: Sequence[Term]) -> bool:
     """Whether the preconditioner takes a precision for each output."""
     has_factor = _direct.can_factorise([term.operator for term in terms], data.point)
-    return data.structure.is_direct or (data.structure is Structure.READINGS and has_factor)
+    return data.structure.takes_any_precisions or (data.structure is Structure.READINGS and has_factor)
 
 
 def touching(term: Term, u: Array, most: Array | None = None) -> Quadratic:

@@ -30,6 +30,9 @@ class Factored:
     def transposed_root(self, v: Array) -> Array:
         return self._factor.forward(v.ravel()).reshape(v.shape)
 
+    def variances(self) -> Array:
+        return self._factor.variances()
+
     def __call__(self, right: Pair) -> Pair:
         step = self.root(self.transposed_root(self._adjoint(right.readings) + right.nodes))
         return Pair(self._apply(step), step)

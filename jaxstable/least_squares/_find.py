@@ -12,20 +12,24 @@ from .._loop import loop
 from .._preparation import replaced
 from ..model._term import Term
 from . import _gauss_newton, _start
-from ._linearisation import linearise
+from ._linearisation import Linearisation, linearise
 from ._problem import LARGE, Problem, Run
 
 _LONGEST_IN_LOGARITHMS = 1.5
 _DIRECT_ROUNDS_AT_ONCE = 16
 
 
+def linearised(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
+    data = linearise(likelihood, tuple(term.operator for term in terms), u, bounds)
+    # Drop the copies that compiled code returns.
+    return replaced(data, likelihood=likelihood, point=u) if data.matrix is None else data
+
+
 def opened(
     likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any, contrast: float | None = None
 ) -> tuple[Problem, Run]:
     """The problem linearised at `u`, and a run from a smooth fit; from `u` if the `contrast` is known."""
-    data = linearise(likelihood, tuple(term.operator for term in terms), u, bounds)
-    if data.matrix is None:  # drop the copies that compiled code returns
-        data = replaced(data, likelihood=likelihood, point=u)
+    data = linearised(likelihood, terms, u, bounds)
     u, prediction, found = (
         _start.pilot(data) if contrast is None else (u, data.prediction, data.temper * contrast)
     )
@@ -41,6 +45,18 @@ def solved(
         return problem, _start.advance(problem, run, rounds, max_steps=max_steps)
     longest = _LONGEST_IN_LOGARITHMS if in_logarithms else math.inf
     return _gauss_newton.descend(likelihood, problem, run, rounds, max_steps, longest)
+
+
+def guided(
+    likelihood: Any, problem: Problem, run: Run, guide: tuple[Term, ...], max_steps: Any, *, in_logarithms: bool
+) -> tuple[Problem, Run]:
+    """One round from the mode under the `guide`, whose operators declare what the problem's own do."""
+    first = problem._replace(terms=guide)
+    run, rounds = _start.begin(first, run.u, run.prediction), _start.plan(first).rounds
+    first, run = solved(likelihood, first, run, rounds, max_steps, in_logarithms=in_logarithms)
+    problem = first._replace(terms=problem.terms)
+    run = _start.handed_over(problem, run)
+    return problem, _start.advance(problem, run, run.round + 1, max_steps=max_steps)
 
 
 def settled(

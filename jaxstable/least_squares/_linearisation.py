@@ -13,6 +13,7 @@ from ..linalg._cosine import CosineTransform
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import Likelihood
 from ..model._term import Operator
+from ..operators._values import is_identity
 from . import _derivatives, _spectra
 from ._derivatives import Linear
 
@@ -27,6 +28,7 @@ class Structure(enum.Enum):
 
     BANDED = enum.auto()  # every operator declares a short reach
     DENSE = enum.auto()  # a signal with few nodes
+    DIAGONAL = enum.auto()  # the prior is on the values alone
     FOURIER = enum.auto()  # the forward model declares its transfer function
     READINGS = enum.auto()  # few readings
     COSINE = enum.auto()  # nothing
@@ -36,17 +38,25 @@ class Structure(enum.Enum):
         """Whether it solves exactly, whatever the precisions."""
         return self in (Structure.BANDED, Structure.DENSE)
 
+    @property
+    def takes_any_precisions(self) -> bool:
+        """The others need one precision for all the outputs of a term."""
+        return self.is_direct or self is Structure.DIAGONAL
+
 
 def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_linear: bool) -> Structure:
     is_ours = isinstance(likelihood, Likelihood)
     forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
     if hasattr(forward, "gram_bands") and all(hasattr(each, "reach") for each in operators):
         return Structure.BANDED
-    if hasattr(forward, "transfer") and all(hasattr(each, "spectrum") for each in operators):
+    is_diagonal = all(map(is_identity, operators))
+    if hasattr(forward, "transfer") and all(hasattr(each, "spectrum") for each in operators) and not is_diagonal:
         return Structure.FOURIER
     fits = readings * u.size <= (_MOST_LINEAR_ENTRIES if is_linear else _MOST_ENTRIES)
     if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
         return Structure.DENSE
+    if is_diagonal:
+        return Structure.DIAGONAL
     is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
     return Structure.READINGS if is_few and fits else Structure.COSINE
 
@@ -86,6 +96,11 @@ class Linearisation(eqx.Module):
         """The product with W."""
         precision = self.precision(prediction)
         return lambda readings: precision * readings
+
+    def curvature(self, prediction: Array) -> Array:
+        """The mean of the diagonal of J'WJ, from one probe."""
+        seen = self.products()[0](jax.random.rademacher(jax.random.key(0), self.point.shape, self.point.dtype))
+        return jnp.abs((seen * self.weigher(prediction)(seen)).sum()) / self.point.size
 
     def slope(self, prediction: Array) -> Array:
         """Of the log-likelihood, in the prediction."""
@@ -131,7 +146,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
     if not isinstance(likelihood, Likelihood):
         structure = _structure(likelihood, operators, u, True)
         plain = _OfPlainDensity(likelihood, u, u, one, structure, True, bounds=bounds)
-        if structure.is_direct:
+        if structure.takes_any_precisions:
             return plain
         return replaced(plain, spectrum=_derivatives.probed_spectrum(plain.weigher(u), u))
 

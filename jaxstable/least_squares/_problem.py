@@ -2,18 +2,21 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..model._term import Term
+from ..operators._differences import Differences
+from ..operators._values import Values
 from ._linearisation import Linearisation
 
 LARGE = 1 << 18  # nodes, from which memory counts
 EDGE = 1 / 16  # of the contrast
 # Total variation's best weight, roughly, times the contrast. Its key is the number of axes.
 USUAL_SLOPE = {1: 28.0, 2: 7.0, 3: 2.5}
-_OCTAVES = 6  # above an edge, in which the steepest slope is sought
+_OCTAVES = range(7)  # above an edge, in which the steepest slope is sought
 
 
 class Problem(NamedTuple):
@@ -44,14 +47,21 @@ class Sizes(NamedTuple):
     peak: Array  # its precision at zero
 
 
+@eqx.filter_jit
+def point_noise(data: Linearisation) -> Array:
+    """The standard deviation of one node's value, if all the others were known."""
+    return jax.lax.rsqrt(data.curvature(data.prediction))
+
+
+def steepest(term: Term, length: Array, octaves: range) -> Array:
+    """The slope of minus the log-density, in these octaves from `length`."""
+    lengths = length * 2 ** (jnp.arange(8 * octaves[0], 8 * octaves[-1] + 1, dtype=length.dtype) / 8)
+    return jax.lax.map(lambda length: length * term._precision(length**2).mean(), lengths).max()
+
+
 def sizes(term: Term, contrast: Array, like: Array) -> Sizes:
-    if not hasattr(term.operator, "reach"):  # its gain is taken relative to that of a difference
+    if not isinstance(term.operator, (Differences, Values)):  # its gain is taken relative to a difference's
         squares = term._outputs(jax.random.rademacher(jax.random.key(0), like.shape, like.dtype))
         contrast *= jnp.sqrt(sum((each**2).mean() for each in squares) / (2 * len(squares)))
-
-    def precision(length: Array) -> Array:
-        return term._precision(length**2).mean()
-
-    lengths = EDGE * contrast * jnp.append(2 ** (jnp.arange(8 * _OCTAVES + 1, dtype=like.dtype) / 8), 0)
-    precisions = jax.lax.map(precision, lengths)
-    return Sizes(contrast, (lengths * precisions).max(), precisions[-1])
+    peak = term._precision(jnp.zeros((), like.dtype)).mean()
+    return Sizes(contrast, steepest(term, (EDGE * contrast).astype(like.dtype), _OCTAVES), peak)

@@ -17,6 +17,8 @@ from ._linearisation import Linearisation
 from ._readings import Readings
 from ._system import Pair, Quadratic
 
+_LEAST_GAIN = 1e-4  # squared, for a constant
+
 
 def _times(spectrum: Array, factor: Array) -> Array:
     return lax.complex(spectrum.real * factor, spectrum.imag * factor)
@@ -32,7 +34,9 @@ class Fourier:
         angles = [lax.optimization_barrier((2 * np.pi * each).astype(precision.dtype)) for each in turns]
         gain = 1 if self._transfer is None else self._transfer.real**2 + self._transfer.imag**2
         parts = (prior.precisions * prior.operator.spectrum(angles) for prior in priors)  # type: ignore[attr-defined]
-        self._spectrum = sum(parts, precision * gain)
+        # Neither a band-pass kernel nor differences see a constant, which then stays as it is.
+        is_constant = functools.reduce(jnp.logical_and, [angle == 0 for angle in angles])
+        self._spectrum = sum(parts, precision * jnp.maximum(gain, jnp.where(is_constant, _LEAST_GAIN, 0)))
 
     def __call__(self, right: Pair) -> Pair:
         forth, back = jnp.fft.rfftn, functools.partial(jnp.fft.irfftn, s=self._shape)

@@ -27,13 +27,11 @@ class Plan(NamedTuple):
 
 
 def plan(problem: Problem) -> Plan:
-    if problem.data.structure.is_direct:
-        return Plan(_reweighting.CONVEX_ROUNDS, _reweighting.ROUNDS, _reweighting.ROUND_STEPS)
-    return Plan(*_admm.rounds(problem))
+    return Plan(*_method(problem).rounds(problem))
 
 
 def _method(problem: Problem) -> ModuleType:
-    return _reweighting if problem.data.structure.is_direct else _admm
+    return _reweighting if problem.data.structure.takes_any_precisions else _admm
 
 
 class _Pilot(NamedTuple):
@@ -75,6 +73,12 @@ def begin(problem: Problem, u: Array, prediction: Array) -> Run:
     none = jnp.int32(0)
     run = Run(u, prediction, _method(problem).begin(problem, u, prediction), none, none, jnp.bool(False))
     return jax.tree.map(jnp.copy, run)  # so that each array can be overwritten
+
+
+def handed_over(problem: Problem, run: Run) -> Run:
+    """A run under another prior, in the place of this problem's convex rounds."""
+    rounds = jnp.int32(plan(problem).convex_rounds)
+    return begin(problem, run.u, run.prediction)._replace(round=rounds, steps=run.steps)
 
 
 class Limits(NamedTuple):

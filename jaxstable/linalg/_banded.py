@@ -14,6 +14,9 @@ class Factor(Protocol):
 
     def backward(self, right: Array) -> Array: ...
 
+    def variances(self) -> Array:
+        """The diagonal of the matrix's inverse. Bands give it by Takahashi's recursion."""
+
 
 class DenseCholesky:
     def __init__(self, matrix: Array) -> None:
@@ -24,6 +27,9 @@ class DenseCholesky:
 
     def backward(self, right: Array) -> Array:
         return solve_triangular(self._lower, right, lower=True, trans=1)
+
+    def variances(self) -> Array:
+        return (self.forward(jnp.eye(len(self._lower), dtype=self._lower.dtype)) ** 2).sum(axis=0)
 
 
 class _ByRows:
@@ -48,6 +54,15 @@ class _ByRows:
             return jnp.append(x, later)[:-1], x
 
         return lax.scan(solve, jnp.zeros_like(self._columns[0, 1:]), (self._columns, right), reverse=True)[1]
+
+    def variances(self) -> Array:
+        def earlier(later: Array, column: Array) -> tuple[Array, Array]:
+            beside = -(later[:-1, :-1] * column[1:]).sum(axis=1) / column[0]
+            row = jnp.append((1 / column[0] - (beside * column[1:]).sum()) / column[0], beside)
+            return jnp.vstack([row, jnp.column_stack([beside, later[:-1, :-1]])]), row[0]
+
+        last = jnp.zeros(self._columns.shape[1:] * 2, self._columns.dtype)
+        return lax.scan(earlier, last, self._columns, reverse=True)[1]
 
 
 class _ByBlocks:
@@ -83,6 +98,16 @@ class _ByBlocks:
             return x, x
 
         return self._swept(solve, right, reverse=True)
+
+    def variances(self) -> Array:
+        identity = jnp.eye(self._blocks[0].shape[1], dtype=self._blocks[0].dtype)
+
+        def earlier(later: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+            inverse = solve_triangular(given[0], identity, lower=True)
+            block = inverse.T @ (identity + given[1] @ later @ given[1].T) @ inverse
+            return block, jnp.diag(block)
+
+        return lax.scan(earlier, 0 * identity, self._blocks, reverse=True)[1].ravel()[: self._length]
 
 
 def banded_cholesky(bands: Array) -> Factor:

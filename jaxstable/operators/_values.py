@@ -23,3 +23,7 @@ class Values(eqx.Module):
         """The mean squared gain for a wave: the share of the nodes that are read."""
         share = self.nodes[0].size / math.prod(each.size for each in angles) if self.nodes else 1
         return jnp.full_like(angles[0], share)
+
+
+def is_identity(operator: Any) -> bool:
+    return isinstance(operator, Values) and not operator.nodes

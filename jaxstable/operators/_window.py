@@ -48,7 +48,7 @@ class BandedBlur(eqx.Module):
         return windows.T @ products
 
 
-def _canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
+def canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
     """Around the data, on a canvas that suits the FFT."""
     reach = np.zeros(len(shape), int) if psf is None else np.array(psf.shape) // 2
     extras = [
@@ -72,11 +72,11 @@ def margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[Margins, 
     if _is_banded(shape, psf):
         length = 1 if psf is None else psf.size
         return [((length - 1) // 2, length // 2)], [(0, 0)]
-    return _canvas_margins(shape, psf), _canvas_margins(shape, psf)
+    return canvas_margins(shape, psf), canvas_margins(shape, psf)
 
 
 def canvas(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[int, ...]:
-    return tuple(n + sum(pair) for n, pair in zip(shape, _canvas_margins(shape, psf), strict=True))
+    return tuple(n + sum(pair) for n, pair in zip(shape, canvas_margins(shape, psf), strict=True))
 
 
 def blur(shape: tuple[int, ...], psf: NDArray[Any] | None, dtype: Any) -> BandedBlur | CyclicBlur:

@@ -10,7 +10,7 @@ from ..operators import _window
 from ..optimise._minimise import Status
 from . import _diagnosis
 from ._estimate import Task, estimate, predicted
-from ._family import Edges, Floats, Settings
+from ._family import Family, Floats, Settings
 from ._noise import Noise
 from ._outliers import filled
 
@@ -60,6 +60,12 @@ class Channel(NamedTuple):
     start: Floats
     model: Model
 
+    def less(self, level: float) -> "Channel":
+        model = self.model
+        bounds: Any = model.bounds and tuple(bound - level for bound in model.bounds)
+        moved = model._replace(noise=model.noise._in_units(level, 1.0), bounds=bounds)
+        return Channel(self.data - level, self.target - level, self.start - level, moved)
+
     def at_data(self, prediction: Any) -> Floats:
         return _cropped(prediction, self.data.shape, _window.margins(self.data.shape, self.model.psf)[1])
 
@@ -81,10 +87,10 @@ class Channel(NamedTuple):
         return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 
     def restored(
-        self, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
+        self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
     ) -> Restored:
-        task, prior = self.task(), Edges(self.data.ndim).prior(settings)
-        found, status = estimate(task, prior, max_steps=max_steps, tolerance=tolerance, progress=progress)
+        task, prior = self.task(), family.prior(settings)
+        found, status = estimate(task, family, prior, max_steps=max_steps, tolerance=tolerance, progress=progress)
         if not np.isfinite(scene := np.asarray(found.value)).all():
             raise ValueError(
                 "the solver overflowed: scale, weight or noise_std is far from what suits the data"

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from jax import Array
 from tqdm import tqdm
 
 from .._preparation import replaced
@@ -15,10 +16,12 @@ from ..model._term import Prior, Term
 from . import _search
 from ._cross_validation import CrossValidation, Verdict
 from ._estimate import Task
-from ._family import Edges, Family, Settings
+from ._family import Family, Settings
+from ._named import Edges
 from ._noise import Noise
 from ._residual_noise import ResidualEvidence, settled
-from ._search import Lattice, three_digits
+from ._search import Lattice, Search, three_digits
+from ._selection import Choice, select
 
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
 _UNIT = 1 / 64  # of the contrast
@@ -37,17 +40,50 @@ def _spread(task: Task) -> float:
     return float(min(filter(None, spreads), default=0) or np.nanmax(np.abs(data)) or 1)
 
 
+class _Judge:
+    """Of one family. The noise is `factor` times as large as the problem has it."""
+
+    def __init__(self, validation: CrossValidation, lattice: Lattice, like: Array, bar: tqdm) -> None:
+        self.validation, self.lattice, self._like, self._bar = validation, lattice, like, bar
+        self._verdicts: dict[Settings, Verdict] = {}
+
+    def asked(self, given: Settings, factor: float) -> "_Judge":
+        self._factor, lattice = factor, self.lattice
+        self.search = Search(self._cautious, given, lattice._replace(origin=lattice.origin - round(4 * np.log2(factor))))
+        return self
+
+    def verdict(self, settings: Settings) -> Verdict:
+        if settings not in self._verdicts:
+            self._bar.update()
+            terms = self.lattice.family.prior(settings)._terms(self._like)
+            self._verdicts[settings] = self.validation(terms, self.lattice.start_key(settings))
+        return self._verdicts[settings]
+
+    def risk(self, settings: Settings) -> float:
+        found = self.verdict(settings.times(self._factor**2)).risk
+        if self.lattice.family.name not in (None, "edges"):
+            return found
+        octaves = max(_LEAST_USUAL_KNEE - np.log2(self.lattice.family.knee(settings) / self.lattice.unit), 0)
+        return found * (1 + _FOR_RAMPS if settings.order == 2 else (1 + _FOR_NARROWER) ** octaves)
+
+    def _cautious(self, settings: Settings) -> float:
+        strength = self.lattice.key(settings.times(self._factor**2))[1]
+        return self.risk(settings) * self.validation.allowance(_FOR_WEAKER) ** (-strength / 2)
+
+    def estimates(self, settings: Settings) -> list[np.ndarray]:
+        return [self.verdict(settings.times(self._factor**2)).estimate]
+
+
 class _Chooser:
     """It finds total variation's best strength at once, since the rest of the search begins there.
 
-    A nonlinear model is linearised at the solution for that strength.
+    A nonlinear model is linearised at the solution for that strength. `family` is that for edges, or a user's.
     """
 
     def __init__(
         self, task: Task, noise: Noise, family: Family, given: Settings, seed: int, bar: tqdm
     ) -> None:
-        self.task, self.noise, self.family, self.bar = task, noise, family, bar
-        self._verdicts: dict[Settings, Verdict] = {}
+        self.task, self.noise, self.family, self.seed, self.bar = task, noise, family, seed, bar
         self.shape = (1.0, given.order or 1) if family.has_shape else (None, None)
         problem, run = task.opened(family.prior(Settings(self.shape[0], 1.0, 1.0, self.shape[1])))
         is_open = np.count_nonzero(~np.isnan(task.likelihood.data)) < task.init.size
@@ -56,12 +92,13 @@ class _Chooser:
         self.lattice = self._lattice(problem)
         problem, run = self._linearised(problem, run)
         self.lattice = self._lattice(problem)
-        self.judge = CrossValidation(problem, noise, seed)
+        self.validation = CrossValidation(family, problem, noise, seed)
         strength = _search.descend(functools.cache(self._convex_risk), 0, _STRENGTHS, (_STRIDE,))
         self.lattice = self.lattice._replace(origin=strength)
         if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
-            self.judge = CrossValidation(self._linearised(problem, run)[0], noise, seed)
-        self.is_costly = problem.data.structure is Structure.READINGS and not problem.data.is_exact
+            problem = self._linearised(problem, run)[0]
+            self.validation = CrossValidation(family, problem, noise, seed)
+        self._problem, self._judges = problem, {family.name: _Judge(self.validation, self.lattice, task.init, bar)}
 
     def _lattice(self, problem: Problem) -> Lattice:
         contrast = float(problem.contrast)
@@ -78,8 +115,8 @@ class _Chooser:
 
     def _convex_risk(self, strength: int) -> float:
         self.bar.update()
-        found = self.judge(self._convex(strength), (self.shape[1], strength), convex=True).risk
-        return found * self.judge.allowance(_FOR_WEAKER) ** (-strength / 2)
+        found = self.validation(self._convex(strength), (self.shape[1], strength), convex=True).risk
+        return found * self.validation.allowance(_FOR_WEAKER) ** (-strength / 2)
 
     def _linearised(self, problem: Problem, run: Run) -> tuple[Problem, Run]:
         if problem.data.is_exact:
@@ -95,7 +132,7 @@ class _Chooser:
     def evidence(self) -> ResidualEvidence:
         """From total variation, which leaves an outlier in the residuals where a stable prior might not."""
         found, data = (
-            self.judge(self._convex(0), (self.shape[1], self.lattice.origin), convex=True),
+            self.validation(self._convex(0), (self.shape[1], self.lattice.origin), convex=True),
             self.task.likelihood.data,
         )
         is_grid = data.shape == self.task.init.shape
@@ -103,63 +140,61 @@ class _Chooser:
             np.asarray(data, float), found.fit, found.shrinkage, self.noise, is_grid=is_grid
         )
 
-    def best(self, given: Settings, factor: float = 1.0) -> Settings:
+    def judge(self, family: Family) -> _Judge:
+        if family.name not in self._judges:
+            data, like = self._problem.data, self.task.init
+            terms = family.prior(family.filled(Settings(None, 1.0, 1.0, None)))._terms(like)
+            problem = self._problem._replace(data=_find.linearised(self.task.likelihood, terms, data.point, self.task.bounds), terms=terms)
+            validation = CrossValidation(family, problem, self.noise, self.seed, self.validation.weights)
+            self._judges[family.name] = _Judge(validation, self.lattice.of(family, problem), like, self.bar)
+        return self._judges[family.name]
+
+    def best(self, families: list[Family], given: Settings, factor: float = 1.0) -> Choice:
         """If the noise is `factor` times as large as the task has it."""
-
-        def risk(settings: Settings) -> float:
-            settings = settings.times(factor**2)
-            order, strength = self.lattice.key(settings)
-            octaves = max(_LEAST_USUAL_KNEE - np.log2(self.family.knee(settings) / self.lattice.unit), 0)
-            doubt = 1 + _FOR_RAMPS if order == 2 else (1 + _FOR_NARROWER) ** octaves
-            found = self.verdict(settings).risk
-            return found * doubt * self.judge.allowance(_FOR_WEAKER) ** (-strength / 2)
-
-        lattice = self.lattice._replace(origin=self.lattice.origin - round(4 * np.log2(factor)))
-        return _search.choose(risk, given, lattice, is_costly=self.is_costly)
-
-    def verdict(self, settings: Settings) -> Verdict:
-        if settings not in self._verdicts:
-            self.bar.update()
-            self._verdicts[settings] = self.judge(self._terms(settings), self.lattice.key(settings))
-        return self._verdicts[settings]
+        data = self._problem.data
+        if data.structure is Structure.READINGS and not data.is_exact and families[0].name == self.family.name:
+            return Choice(self.family, self.judge(self.family).asked(given, factor).search.briefly())
+        return select(families, lambda family: self.judge(family).asked(given, factor), self.task.init.shape)
 
 
 def choose(
     task_with: Callable[[Noise], Task],
     kind: str,
     stated: Noise,
-    family: Family,
+    families: list[Family],
     given: Settings,
     seed: int,
     progress: bool,
-) -> tuple[Noise, Settings, list[str]]:
+) -> tuple[Noise, Choice, list[str]]:
     """`task_with(noise)` is the task under that noise. What is given stays. Also any warnings."""
-    whole: Settings | None
-    own = getattr(family, "own", None)
+    first, whole = families[0], None
+    own = getattr(first, "own", None)
     if not (own is None or isinstance(own, Prior)):  # without terms there are no quick fits to compare
         given = given._replace(scale=given.scale or 1.0, weight=given.weight or 1.0)
-        family, whole = Edges(family.ndim), given
-    else:
-        whole = None if family.wanted(given) else given
+        families = [Edges(first.ndim)]
+    if not first.wanted(given):
+        whole = Choice(first, first.filled(given))
+    usual = families[0] if families[0].name is None else Edges(first.ndim)
+    of_usual = given if families[0].name == usual.name else Settings(None, None, None, None)
     layout = "Choosing the settings: {n} tried [{elapsed}]"
     with tqdm(bar_format=layout, disable=not progress) as bar, one_blas_thread():
 
         def chooser_for(noise: Noise) -> _Chooser:
-            return _Chooser(task_with(noise), noise, family, given, seed, bar)
+            return _Chooser(task_with(noise), noise, usual, of_usual, seed, bar)
 
         plain = task_with(Noise(1.0))
         data, guess = np.asarray(plain.likelihood.data), _FIRST_NOISE * _spread(plain)
         chooser, left_out = settled(chooser_for, data, kind, stated, guess)
         noise = chooser.noise
         if stated.std is not None or stated.gain or noise.read_noise == 0:
-            return noise, whole or chooser.best(given), left_out
+            return noise, whole or chooser.best(families, given), left_out
         # Only the weights times the noise's variance matter to the fit, so given weights must wait.
         must_wait = given.weight or given.tv_weight
-        free = chooser.best(Settings(None, None, None, given.order) if must_wait else given)
-        factor = max(chooser.verdict(free).noise_factor, _LEAST_NOISE / _FIRST_NOISE)
+        family, free = chooser.best(families, Settings(None, None, None, given.order) if must_wait else given)
+        factor = max(chooser.judge(family).verdict(free).noise_factor, _LEAST_NOISE / _FIRST_NOISE)
         louder = noise._times(factor) if noise.gain else replaced(noise, std=three_digits(factor * noise.std))
         if must_wait:
-            return louder, whole or chooser.best(given, factor), left_out
+            return louder, whole or chooser.best(families, given, factor), left_out
         found = free.times(1 / factor**2)
         tv_weight = found.tv_weight and three_digits(found.tv_weight)
-        return louder, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight), left_out
+        return louder, Choice(family, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)), left_out

@@ -10,6 +10,7 @@ from ..least_squares import _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem
 from ..model._term import Term
+from ._family import Family
 from ._noise import Noise
 from ._noise_level import robust_std
 from ._trials import Trials, with_data
@@ -25,6 +26,7 @@ class Verdict(NamedTuple):
     noise_factor: float  # the noise level over the likelihood's, if the prior suits the data
     fit: np.ndarray  # at each reading, the mean prediction of the folds that saw it
     shrinkage: float  # the noise over what is left of it in the residuals of that fit
+    estimate: np.ndarray  # of the first fold
 
 
 def _fold_count(problem: Problem, readings: int) -> int:
@@ -50,7 +52,8 @@ def _levelling(losses: np.ndarray) -> np.ndarray:
 
 
 class CrossValidation:
-    def __init__(self, problem: Problem, noise: Noise, seed: int) -> None:
+    def __init__(self, family: Family, problem: Problem, noise: Noise, seed: int, weights: np.ndarray | None = None) -> None:
+        """With the same `seed` and `weights`, the risks of two families compare."""
         self._noise, data = noise, np.asarray(problem.data.likelihood.data)
         self._data, self._is_value = data, ~np.isnan(data) & ~noise._is_clipped(data)
         taken = np.random.default_rng(seed).permutation(np.flatnonzero(self._is_value))
@@ -59,17 +62,16 @@ class CrossValidation:
             withheld[taken[fold::_PARTS]] = True
         self._withheld = self._withheld.reshape(-1, *data.shape)
         problems = [with_data(problem, jnp.asarray(np.where(each, np.nan, data))) for each in self._withheld]
-        self._trials = Trials(problems, list(map(_unbiased_start, problems)))
-        self._weights: np.ndarray | None = None  # from the first prior, and the same for all
+        self._trials = Trials(family, problems, list(map(_unbiased_start, problems)))
+        self.weights = weights  # of the losses: from the first prior, and the same for all
 
     def allowance(self, errors: float) -> float:
         """The factor on the risk that is so many standard errors, roughly."""
         return 1 + errors / float(self._withheld.sum()) ** 0.5
 
     def __call__(self, terms: tuple[Term, ...], key: object, *, convex: bool = False) -> Verdict:
-        predictions = np.array(
-            [run.prediction for run in self._trials.runs(terms, key, convex=convex)], float
-        )
+        runs = self._trials.runs(terms, key, convex=convex)
+        predictions, estimate = np.array([run.prediction for run in runs], float), np.asarray(runs[0].u)
         errors = np.abs(self._noise._standardised(self._data, predictions))
         unseen, seen = errors[self._withheld], errors[~self._withheld & self._is_value]
         losses, fit = (
@@ -77,9 +79,9 @@ class CrossValidation:
             predictions.mean(axis=0, where=~self._withheld),
         )
         if not np.isfinite(losses).all():
-            return Verdict(np.inf, 1.0, fit, 1.0)
-        self._weights = _levelling(losses) if self._weights is None else self._weights
-        risk, left = float(np.mean(self._weights * losses)), robust_std(seen)
+            return Verdict(np.inf, 1.0, fit, 1.0, estimate)
+        self.weights = _levelling(losses) if self.weights is None else self.weights
+        risk, left = float(np.mean(self.weights * losses)), robust_std(seen)
         # A fit is too near the readings that it saw by the same factor as it is too far from the others.
         factor = float(np.sqrt(robust_std(unseen) * left))
-        return Verdict(risk, factor, fit, factor / left if left else 1.0)
+        return Verdict(risk, factor, fit, factor / left if left else 1.0, estimate)

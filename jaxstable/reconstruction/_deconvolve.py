@@ -18,9 +18,13 @@ from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
 from . import _checks, _diagnosis, _drawing, _inputs, _noise, _search, _uncertainty, _units
 from ._channel import Channel, Restored
-from ._family import Edges, Floats, Settings
+from ._family import Family, Floats, Settings
+from ._named import Edges, Spikes, candidates
+from ._parts import parts_to_search
+from ._selection import Choice, select
+from ._background import background
 from ._noise import Noise
-from ._psf import Blur
+from ._psf import Blur, is_band_pass
 from ._risk import Risk
 from ._uncertainty import Uncertainty
 
@@ -33,7 +37,8 @@ class Deconvolution(eqx.Module):
 
     Attributes:
         value: the restored array.
-        alpha, scale, weight, order: the prior's settings.
+        prior: the name of the prior: "edges", "spikes", "smooth" or "texture".
+        alpha, scale, weight, order: its settings.
         noise: the `Noise` that was found or given.
         converged, steps: of the solver.
         notes: what was done to the point-spread function.
@@ -42,6 +47,7 @@ class Deconvolution(eqx.Module):
     """
 
     value: np.ndarray
+    prior: str = eqx.field(static=True)
     alpha: float
     scale: float
     weight: float
@@ -60,26 +66,33 @@ class Deconvolution(eqx.Module):
     @property
     def settings(self) -> dict[str, Any]:
         """Pass these to `deconvolve`, with the same other arguments, to repeat it without a search."""
-        prior = {name: getattr(self, name) for name in ("alpha", "scale", "weight", "order")}
+        prior = {name: getattr(self, name) for name in ("prior", "alpha", "scale", "weight", "order")}
         return prior | self.noise._settings()
 
 
-def _choose(channels: list[Channel], given: Settings, progress: bool) -> Settings:
-    lattice = _search.Lattice(Edges(channels[0].data.ndim), channels[0].model.spread, unit=1.0)
-    if not lattice.family.wanted(given):
-        return given
-    risk = Risk(channels, lattice)
+def _grounded(channel: Channel, family: Family) -> tuple[Channel, float]:
+    """Less the background, if the family needs a zero; and that background."""
+    if not isinstance(family, Spikes) or is_band_pass(channel.model.psf):
+        return channel, 0.0
+    level = _search.rounded(background(channel.target, channel.model.psf, channel.model.noise))
+    return channel.less(level), level
+
+
+def _choose(channels: list[Channel], families: list[Family], given: Settings, progress: bool) -> Choice:
+    if not families[0].wanted(given):
+        return Choice(families[0], families[0].filled(given))
+    model, parts = channels[0].model, parts_to_search(channels)
+    lattice = _search.Lattice(Edges(parts[0].data.ndim), model.spread, unit=1.0)
     with tqdm(bar_format="Choosing the prior: {n} tried [{elapsed}]", disable=not progress) as bar:
 
-        def counted(settings: Settings) -> float:
-            bar.update()
-            return risk(settings)
+        def judge(family: Family) -> Risk:
+            return Risk([_grounded(part, family)[0] for part in parts], lattice, family, given, bar)
 
-        return _search.choose(counted, given, lattice)
+        return select(families, judge, parts[0].data.shape, is_band_pass=is_band_pass(model.psf))
 
 
 def _drawn(
-    channel: Channel, found: Restored, settings: Settings, asked: _drawing.Request, blur: Blur, units: Any
+    channel: Channel, found: Restored, choice: Choice, asked: _drawing.Request, blur: Blur, units: Any
 ) -> _drawing.Drawn:
     """`units` are the channel's level, the noise's and the bounds, all in those of the data."""
     level, std, limits = units
@@ -88,7 +101,7 @@ def _drawn(
         return (level + std * blur.at_origin(scenes, found.first, channel.data.shape)).clip(*limits)
 
     task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
-    drawn = _drawing.drawn(task, Edges(channel.data.ndim), settings, asked, to_values)
+    drawn = _drawing.drawn(task, *choice, asked, to_values)
     return drawn._replace(prior=drawn.prior and replaced(drawn.prior, scale=std * drawn.prior.scale))
 
 
@@ -96,6 +109,7 @@ def deconvolve(
     data: ArrayLike,
     psf: ArrayLike | None = None,
     *,
+    prior: str = "auto",
     alpha: float | None = None,
     scale: float | None = None,
     noise_std: float | None = None,
@@ -119,15 +133,17 @@ def deconvolve(
     key: Array | None = None,
     progress: bool = False,
 ) -> Deconvolution:
-    """Restore a blurred, noisy signal, picture or volume under a stable difference prior.
+    """Restore a blurred, noisy signal, picture or volume under a stable prior.
 
-    The result is a mode of the posterior under `DifferencePrior(alpha, scale, weight=weight,
-    order=order, stencil="symmetric", boundary_scale=None)`. What lies beyond the borders is unknown
-    too. Each setting left at None is chosen from the data, and the rest are held fixed.
+    The result is a mode of the posterior. What lies beyond the borders is unknown too. Each setting left at
+    None is chosen from the data, and the rest are held fixed.
 
     Args:
         data: readings on a regular grid. NaN or masked ones are filled in.
-        psf: the blur, with the axes of `data`; it is scaled to sum to 1. None only denoises.
+        psf: the blur, with the axes of `data`; it is scaled to sum to 1. A band-pass kernel, whose sum is
+            near 0, is used as it is. None only denoises.
+        prior: "edges", "spikes" on an even background, "smooth" pieces with a few jumps, or "texture" for
+            photographs. "auto" chooses; with any of the next settings but `noise_std` given, it is "edges".
         alpha: the prior's stability, in [0.1, 2].
         scale: the prior's scale, in the data's units.
         noise_std: the noise's standard deviation: at the data's mean, and without any outliers.
@@ -164,38 +180,42 @@ def deconvolve(
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     given, limits = _inputs.Inputs(data, channel_axis, psf, origin, psf_background), _inputs.limits(bounds)
     restored, blur = given.channels, given.blur  # a copy, which is overwritten
+    families, passed = candidates(prior, restored.ndim - 1, fixed), blur.gain or 1.0
     _noise.require_unclipped(stated, restored)
     if asked:
         _uncertainty.require_size(restored.shape[1:])
     varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]
     for k in set(range(len(restored))) - set(varying):
-        restored[k] = np.nanmin(restored[k])
+        restored[k] = 0 if blur.gain else np.nanmin(restored[k])
     drawn: list[Any] = list(restored)
-    chosen = (fixed.alpha or 1.0, fixed.scale or 1.0, fixed.weight or 1.0, fixed.order or 1)
+    family, own = families[0], families[0].filled(fixed)
+    chosen = (own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
     used, complaints = _noise.closed(replaced(stated, std=noise_std or 1.0)), list(blur.warnings)
     converged, steps = True, 0
     if varying:
         make_room()
         # Whatever the caller's setting, so that the result does not depend on it.
         with jax.enable_x64(True), one_blas_thread():
-            is_automatic = bool(Edges(1).wanted(fixed)) or not (noise_std or gain)
+            is_automatic = bool(family.wanted(fixed)) or not (noise_std or gain)
             values = restored if len(varying) == len(restored) else restored[varying]
             used, factor, left_out = _units.find_noise(values, blur.weights, noise, stated, is_automatic)
-            limits = _inputs.limits(bounds, used._least_level())
-            channels, levels = _units.in_noise_units(values, blur.weights, used, limits)
-            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / used.std))
-            settings, signs = _choose(channels, in_units, progress), []
-            for k, level, channel in zip(varying, levels, channels, strict=True):
-                found = channel.restored(settings, max_steps, tolerance, progress)
+            limits, unit = _inputs.limits(bounds, -np.inf if blur.gain else used._least_level()), used.std / passed
+            seen = (passed * limits[0], passed * limits[1])
+            channels, levels = _units.in_noise_units(values, blur.weights, used, seen)
+            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / unit))
+            (family, settings), signs = _choose(channels, families, in_units, progress), []
+            for k, offset_k, whole in zip(varying, levels, channels, strict=True):
+                channel, ground = _grounded(whole, family)
+                found, level = channel.restored(family, settings, max_steps, tolerance, progress), offset_k + unit * ground
                 u = blur.at_origin(found.scene, found.first, channel.data.shape)
-                restored[k] = level + used.std * u.astype(np.float64)
+                restored[k] = level + unit * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps
                 if is_automatic:
                     signs.append(channel.signs(found, factor))
                 if asked:
-                    own = asked._replace(key=jax.random.fold_in(asked.key, k))
-                    drawn[k] = _drawn(channel, found, settings, own, blur, (level, used.std, limits))
-        chosen = settings._replace(scale=fixed.scale or settings.scale * used.std)[:4]
+                    its = asked._replace(key=jax.random.fold_in(asked.key, k))
+                    drawn[k] = _drawn(channel, found, Choice(family, settings), its, blur, (level, unit, limits))
+        chosen = settings._replace(scale=fixed.scale or settings.scale * unit)[:4]
         suspect = _NO_BLUR if psf is None else _WRONG_BLUR
         has_bounds = bool(np.isfinite(_inputs.limits(bounds)).any())
         complaints += left_out or _diagnosis.complaints(
@@ -209,4 +229,4 @@ def deconvolve(
         warnings.warn(complaint, ModelWarning, 2)
     shaped = given.shaped(restored.clip(*limits, out=restored))
     spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
-    return Deconvolution(shaped, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)
+    return Deconvolution(shaped, family.name, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)

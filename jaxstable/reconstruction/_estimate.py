@@ -19,6 +19,7 @@ from ..optimise import _descent, _implicit
 from ..optimise._from_start import from_start
 from ..optimise._map import MAPResult
 from ..optimise._minimise import WINDOW
+from ._family import Family
 
 _DIRECT_TOLERANCE, _ADMM_TOLERANCE = 1e-9, 2e-5  # what follows the second is a creep that improves no picture
 _HISTORY, _SHORT_HISTORY = 10, 1
@@ -56,11 +57,15 @@ class Task(NamedTuple):
         return _find.opened(self.likelihood, prior._terms(self.init), self.init, self.bounds, self.contrast)
 
 
-def _started(task: Task, prior: Any, max_steps: int, tolerance: float | None, bar: tqdm) -> Any:
+def _started(task: Task, family: Family, prior: Any, max_steps: int, tolerance: float | None, bar: tqdm) -> Any:
     problem, run = task.opened(prior)
+    if guide := family.guide(problem):
+        problem, run = _find.guided(
+            task.likelihood, problem, run, guide, max_steps, in_logarithms=task.in_logarithms
+        )
     tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
     if problem.data.is_exact:
-        may_cycle = problem.data.structure.is_direct and task.bounds is not None  # as nodes leave a bound
+        may_cycle = problem.data.structure.takes_any_precisions and task.bounds is not None  # as nodes leave a bound
         most = max_steps if task.contrast and not may_cycle else min(max_steps, _MOST_START_STEPS)
         run = _find.settled(problem, run, most, tolerance, lambda steps: bar.update(steps - bar.n))
     else:
@@ -82,6 +87,7 @@ def _tolerance(task: Task, problem: Problem | None, given: float | None) -> floa
 
 def estimate(
     task: Task,
+    family: Family,
     prior: Any,
     *,
     max_steps: int = 10_000,
@@ -89,13 +95,13 @@ def estimate(
     progress: bool = False,
     is_traced: bool = False,
 ) -> tuple[MAPResult, Array]:
-    """Also the status. `tolerance` is the least gain of a step for each node."""
+    """Also the status. `prior` is one of the `family`. `tolerance` is the least gain of a step for each node."""
     ready, problem, u, steps = prepared(prior, task.init), None, task.init, jnp.int32(0)
     with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=is_traced or not progress) as bar:
         if ready._terms(u):
 
             def start() -> Any:
-                return _started(task, ready, max_steps, tolerance, bar)
+                return _started(task, family, ready, max_steps, tolerance, bar)
 
             problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
         history = _HISTORY if u.size < LARGE else _SHORT_HISTORY
@@ -103,7 +109,7 @@ def estimate(
         settings = _descent.Settings(
             jnp.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
         )
-        if task.contrast and problem is not None and not problem.data.structure.is_direct:
+        if task.contrast and problem is not None and not problem.data.structure.takes_any_precisions:
             problem = None  # ADMM has converged, and a preconditioner would cost more than the few steps left
         result, status = from_start(
             Posterior(task.likelihood, ready), u, task.bounds, problem, steps, settings

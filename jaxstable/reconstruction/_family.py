@@ -1,4 +1,4 @@
-"""The priors among which the search chooses, and their slopes: those of minus the log-density in a length."""
+"""A family of priors, within which the search chooses, and their slopes: those of minus the log-density."""
 
 import abc
 import functools
@@ -10,12 +10,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from .._arguments import is_traced
 from ..distributions import _cells, _table
-from ..least_squares._problem import sizes
-from ..model._difference import DifferencePrior
-from ..model._tempered import Tempered
-from ..model._term import Prior, Rescaled
+from ..least_squares._problem import Problem, sizes
+from ..model._term import Rescaled, Term
 
 Floats = NDArray[np.floating]
 
@@ -49,7 +46,9 @@ class Curve(NamedTuple):
 
 class Family(abc.ABC):
     ndim: int
-    has_shape: bool  # whether alpha and the order are to be chosen
+    has_shape: bool  # whether it has an alpha and an order
+    name: Any = None
+    defaults = Settings(None, None, None, None)  # those that are not searched for
 
     @abc.abstractmethod
     def prior(self, settings: Settings) -> Any: ...
@@ -57,9 +56,16 @@ class Family(abc.ABC):
     @abc.abstractmethod
     def curve(self, alpha: Any) -> Curve: ...
 
+    def guide(self, problem: Problem) -> tuple[Term, ...]:
+        """The prior from whose mode its own are sought, if total variation does not serve."""
+        return ()
+
+    def filled(self, given: Settings) -> Settings:
+        return Settings(*(own if value is None else value for value, own in zip(given, self.defaults, strict=True)))
+
     def wanted(self, given: Settings) -> list[str]:
         names = ("alpha", "scale", "weight", "order") if self.has_shape else ("scale", "weight")
-        return [name for name in names if getattr(given, name) is None]
+        return [name for name in names if getattr(self.filled(given), name) is None]
 
     def knee(self, settings: Settings) -> float:
         return settings.scale * self.curve(settings.alpha).knee
@@ -77,7 +83,7 @@ class Family(abc.ABC):
 
 
 @functools.lru_cache(maxsize=32)
-def _stable_curve(alpha: float, dim: int) -> Curve:
+def stable_curve(alpha: float, dim: int) -> Curve:
     log_lengths = _LOG_LENGTHS + _table.log_width(np.float64(alpha))
     if alpha == 2:
         return Curve(log_lengths, log_lengths - np.log(2), _GAUSSIAN_KNEE)
@@ -85,24 +91,6 @@ def _stable_curve(alpha: float, dim: int) -> Curve:
     v_slope = _cells.value_and_slope(v, np.float64(alpha), dim, np)[1]
     log_slopes = np.log(-2 * v_slope) + 2 * _LOG_LENGTHS - v - log_lengths
     return Curve(log_lengths, log_slopes, float(np.exp(log_lengths[log_slopes.argmax()])))
-
-
-class Edges(Family):
-    """The stable difference priors that favour no direction, and no level."""
-
-    def __init__(self, ndim: int) -> None:
-        self.ndim, self.has_shape = ndim, True
-
-    def prior(self, settings: Settings) -> Prior:
-        alpha, scale, weight, order, tv_weight = settings
-        prior = DifferencePrior(
-            alpha, scale, boundary_scale=None, stencil="symmetric", order=order, weight=weight
-        )
-        is_plain = not is_traced(tv_weight) and not tv_weight
-        return prior if is_plain else Tempered(prior, jnp.asarray(tv_weight, float))
-
-    def curve(self, alpha: float) -> Curve:
-        return _stable_curve(alpha, self.ndim)
 
 
 class Multiples(Family):

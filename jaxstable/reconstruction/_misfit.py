@@ -13,7 +13,8 @@ from ..least_squares import _start
 from ..least_squares._problem import EDGE
 from . import _parts
 from ._channel import Channel
-from ._family import Edges, Settings
+from ._family import Settings
+from ._named import Edges
 from ._noise import Noise
 
 _SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most

@@ -3,12 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from .. import _arguments
 from . import _psf_background, _psf_origin
 from ._family import Floats
 
 _NOISY, _NEGLIGIBLE = 1e-5, 1e-3  # of the peak: a background's noise, and the ends that are then cut off
+_BAND_PASS = 0.15  # the most gain for a constant, over the greatest for any wave
 
 
 class Blur(NamedTuple):
@@ -18,6 +20,7 @@ class Blur(NamedTuple):
     shift: tuple[int, ...]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    gain: float | None = None  # of a band-pass kernel, which `weights` are over
 
     def at_origin(self, scene: Floats, first: list[int], shape: tuple[int, ...]) -> Floats:
         """`first` is the scene's node at the first reading. Any leading axes stay."""
@@ -27,11 +30,26 @@ class Blur(NamedTuple):
         return scene[index]
 
 
-def _require_sum(weights: Floats) -> None:
-    if not weights.any():
+def is_band_pass(weights: Floats | None) -> bool:
+    """Of the weights of a `Blur`."""
+    return weights is not None and abs(weights.sum()) < 0.5
+
+
+def _band_pass(psf: Floats, origin: Any, background: float | None) -> Blur | None:
+    """A wavelet passes next to no constant, so it cannot be scaled to sum to 1, and has no background."""
+    weights = psf - (background or 0)
+    if not (largest := np.abs(weights).max()):
         raise ValueError("psf must not be all zero")
-    if abs(weights.sum()) <= 1e-6 * np.abs(weights).sum():
-        raise ValueError("psf must not sum to zero")
+    gain = largest * np.abs(scipy.fft.rfftn(weights / largest, [2 * size for size in psf.shape])).max()
+    if abs(weights.sum()) > _BAND_PASS * gain:
+        return None
+    if background is None and abs((psf - _psf_background.background(psf)[0]).sum()) > _BAND_PASS * gain:
+        return None  # too much was taken from an ordinary one
+    middle = np.array(psf.shape) // 2
+    is_peak = isinstance(origin, str) and origin == "peak"
+    place = _psf_origin.peak(np.abs(weights)) if is_peak else _psf_origin.indices(tuple(middle) if origin is None else origin, psf.shape)
+    note = "the kernel passes next to no constant, so it was used as it is, and not scaled to sum to 1"
+    return Blur(weights / gain, tuple((middle - place).tolist()), (note,), gain=float(gain))
 
 
 def _support(weights: Floats, least: float) -> tuple[slice, ...]:
@@ -63,7 +81,8 @@ def _warning(weights: Floats) -> str:
 def prepared_blur(psf: Floats, origin: Any, background: float | None) -> Blur:
     """`psf` has the axes of the data. `background` is the user's, if any."""
     _arguments.require_finite("psf", psf)
-    _require_sum(psf)
+    if blur := _band_pass(psf, origin, background):
+        return blur
     weights, shape, notes = _sign(psf) * psf, np.array(psf.shape), []
     is_peak, wrapped = isinstance(origin, str) and origin == "peak", _psf_origin.wrapped_axes(weights)
     place = shape // 2 if origin is None else _psf_origin.indices(0 if is_peak else origin, psf.shape)
@@ -78,14 +97,13 @@ def prepared_blur(psf: Floats, origin: Any, background: float | None) -> Blur:
     is_noisy = noise > _NOISY * weights.max()
     if level:
         weights = _psf_background.above_noise(weights - level, noise) if is_noisy else weights - level
-        _require_sum(weights)
     if level and background is None:
         notes.append(
             f"a flat background of {_sign(psf) * level:.3g} was removed from the point-spread function; "
             "psf_background=0 keeps it"
         )
-    if weights.max() <= 0:
-        raise ValueError(f"psf_background must be below the psf's peak, got {background}")
+    if weights.sum() <= 0:
+        raise ValueError(f"psf_background must be below the psf's peak and its mean, got {background}")
     is_astray = (wrapped and origin is None) or _psf_origin.is_astray(
         weights, place, is_given=origin is not None
     )

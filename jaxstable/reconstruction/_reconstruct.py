@@ -19,11 +19,11 @@ from ..model._posterior import Posterior, require_log_prob
 from ..optimise._minimise import Status
 from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _noise, _uncertainty
 from ._estimate import Task, estimate, predicted
-from ._family import Edges, Family, Floats, Multiples, Settings
+from ._family import Family, Floats, Multiples, Settings
+from ._named import candidates
 from ._noise import Noise
 from ._uncertainty import Uncertainty
 
-_PRIORS = ("auto", "edges")
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
 
 
@@ -33,6 +33,7 @@ class Reconstruction(eqx.Module):
     Attributes:
         value: the estimate, shaped like `init`.
         posterior: the `Posterior` of which it is a mode. Under `link="log"` its unknown is log(value).
+        prior: the name of the prior: "edges", "spikes", "smooth" or "texture". None for one of your own.
         alpha, scale, weight, order, tv_weight: the prior's settings, or None for those that it lacks.
         noise: the `Noise` that was found or given.
         converged: whether L-BFGS came to rest at the mode.
@@ -43,6 +44,7 @@ class Reconstruction(eqx.Module):
 
     value: Array
     posterior: Posterior
+    prior: str | None = eqx.field(static=True)
     alpha: Any
     scale: Any
     weight: Any
@@ -61,7 +63,7 @@ class Reconstruction(eqx.Module):
     @property
     def settings(self) -> dict[str, Any]:
         """Pass these to `reconstruct`, with the same other arguments, to repeat it without a search."""
-        named = {name: getattr(self, name) for name in Settings._fields}
+        named = {name: getattr(self, name) for name in ("prior", *Settings._fields)}
         return {name: value for name, value in named.items() if value is not None} | self.noise._settings()
 
 
@@ -109,19 +111,19 @@ def reconstruct(
     key: Array | None = None,
     progress: bool = False,
 ) -> Reconstruction:
-    """Find u from data = forward(u) + noise, under a stable prior that keeps edges.
+    """Find u from data = forward(u) + noise, under a stable prior.
 
-    The result is a mode of the posterior under `DifferencePrior(alpha, scale, weight=weight, order=order,
-    stencil="symmetric", boundary_scale=None)`, times total variation if there is a `tv_weight`. Each setting
-    left at None is chosen by how well the result predicts withheld readings, and the rest are held fixed.
+    The result is a mode of the posterior. Each setting left at None is chosen by how well the result predicts
+    withheld readings, and the rest are held fixed.
 
     Args:
         forward: a JAX function, linear or not, from an array like `init` to one like `data`.
         data: real or complex readings. NaN or masked ones are missing.
         init: a signal, picture or volume, which gives the unknown its shape and dtype. A nonlinear model is
             first linearised there.
-        prior: "auto" or "edges" for the prior above, or one of your own. `scale` and `weight` then multiply
-            its own, and `scale=1, weight=1` keeps it as it is.
+        prior: "edges", "spikes" on zero, "smooth" pieces with a few jumps, or "texture" for photographs.
+            "auto" chooses; with any of the prior's settings given, it is "edges". Or a prior of your own:
+            `scale` and `weight` then multiply its own, and `scale=1, weight=1` keeps it as it is.
         noise: "auto" finds out whether it grows with the signal, is clipped, or has outliers. Otherwise
             "gaussian", "stable" for outliers, or "poisson" for counts, whose gain is checked. With
             `noise_std` and all of the prior's settings given, nothing is looked for.
@@ -134,8 +136,8 @@ def reconstruct(
         alpha: the prior's stability, in [0.1, 2].
         scale: the prior's scale, in the units of u, or of log u.
         weight: multiplies the prior's log-density.
-        order: 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
-        tv_weight: of total variation, by which the prior is multiplied. It is chosen together with `weight`,
+        order: of "edges": 1 favours flat pieces, and 2 straight ones. It is chosen for signals, and else 1.
+        tv_weight: of total variation, by which "edges" is multiplied. It is chosen together with `weight`,
             and only if there are fewer readings than unknowns. 0 leaves it out.
         bounds: `(lower, upper)` on u, each None, a number or an array. They may coincide. Without them and
             without a link, noise="poisson" implies a lower bound of 0.
@@ -155,12 +157,11 @@ def reconstruct(
     init = _checks.start(init, link)
     if asked:
         _uncertainty.require_size(init.shape)
-    if isinstance(prior, str):
-        _arguments.require_choice("prior", prior, _PRIORS)
-    else:
+    if not (is_named := isinstance(prior, str)):
         require_log_prob("prior", prior)
-    family = Edges(init.ndim) if isinstance(prior, str) else Multiples(prior, init)
-    given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=family.has_shape)
+    given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=is_named)
+    families = candidates(prior, init.ndim, given) if is_named else [Multiples(prior, init)]
+    family = families[0]
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
     stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
     _noise.require_unclipped(stated, data)
@@ -187,11 +188,11 @@ def reconstruct(
     complaints: list[str] = []
     if wanted:
         seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
-        used, given, complaints = _choice.choose(task_with, noise, stated, family, given, seed, progress)
+        used, (family, given), complaints = _choice.choose(task_with, noise, stated, families, given, seed, progress)
     else:
-        used = _detection.of_kind(noise, stated, stated, data)
+        used, given = _detection.of_kind(noise, stated, stated, data), family.filled(given)
     used, chosen = used._at(data), family.prior(given)
-    found, status = estimate(task := task_with(used), chosen, progress=progress, is_traced=is_traced)
+    found, status = estimate(task := task_with(used), family, chosen, progress=progress, is_traced=is_traced)
     if (known := _arguments.concrete(status)) is not None and known != Status.CONVERGED:
         warnings.warn(_checks.complaint(Status(known.item()), init.dtype), ConvergenceWarning, stacklevel=2)
     if wanted and not complaints:
@@ -207,4 +208,4 @@ def reconstruct(
     asked = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
     spread = asked and _spread(task._replace(init=found.value), family, given, asked, bounds)
     outcome = found.converged, found.steps, tuple(complaints), spread
-    return Reconstruction(value, posterior, *given, used, *outcome)
+    return Reconstruction(value, posterior, family.name, *given, used, *outcome)

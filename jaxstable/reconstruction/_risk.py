@@ -10,13 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 from jax import Array
+from tqdm import tqdm
 
+from ..least_squares._problem import Run
 from ..operators import _window
 from ._channel import Channel
-from ._family import Floats, Settings
+from ._family import Family, Floats, Settings
 from ._noise_level import slow_variance
-from ._parts import parts_to_search
-from ._search import Lattice
+from ._search import Lattice, Search
 from ._trials import Trials
 
 _NUDGE = 0.3  # noise standard deviations
@@ -65,21 +66,30 @@ class _Part:
 
 
 class Risk:
-    """The estimate for any prior, up to a constant."""
+    """The estimate for the priors of one family, up to a constant that all families share."""
 
-    def __init__(self, channels: Sequence[Channel], lattice: Lattice) -> None:
-        parts, rng = parts_to_search(channels), np.random.default_rng(0)
+    def __init__(self, parts: Sequence[Channel], lattice: Lattice, family: Family, given: Settings, bar: tqdm) -> None:
+        """`lattice` is that for edges."""
+        rng, self._bar = np.random.default_rng(0), bar
         repeats = np.clip(_REPEAT_BUDGET // sum(part.data.size for part in parts), 1, _MAX_REPEATS)
-        self.parts = [_Part(part, rng) for part in parts * int(repeats)]
-        self.lattice = lattice
-        tasks = [channel.task() for part in self.parts for channel in part.nudged]
-        self.like, any_prior = tasks[0].init, lattice.family.prior(Settings(1.0, 1.0, 1.0, 1))
+        self._parts = [_Part(part, rng) for part in [*parts] * int(repeats)]
+        tasks = [channel.task() for part in self._parts for channel in part.nudged]
+        self._like, any_prior = tasks[0].init, family.prior(Settings(1.0, 1.0, 1.0, family.defaults.order or 1))
         opened = [task.opened(any_prior) for task in tasks]
-        self.trials = Trials([problem for problem, _ in opened], [run[:2] for _, run in opened])
+        self._trials = Trials(family, [problem for problem, _ in opened], [run[:2] for _, run in opened])
+        lattice = lattice if family.name == lattice.family.name else lattice.of(family, opened[0][0])
+        self.search = Search(self._estimated, given, lattice)
+        self.risk = self.search.risk
 
-    def __call__(self, settings: Settings) -> float:
-        terms = self.lattice.family.prior(settings)._terms(self.like)
-        fits = [run.prediction for run in self.trials.runs(terms, self.lattice.key(settings))]
-        knee = self.lattice.family.knee(settings)
-        total = sum(part.risk(fits[2 * k : 2 * k + 2], knee) for k, part in enumerate(self.parts))
+    def _runs(self, settings: Settings) -> list[Run]:
+        self._bar.update()
+        lattice = self.search.lattice
+        return self._trials.runs(lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings))
+
+    def _estimated(self, settings: Settings) -> float:
+        fits, knee = [run.prediction for run in self._runs(settings)], self.search.lattice.family.knee(settings)
+        total = sum(part.risk(fits[2 * k : 2 * k + 2], knee) for k, part in enumerate(self._parts))
         return total if np.isfinite(total) else np.inf
+
+    def estimates(self, settings: Settings) -> list[Floats]:
+        return [np.asarray(run.u) - np.median(run.u) for run in self._runs(settings)[::2]]

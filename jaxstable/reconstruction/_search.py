@@ -1,4 +1,4 @@
-"""The search for the prior of least risk.
+"""The search within a family for the prior of least risk.
 
 It walks on a lattice of the knee, below which differences are smoothed, and the strength, which is
 the prior's slope at an edge. Unlike the scale and the weight, these hardly depend on each other
@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..least_squares._problem import USUAL_SLOPE
+from ..least_squares._problem import USUAL_SLOPE, Problem, point_noise
 from ._family import Family, Settings
+from ._named import Smooth, Spikes, Texture
 
 _EDGE = 1 / 8  # of the contrast
 _KNEES = {1: range(-12, 7), 2: range(-4, 8), 3: range(-4, 8)}  # as powers of 2, in the lattice's unit
@@ -22,6 +23,10 @@ _PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
 _USUAL_KNEE = -1
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
 _SIGNAL_STARTS = ((_SHARP, 1, (-8, -3)), (_NEARLY_GAUSSIAN, 1, (-3, 0)), (_SHARP, 2, (-8, -4)))
+_SMOOTH_KNEES = {1: (-8, -4), 2: (-2,), 3: (-2,)}
+_TEXTURE_KNEE = 1 / 32  # of the contrast, as its filters were learned
+_SPIKES_KNEE, _NOISE_OCTAVES = -3, range(-7, 8)  # the second, of the noise level from the first guess of it
+_SPIKES_CONTRAST = 2.0**16  # in units; beyond every knee, so that the strength sets the weight alone
 
 
 def descend(cost: Callable[[int], float], place: int, allowed: range, strides: tuple[int, ...]) -> int:
@@ -48,6 +53,15 @@ class Lattice(NamedTuple):
     origin: int = 0  # the strength at which the search begins
     tv_share: float = 0.0  # of the strength, which is left to total variation
 
+    def of(self, family: Family, problem: Problem) -> "Lattice":
+        """Another family's, from that for edges. The unit for spikes is the noise in one's height."""
+        found = self._replace(family=family, tv_share=0.0)
+        if isinstance(family, Spikes):
+            unit = three_digits(float(point_noise(problem.data)))
+            origin = round(2 * np.log2(2 / _EDGE / USUAL_SLOPE[family.ndim]))  # a weight near 1
+            return Lattice(family, _SPIKES_CONTRAST * unit, unit, origin)
+        return found._replace(unit=_TEXTURE_KNEE * self.contrast) if isinstance(family, Texture) else found
+
     def scale(self, alpha: float | None, knee: int) -> float:
         return rounded(self.unit * 2.0**knee / self.family.curve(alpha).knee)
 
@@ -59,6 +73,10 @@ class Lattice(NamedTuple):
         usual = USUAL_SLOPE[self.family.ndim] / self.contrast
         return settings.order, round(2 * np.log2(self.slope(settings) / usual))
 
+    def start_key(self, settings: Settings) -> object:
+        """Priors with the same one start alike."""
+        return settings if isinstance(self.family, Spikes) else self.key(settings)
+
     def weighted(self, settings: Settings, strength: int) -> Settings:
         slope = USUAL_SLOPE[self.family.ndim] / self.contrast * 2 ** ((self.origin + strength) / 2)
         weight = (1 - self.tv_share) * slope / self.slope(settings._replace(weight=1.0, tv_weight=None))
@@ -66,11 +84,11 @@ class Lattice(NamedTuple):
         return settings._replace(weight=three_digits(weight), tv_weight=tv_weight)
 
 
-class _Search:
+class Search:
     """A kind is an alpha and an order, and a place is a knee and a strength."""
 
     def __init__(self, risk: Callable[[Settings], float], given: Settings, lattice: Lattice) -> None:
-        self.risk, self.given, self.lattice = functools.cache(risk), given, lattice
+        self.risk, self.given, self.lattice = functools.cache(risk), lattice.family.filled(given), lattice
 
     def at(self, kind: tuple, knee: int, strength: int) -> Settings:
         scale = self.given.scale or self.lattice.scale(kind[0], knee)
@@ -96,12 +114,30 @@ class _Search:
             strength = self.best_strength(kind, knee, strength, stride)
         return knee, strength
 
+    def from_knees(self, kind: tuple, knees: tuple[int, ...]) -> Settings:
+        starts = [(knee, self.best_strength(kind, knee, 0, 4)) for knee in knees]
+        risks = [self.risk(self.at(kind, *start)) for start in starts]
+        return self.at(kind, *self.valley(kind, *starts[np.argmin(risks)]))
+
     def for_signal(self) -> Iterator[Settings]:
-        for alpha, order, knees in _SIGNAL_STARTS:
-            kind = self.kind(alpha, order)
-            starts = [(knee, self.best_strength(kind, knee, 0, 4)) for knee in knees]
-            risks = [self.risk(self.at(kind, *start)) for start in starts]
-            yield self.at(kind, *self.valley(kind, *starts[np.argmin(risks)]))
+        return (self.from_knees(self.kind(alpha, order), knees) for alpha, order, knees in _SIGNAL_STARTS)
+
+    def for_spikes(self) -> Settings:
+        """Twice the noise asks for twice the knee, and under the old noise for four times the weight."""
+        kind = self.kind(_MILDER, 1)
+
+        def risk(octave: int, strength: int = 0) -> float:
+            return self.risk(self.at(kind, _SPIKES_KNEE + octave, 4 * octave + strength))
+
+        octave = descend(risk, 0, _NOISE_OCTAVES, (1,))
+        strength = descend(functools.partial(risk, octave), 0, range(-2, 4), (1,))
+        return self.at(kind, _SPIKES_KNEE + octave, 4 * octave + strength)
+
+    def openings(self) -> list[Settings]:
+        """The first that are tried in a picture."""
+        family, kind = self.lattice.family, self.kind(_SHARP, 1)
+        knees = {Spikes: (_SPIKES_KNEE,), Smooth: _SMOOTH_KNEES[family.ndim], Texture: (0,)}
+        return [self.at(kind, knee, 0) for knee in knees.get(type(family), _PICTURE_KNEES)]
 
     def for_picture(self) -> Iterator[Settings]:
         kind = self.kind(_SHARP, 1)
@@ -122,11 +158,14 @@ class _Search:
         strengths = range(_STRENGTHS.stop)
         return self.at(kind, knee, descend(lambda k: self.risk(self.at(kind, knee, k)), 0, strengths, (2,)))
 
-
-def choose(
-    risk: Callable[[Settings], float], given: Settings, lattice: Lattice, *, is_costly: bool = False
-) -> Settings:
-    search = _Search(risk, given, lattice)
-    if is_costly:
-        return search.briefly()
-    return min(search.for_signal() if lattice.family.ndim == 1 else search.for_picture(), key=search.risk)
+    def best(self) -> Settings:
+        family, kind = self.lattice.family, self.kind(_MILDER, 1)
+        if isinstance(family, Spikes):
+            return self.for_spikes()
+        if isinstance(family, Smooth) and family.ndim == 1:
+            return self.from_knees(kind, _SMOOTH_KNEES[1])
+        if isinstance(family, Texture) and family.ndim == 2 and not self.given.weight:
+            return self.at(kind, 0, self.best_strength(kind, 0, 0, 1))
+        if isinstance(family, (Smooth, Texture)):
+            return self.at(kind, *self.valley(kind, _USUAL_KNEE, 0))
+        return min(self.for_signal() if family.ndim == 1 else self.for_picture(), key=self.risk)

@@ -12,6 +12,7 @@ from .._threads import in_parallel
 from ..least_squares import _start
 from ..least_squares._problem import Problem, Run
 from ..model._term import Term
+from ._family import Family
 
 _SHORTER = 0.5  # of ADMM's rounds after total variation
 _KEPT = 4  # solutions of total variation
@@ -27,9 +28,11 @@ class Trials:
     """Each has its problem, and the unknown and its prediction from which it begins.
 
     Priors of one order and strength have about the same total variation, so they share its solution.
+    All share that under their family's guide, if it has one.
     """
 
-    def __init__(self, problems: Sequence[Problem], starts: Sequence[tuple[Array, Array]]) -> None:
+    def __init__(self, family: Family, problems: Sequence[Problem], starts: Sequence[tuple[Array, Array]]) -> None:
+        self._guide = family.guide(problems[0])
         self._problems, self._starts, self._convex = problems, starts, {}  # type: ignore[var-annotated]
         self._compiled: set[Any] = set()
 
@@ -44,18 +47,21 @@ class Trials:
             [functools.partial(job, *pair, rounds) for pair in zip(problems, runs, strict=True)]
         )
 
-    def runs(self, terms: tuple[Term, ...], key: Any = None, *, convex: bool = False) -> list[Run]:
+    def _opened(self, terms: tuple[Term, ...], guide: tuple[Term, ...]) -> list[Run]:
+        problems = [problem._replace(terms=guide or terms) for problem in self._problems]
+        plan = _start.plan(problems[0])
+        runs = [_start.begin(problem, *start) for problem, start in zip(problems, self._starts, strict=True)]
+        runs = self._advanced(problems, runs, plan.rounds if guide else plan.convex_rounds, plan.round_steps)
+        if not guide:
+            return runs
+        return [_start.handed_over(each._replace(terms=terms), run) for each, run in zip(problems, runs, strict=True)]
+
+    def runs(self, terms: tuple[Term, ...], key: Any, *, convex: bool = False) -> list[Run]:
         """Priors with the same `key` share total variation's solution. If `convex`, that is the result."""
         problems = [problem._replace(terms=terms) for problem in self._problems]
-        plan = _start.plan(problems[0])
-        runs = self._convex.pop(key, None)
-        if runs is None:
-            runs = [
-                _start.begin(problem, *start) for problem, start in zip(problems, self._starts, strict=True)
-            ]
-            runs = self._advanced(problems, runs, plan.convex_rounds, plan.round_steps)
-        is_direct = problems[0].data.structure.is_direct
-        if key is not None:
-            self._convex = dict(list(self._convex.items())[None if is_direct else 1 - _KEPT :]) | {key: runs}
-        steps = plan.round_steps if is_direct else round(_SHORTER * plan.round_steps)
+        plan, structure, key = _start.plan(problems[0]), problems[0].data.structure, () if self._guide else key
+        runs = self._convex.pop(key, None) or self._opened(terms, self._guide)
+        kept = None if structure.is_direct else 1 - _KEPT
+        self._convex = dict(list(self._convex.items())[kept:]) | {key: runs}
+        steps = plan.round_steps if structure.is_direct else round(_SHORTER * plan.round_steps)
         return runs if convex else self._advanced(problems, runs, plan.rounds, steps)

@@ -10,6 +10,7 @@ from ._grid_noise import GridEvidence
 from ._noise import Noise
 from ._noise_level import estimate_noise_std
 from ._outliers import without_outliers
+from ._psf import is_band_pass
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
 _MOST_SPREAD = 1e12
@@ -21,6 +22,7 @@ def in_noise_units(
 ) -> tuple[list[Channel], list[float]]:
     """The solver then sees the same problem whatever the data's units. Also each channel's offset."""
     levels = [noise.offset if noise.gain else float(np.nanmedian(channel)) for channel in channels]
+    levels = [0.0] * len(levels) if is_band_pass(psf) else levels
     data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
     noises = [noise._in_units(level, noise.std) for level in levels]
     clean = list(map(without_outliers, data, noises)) if noise.outliers else data
