@@ -48,7 +48,13 @@ def solved(
 
 
 def guided(
-    likelihood: Any, problem: Problem, run: Run, guide: tuple[Term, ...], max_steps: Any, *, in_logarithms: bool
+    likelihood: Any,
+    problem: Problem,
+    run: Run,
+    guide: tuple[Term, ...],
+    max_steps: Any,
+    *,
+    in_logarithms: bool,
 ) -> tuple[Problem, Run]:
     """One round from the mode under the `guide`, whose operators declare what the problem's own do."""
     first = problem._replace(terms=guide)

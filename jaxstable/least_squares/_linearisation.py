@@ -50,7 +50,11 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     if hasattr(forward, "gram_bands") and all(hasattr(each, "reach") for each in operators):
         return Structure.BANDED
     is_diagonal = all(map(is_identity, operators))
-    if hasattr(forward, "transfer") and all(hasattr(each, "spectrum") for each in operators) and not is_diagonal:
+    if (
+        hasattr(forward, "transfer")
+        and all(hasattr(each, "spectrum") for each in operators)
+        and not is_diagonal
+    ):
         return Structure.FOURIER
     fits = readings * u.size <= (_MOST_LINEAR_ENTRIES if is_linear else _MOST_ENTRIES)
     if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
@@ -97,10 +101,12 @@ class Linearisation(eqx.Module):
         precision = self.precision(prediction)
         return lambda readings: precision * readings
 
-    def curvature(self, prediction: Array) -> Array:
-        """The mean of the diagonal of J'WJ, from one probe."""
-        seen = self.products()[0](jax.random.rademacher(jax.random.key(0), self.point.shape, self.point.dtype))
-        return jnp.abs((seen * self.weigher(prediction)(seen)).sum()) / self.point.size
+    def curvature(self, prediction: Array, probe: Array | None = None) -> Array:
+        """Of J'WJ along the probe, for each node. By default that is white, and gives the diagonal's mean."""
+        if probe is None:
+            probe = jax.random.rademacher(jax.random.key(0), self.point.shape, self.point.dtype)
+        seen = self.products()[0](probe)
+        return jnp.abs((seen * self.weigher(prediction)(seen)).sum()) / probe.size
 
     def slope(self, prediction: Array) -> Array:
         """Of the log-likelihood, in the prediction."""

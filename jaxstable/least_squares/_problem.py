@@ -53,6 +53,12 @@ def point_noise(data: Linearisation) -> Array:
     return jax.lax.rsqrt(data.curvature(data.prediction))
 
 
+@eqx.filter_jit
+def constant_gain(data: Linearisation) -> Array:
+    """How much more the data tell of a constant than of white noise."""
+    return data.curvature(data.prediction, jnp.ones_like(data.point)) / data.curvature(data.prediction)
+
+
 def steepest(term: Term, length: Array, octaves: range) -> Array:
     """The slope of minus the log-density, in these octaves from `length`."""
     lengths = length * 2 ** (jnp.arange(8 * octaves[0], 8 * octaves[-1] + 1, dtype=length.dtype) / 8)

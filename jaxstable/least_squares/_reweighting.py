@@ -61,9 +61,9 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     data, terms, like = problem.data, problem.terms, problem.data.point
     of_terms, width = [_sizes(problem, term) for term in terms], like.dtype.itemsize
     fixed = systems(data, data.prediction) if isinstance(data.likelihood, GaussianLikelihood) else None
-    seen, is_sparse = data.products()[0](jnp.ones_like(like)), _is_sparse(problem)
+    is_sparse = _is_sparse(problem)
     # The data's precision for a node: as they see a constant, or else as the prior sees an edge.
-    unit = jnp.maximum((seen * data.weigher(data.prediction)(seen)).sum() / like.size, problem.contrast**-2)
+    unit = jnp.maximum(data.curvature(data.prediction, jnp.ones_like(like)), problem.contrast**-2)
     unit = jnp.maximum(unit, data.curvature(data.prediction)) if is_sparse else unit
     limits = _BOUND_PRECISION[width] * unit, jnp.inf if is_sparse else _MOST_PRECISION[width] * unit
 

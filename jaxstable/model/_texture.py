@@ -87,8 +87,12 @@ class TexturePrior(Prior):
             potential = StablePotential(self.alpha.astype(u.dtype), len(filters), table)
         # These factors cancel. With them, the one penalty of ADMM suits every filter.
         weights = weights.reshape(-1, *[1] * u.ndim)
-        factors = jnp.sqrt(weights / (filters**2).sum(tuple(range(2, filters.ndim)), keepdims=True).sum(axis=0))
+        factors = jnp.sqrt(
+            weights / (filters**2).sum(tuple(range(2, filters.ndim)), keepdims=True).sum(axis=0)
+        )
         scale, weight = factors * self.scale.astype(u.dtype), self.weight.astype(u.dtype)
-        return (Term(FilterBank(factors * filters), _Weighted(potential, weights), scale=scale, weight=weight),)
+        return (
+            Term(FilterBank(factors * filters), _Weighted(potential, weights), scale=scale, weight=weight),
+        )
 
     _prepared = Prior._as_sum

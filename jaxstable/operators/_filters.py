@@ -12,7 +12,9 @@ def _patches(u: Array, sides: tuple[int, ...]) -> Array:
     """The shifted copies of `u`, mirrored at its borders. Axis by axis, the adjoint is twice as fast."""
     shape, stack = u.shape, jnp.pad(u, [(side // 2,) * 2 for side in sides], "symmetric")
     for axis in range(-1, -u.ndim - 1, -1):
-        stack = jnp.stack([lax.slice_in_dim(stack, k, k + shape[axis], axis=axis) for k in range(sides[axis])])
+        stack = jnp.stack(
+            [lax.slice_in_dim(stack, k, k + shape[axis], axis=axis) for k in range(sides[axis])]
+        )
     return stack.reshape(-1, u.size)
 
 
@@ -33,5 +35,7 @@ class FilterBank(eqx.Module):
         found = (flat.T @ flat).reshape(*sides, *sides)
         for axis, (side, angle) in enumerate(zip(sides, angles, strict=True)):
             lags = np.subtract.outer(*[np.arange(side, dtype=flat.dtype)] * 2)
-            found = jnp.tensordot(found, jnp.cos(lags[..., None] * angle.ravel()), ((0, len(sides) - axis), (0, 1)))
+            found = jnp.tensordot(
+                found, jnp.cos(lags[..., None] * angle.ravel()), ((0, len(sides) - axis), (0, 1))
+            )
         return jnp.maximum(found, 0)

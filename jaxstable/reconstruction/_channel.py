@@ -9,10 +9,14 @@ from .._preparation import prepared, replaced
 from ..operators import _window
 from ..optimise._minimise import Status
 from . import _diagnosis
+from ._background import background
 from ._estimate import Task, estimate, predicted
 from ._family import Family, Floats, Settings
+from ._named import Spikes
 from ._noise import Noise
 from ._outliers import filled
+from ._psf import is_band_pass
+from ._search import rounded
 
 _LEAST_CONTRAST = 16.0
 _MOST_SPREAD_IN_SINGLE = 1e4
@@ -60,11 +64,15 @@ class Channel(NamedTuple):
     start: Floats
     model: Model
 
-    def less(self, level: float) -> "Channel":
-        model = self.model
-        bounds: Any = model.bounds and tuple(bound - level for bound in model.bounds)
-        moved = model._replace(noise=model.noise._in_units(level, 1.0), bounds=bounds)
-        return Channel(self.data - level, self.target - level, self.start - level, moved)
+    def grounded(self, family: Family) -> tuple["Channel", float]:
+        """Less the background, if the family needs a zero; and that background."""
+        psf, noise, bounds, spread = self.model
+        if not isinstance(family, Spikes) or is_band_pass(psf):
+            return self, 0.0
+        level = rounded(background(self.target, psf, noise))
+        moved: Any = bounds and tuple(bound - level for bound in bounds)
+        model = Model(psf, noise._in_units(level, 1.0), moved, spread)
+        return Channel(self.data - level, self.target - level, self.start - level, model), level
 
     def at_data(self, prediction: Any) -> Floats:
         return _cropped(prediction, self.data.shape, _window.margins(self.data.shape, self.model.psf)[1])
@@ -78,11 +86,14 @@ class Channel(NamedTuple):
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
         return Task(replaced(likelihood, data=jnp.asarray(data)), init, bounds, model.contrast)
 
-    def signs(self, found: Restored, factor: float) -> _diagnosis.Signs:
+    def signs(self, found: Restored, family: Family, factor: float) -> _diagnosis.Signs:
         """`factor` is that by which errors of the model raised the noise level."""
         u = found.within_data()
         fit, (psf, noise, bounds, _) = found.prediction, self.model
-        is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
+        if isinstance(family, Spikes) or is_band_pass(psf):  # then the result is rightly unlike the data
+            is_noise = _diagnosis.is_rough(u)
+        else:
+            is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
         limits = bounds and np.array(bounds, u.dtype)
         return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 
@@ -90,7 +101,9 @@ class Channel(NamedTuple):
         self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
     ) -> Restored:
         task, prior = self.task(), family.prior(settings)
-        found, status = estimate(task, family, prior, max_steps=max_steps, tolerance=tolerance, progress=progress)
+        found, status = estimate(
+            task, family, prior, max_steps=max_steps, tolerance=tolerance, progress=progress
+        )
         if not np.isfinite(scene := np.asarray(found.value)).all():
             raise ValueError(
                 "the solver overflowed: scale, weight or noise_std is far from what suits the data"

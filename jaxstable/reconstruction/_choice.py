@@ -11,7 +11,7 @@ from .._preparation import replaced
 from .._threads import one_blas_thread
 from ..least_squares import _find, _start
 from ..least_squares._linearisation import Structure
-from ..least_squares._problem import Problem, Run
+from ..least_squares._problem import Problem, Run, constant_gain
 from ..model._term import Prior, Term
 from . import _search
 from ._cross_validation import CrossValidation, Verdict
@@ -49,7 +49,9 @@ class _Judge:
 
     def asked(self, given: Settings, factor: float) -> "_Judge":
         self._factor, lattice = factor, self.lattice
-        self.search = Search(self._cautious, given, lattice._replace(origin=lattice.origin - round(4 * np.log2(factor))))
+        self.search = Search(
+            self._cautious, given, lattice._replace(origin=lattice.origin - round(4 * np.log2(factor)))
+        )
         return self
 
     def verdict(self, settings: Settings) -> Verdict:
@@ -98,7 +100,10 @@ class _Chooser:
         if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
             problem = self._linearised(problem, run)[0]
             self.validation = CrossValidation(family, problem, noise, seed)
-        self._problem, self._judges = problem, {family.name: _Judge(self.validation, self.lattice, task.init, bar)}
+        self._problem, self._judges = (
+            problem,
+            {family.name: _Judge(self.validation, self.lattice, task.init, bar)},
+        )
 
     def _lattice(self, problem: Problem) -> Lattice:
         contrast = float(problem.contrast)
@@ -144,7 +149,9 @@ class _Chooser:
         if family.name not in self._judges:
             data, like = self._problem.data, self.task.init
             terms = family.prior(family.filled(Settings(None, 1.0, 1.0, None)))._terms(like)
-            problem = self._problem._replace(data=_find.linearised(self.task.likelihood, terms, data.point, self.task.bounds), terms=terms)
+            problem = self._problem._replace(
+                data=_find.linearised(self.task.likelihood, terms, data.point, self.task.bounds), terms=terms
+            )
             validation = CrossValidation(family, problem, self.noise, self.seed, self.validation.weights)
             self._judges[family.name] = _Judge(validation, self.lattice.of(family, problem), like, self.bar)
         return self._judges[family.name]
@@ -152,9 +159,16 @@ class _Chooser:
     def best(self, families: list[Family], given: Settings, factor: float = 1.0) -> Choice:
         """If the noise is `factor` times as large as the task has it."""
         data = self._problem.data
-        if data.structure is Structure.READINGS and not data.is_exact and families[0].name == self.family.name:
+        if (
+            data.structure is Structure.READINGS
+            and not data.is_exact
+            and families[0].name == self.family.name
+        ):
             return Choice(self.family, self.judge(self.family).asked(given, factor).search.briefly())
-        return select(families, lambda family: self.judge(family).asked(given, factor), self.task.init.shape)
+        gain = float(constant_gain(data)) if families[1:] else 1.0
+        return select(
+            families, lambda family: self.judge(family).asked(given, factor), data.point.shape, gain
+        )
 
 
 def choose(
@@ -197,4 +211,8 @@ def choose(
             return louder, whole or chooser.best(families, given, factor), left_out
         found = free.times(1 / factor**2)
         tv_weight = found.tv_weight and three_digits(found.tv_weight)
-        return louder, Choice(family, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)), left_out
+        return (
+            louder,
+            Choice(family, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)),
+            left_out,
+        )

@@ -52,7 +52,9 @@ def _levelling(losses: np.ndarray) -> np.ndarray:
 
 
 class CrossValidation:
-    def __init__(self, family: Family, problem: Problem, noise: Noise, seed: int, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self, family: Family, problem: Problem, noise: Noise, seed: int, weights: np.ndarray | None = None
+    ) -> None:
         """With the same `seed` and `weights`, the risks of two families compare."""
         self._noise, data = noise, np.asarray(problem.data.likelihood.data)
         self._data, self._is_value = data, ~np.isnan(data) & ~noise._is_clipped(data)

@@ -9,26 +9,23 @@ import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from tqdm import tqdm
 
 from .. import _arguments
 from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
-from . import _checks, _diagnosis, _drawing, _inputs, _noise, _search, _uncertainty, _units
+from . import _checks, _diagnosis, _drawing, _inputs, _noise, _plan, _uncertainty
 from ._channel import Channel, Restored
-from ._family import Family, Floats, Settings
-from ._named import Edges, Spikes, candidates
-from ._parts import parts_to_search
-from ._selection import Choice, select
-from ._background import background
+from ._family import Floats
+from ._named import candidates
 from ._noise import Noise
-from ._psf import Blur, is_band_pass
-from ._risk import Risk
+from ._psf import Blur
+from ._selection import Choice
 from ._uncertainty import Uncertainty
 
 _WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
+_NO_LEVEL = "such a kernel hardly shows the level of the result, so only its differences can be trusted"
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
 
 
@@ -68,27 +65,6 @@ class Deconvolution(eqx.Module):
         """Pass these to `deconvolve`, with the same other arguments, to repeat it without a search."""
         prior = {name: getattr(self, name) for name in ("prior", "alpha", "scale", "weight", "order")}
         return prior | self.noise._settings()
-
-
-def _grounded(channel: Channel, family: Family) -> tuple[Channel, float]:
-    """Less the background, if the family needs a zero; and that background."""
-    if not isinstance(family, Spikes) or is_band_pass(channel.model.psf):
-        return channel, 0.0
-    level = _search.rounded(background(channel.target, channel.model.psf, channel.model.noise))
-    return channel.less(level), level
-
-
-def _choose(channels: list[Channel], families: list[Family], given: Settings, progress: bool) -> Choice:
-    if not families[0].wanted(given):
-        return Choice(families[0], families[0].filled(given))
-    model, parts = channels[0].model, parts_to_search(channels)
-    lattice = _search.Lattice(Edges(parts[0].data.ndim), model.spread, unit=1.0)
-    with tqdm(bar_format="Choosing the prior: {n} tried [{elapsed}]", disable=not progress) as bar:
-
-        def judge(family: Family) -> Risk:
-            return Risk([_grounded(part, family)[0] for part in parts], lattice, family, given, bar)
-
-        return select(families, judge, parts[0].data.shape, is_band_pass=is_band_pass(model.psf))
 
 
 def _drawn(
@@ -180,7 +156,7 @@ def deconvolve(
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     given, limits = _inputs.Inputs(data, channel_axis, psf, origin, psf_background), _inputs.limits(bounds)
     restored, blur = given.channels, given.blur  # a copy, which is overwritten
-    families, passed = candidates(prior, restored.ndim - 1, fixed), blur.gain or 1.0
+    families = candidates(prior, restored.ndim - 1, fixed)
     _noise.require_unclipped(stated, restored)
     if asked:
         _uncertainty.require_size(restored.shape[1:])
@@ -196,30 +172,28 @@ def deconvolve(
         make_room()
         # Whatever the caller's setting, so that the result does not depend on it.
         with jax.enable_x64(True), one_blas_thread():
-            is_automatic = bool(family.wanted(fixed)) or not (noise_std or gain)
             values = restored if len(varying) == len(restored) else restored[varying]
-            used, factor, left_out = _units.find_noise(values, blur.weights, noise, stated, is_automatic)
-            limits, unit = _inputs.limits(bounds, -np.inf if blur.gain else used._least_level()), used.std / passed
-            seen = (passed * limits[0], passed * limits[1])
-            channels, levels = _units.in_noise_units(values, blur.weights, used, seen)
-            in_units = fixed._replace(scale=fixed.scale and _search.rounded(fixed.scale / unit))
-            (family, settings), signs = _choose(channels, families, in_units, progress), []
-            for k, offset_k, whole in zip(varying, levels, channels, strict=True):
-                channel, ground = _grounded(whole, family)
-                found, level = channel.restored(family, settings, max_steps, tolerance, progress), offset_k + unit * ground
+            plan, signs = _plan.made(values, blur, bounds, noise, stated, families, fixed, progress), []
+            (family, settings), used, limits, unit = plan.choice, plan.noise, plan.limits, plan.unit
+            for k, level, whole in zip(varying, plan.levels, plan.channels, strict=True):
+                channel, ground = whole.grounded(family)
+                found, level = (
+                    channel.restored(family, settings, max_steps, tolerance, progress),
+                    level + unit * ground,
+                )
                 u = blur.at_origin(found.scene, found.first, channel.data.shape)
                 restored[k] = level + unit * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps
-                if is_automatic:
-                    signs.append(channel.signs(found, factor))
+                if plan.is_automatic:
+                    signs.append(channel.signs(found, family, plan.factor))
                 if asked:
                     its = asked._replace(key=jax.random.fold_in(asked.key, k))
-                    drawn[k] = _drawn(channel, found, Choice(family, settings), its, blur, (level, unit, limits))
+                    drawn[k] = _drawn(channel, found, plan.choice, its, blur, (level, unit, limits))
         chosen = settings._replace(scale=fixed.scale or settings.scale * unit)[:4]
         suspect = _NO_BLUR if psf is None else _WRONG_BLUR
         has_bounds = bool(np.isfinite(_inputs.limits(bounds)).any())
-        complaints += left_out or _diagnosis.complaints(
-            signs, stated, suspect, has_bounds=has_bounds, factor=factor
+        complaints += plan.left_out or _diagnosis.complaints(
+            signs, stated, suspect, has_bounds=has_bounds, factor=plan.factor
         )
     if not converged:
         warnings.warn(
@@ -229,4 +203,14 @@ def deconvolve(
         warnings.warn(complaint, ModelWarning, 2)
     shaped = given.shaped(restored.clip(*limits, out=restored))
     spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
-    return Deconvolution(shaped, family.name, *chosen, used, converged, steps, blur.notes, tuple(complaints), spread)
+    return Deconvolution(
+        shaped,
+        family.name,
+        *chosen,
+        used,
+        converged,
+        steps,
+        (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and family.name != "spikes")),
+        tuple(complaints),
+        spread,
+    )

@@ -24,6 +24,7 @@ from ..sampling._inferred import Inferred
 from . import _drawn_prior, _stand_in
 from ._estimate import Task
 from ._family import Family, Floats, Settings
+from ._named import Edges, Spikes, Texture
 from ._tally import Tally
 
 # For each sampler: the chains, their draws and their warm-up. Edges move slowly under the first.
@@ -116,7 +117,7 @@ def _softened(likelihood: Any) -> Any:
 def _caveats(task: Task, sampler: Sampler) -> tuple[str, ...]:
     is_short, is_gaussian = isinstance(sampler, Hamiltonian), type(task.likelihood) is GaussianLikelihood
     holds = {
-        "the chains are short, have no Metropolis step, and need not mix at edges": is_short,
+        "the chains are short, have no Metropolis step, and need not mix at edges or move spikes": is_short,
         "the forward model is linearised at the mode": not is_affine(task.likelihood._predicted, task.init),
         "the noise's precision rests on that at the mode": not is_gaussian,
         "the bounds are soft, and the draws are clipped to them": task.bounds is not None,
@@ -129,6 +130,8 @@ def drawn(
 ) -> Drawn:
     """`task.init` is the mode under these `settings`. `to_values` converts draws, and clips them."""
     own, like = getattr(family, "own", None), task.init
+    if isinstance(family, Texture):  # chains under its many filters would take ten times as long
+        family = Edges(family.ndim)
     with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
         if not (own is None or isinstance(own, Prior)):
             prior = family.prior(settings)
@@ -139,7 +142,7 @@ def drawn(
             nuts = _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype))
             return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, ())
         task = task._replace(likelihood=_softened(task.likelihood))
-        if own is None and like.ndim == 1:
+        if own is None and like.ndim == 1 and not isinstance(family, Spikes):
             with jax.enable_x64(True):
                 spread = _drawn_prior.contrast(task, family.prior(settings))
                 if gibbs := _stand_in.signal_sampler(task, settings.order, spread):

@@ -23,6 +23,7 @@ from ..sampling._hamiltonian import Hamiltonian
 from . import _search
 from ._estimate import Task
 from ._family import Family, Settings
+from ._named import Spikes
 from ._noise_level import estimate_noise_std
 
 # From textures to flat pieces: the knee over the contrast, and the power by which the density then falls.
@@ -93,6 +94,8 @@ def choose(
     unit = contrast(task, family.prior(mode)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
 
     def prior(stage: int) -> Any:
+        if isinstance(family, Spikes):  # the mode's knee suits, but its weight must be a density's
+            return family.prior(Settings(alpha, family.knee(mode), 1.0, 1))
         knee, power = _STAGES[stage]
         scale, weight = knee * unit / family.curve(alpha).knee, power / (1 + like.ndim) if alpha else 1.0
         return family.prior(
@@ -102,7 +105,9 @@ def choose(
     def terms(stage: int) -> tuple[Term, ...]:
         found = prepared(prior(stage), like)._terms(like)
         return (
-            tuple(replaced(term, potential=CauchyPotential(like.ndim)) for term in found) if alpha else found
+            tuple(replaced(term, potential=CauchyPotential(term.potential.dim)) for term in found)
+            if alpha
+            else found
         )
 
     data = linearise(task.likelihood, tuple(term.operator for term in terms(_USUAL)), like, task.bounds)
@@ -118,6 +123,8 @@ def choose(
     def verdict(stage: int) -> _Verdict:
         return _Verdict(*np.nan_to_num(_verdict(own := sampler(stage), run(own)), nan=np.inf))
 
+    if isinstance(family, Spikes):
+        return prior(_USUAL), sampler(_USUAL)
     for_edges = _FOR_SURFACES * (like.ndim == 3)
     if verdict(_USUAL).roughness <= 1 + for_edges:
         # A narrow prior's pull on a volume's large surfaces shifts its levels by more than their bands.

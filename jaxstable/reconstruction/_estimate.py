@@ -57,7 +57,9 @@ class Task(NamedTuple):
         return _find.opened(self.likelihood, prior._terms(self.init), self.init, self.bounds, self.contrast)
 
 
-def _started(task: Task, family: Family, prior: Any, max_steps: int, tolerance: float | None, bar: tqdm) -> Any:
+def _started(
+    task: Task, family: Family, prior: Any, max_steps: int, tolerance: float | None, bar: tqdm
+) -> Any:
     problem, run = task.opened(prior)
     if guide := family.guide(problem):
         problem, run = _find.guided(
@@ -65,7 +67,9 @@ def _started(task: Task, family: Family, prior: Any, max_steps: int, tolerance: 
         )
     tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
     if problem.data.is_exact:
-        may_cycle = problem.data.structure.takes_any_precisions and task.bounds is not None  # as nodes leave a bound
+        may_cycle = (
+            problem.data.structure.takes_any_precisions and task.bounds is not None
+        )  # as nodes leave a bound
         most = max_steps if task.contrast and not may_cycle else min(max_steps, _MOST_START_STEPS)
         run = _find.settled(problem, run, most, tolerance, lambda steps: bar.update(steps - bar.n))
     else:

@@ -61,7 +61,9 @@ class Family(abc.ABC):
         return ()
 
     def filled(self, given: Settings) -> Settings:
-        return Settings(*(own if value is None else value for value, own in zip(given, self.defaults, strict=True)))
+        return Settings(
+            *(own if value is None else value for value, own in zip(given, self.defaults, strict=True))
+        )
 
     def wanted(self, given: Settings) -> list[str]:
         names = ("alpha", "scale", "weight", "order") if self.has_shape else ("scale", "weight")

@@ -13,11 +13,12 @@ from ..least_squares import _start
 from ..least_squares._problem import EDGE
 from . import _parts
 from ._channel import Channel
-from ._family import Settings
-from ._named import Edges
+from ._family import Family, Settings
+from ._named import Edges, Spikes
 from ._noise import Noise
 
 _SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most
+_SPIKES_SCALE = 0.25  # of the noise in the height of one
 _WINDOWS = {2: 7, 3: 4}
 _WORST = 0.999  # the quantile of the windows that is judged
 _BY_CHANCE, _SUSPECT = 1.25, 1.55  # what white noise reaches there, and what it does not
@@ -27,7 +28,7 @@ _NODES = 1 << 18  # in one piece, since a free border hides errors
 _UNSEEN = 1.4  # the fit itself takes up a part of such errors
 
 
-def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
+def _worst_residual(parts: Sequence[Channel], family: Family, factor: float) -> float:
     """The local root mean square, if the noise is `factor` times as large as the parts have it."""
     model, dim = parts[0].model, parts[0].data.ndim
     noise = model.noise._times(factor)._in_units(0, factor)
@@ -36,6 +37,8 @@ def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     cauchy = Settings(1.0, 0.5, 1.0, 1)
     weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
     prior, squares = Edges(dim).prior(cauchy._replace(weight=weight)), []
+    if isinstance(family, Spikes):  # total variation would wear them away
+        prior = family.prior(cauchy._replace(scale=_SPIKES_SCALE / float(np.linalg.norm(model.psf))))
     for part in parts:
         values = np.where(np.isnan(part.target), part.data, part.target) / factor
         channel = Channel(values, values, part.start / factor, model)
@@ -49,13 +52,13 @@ def _worst_residual(parts: Sequence[Channel], factor: float) -> float:
     return float(np.sqrt(np.abs(np.quantile(np.concatenate(squares), _WORST))))
 
 
-def noise_factor(channels: Sequence[Channel]) -> float:
+def noise_factor(channels: Sequence[Channel], family: Family) -> float:
     """By how much to raise the noise level: 1 if the model fits."""
-    parts, factor = _parts.parts(channels, _NODES, 1), 1.0
+    parts, factor = [part.grounded(family)[0] for part in _parts.parts(channels, _NODES, 1)], 1.0
     if np.mean([np.mean(np.abs(part.data - part.target) > 0) for part in parts]) > _FEW_OUTLIERS:
         return factor  # heavy tails would fail the test below, with nothing wrong
     for _ in range(_ROUNDS):
-        worst = _worst_residual(parts, factor)
+        worst = _worst_residual(parts, family, factor)
         if not worst > _SUSPECT:
             break
         factor *= round(worst / _BY_CHANCE, 1)  # so that rounding errors do not reach the result

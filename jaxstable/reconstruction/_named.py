@@ -80,6 +80,8 @@ def candidates(name: Any, ndim: int, given: Settings) -> list[Family]:
     if name == "auto" and all(value is None for value in given):
         return [family(ndim) for family in FAMILIES.values()]
     family = FAMILIES.get(name, Edges)(ndim)
-    if family.defaults.order and (given.tv_weight is not None or given.order not in (None, family.defaults.order)):
+    if family.defaults.order and (
+        given.tv_weight is not None or given.order not in (None, family.defaults.order)
+    ):
         raise ValueError(f"order and tv_weight can be set for prior='edges', but not for prior={name!r}")
     return [family]

@@ -15,8 +15,9 @@ _CLIP = 3.0  # standard deviations
 _CLIPPED_VARIANCE = 1 - _CLIP * np.exp(-(_CLIP**2) / 2) * (2 / np.pi) ** 0.5 / special.erf(_CLIP / 2**0.5)
 _MANY_LEVELS = 32
 _BLOCKS, _LONGEST_BLOCK, _MOST_WANDER = 100, 40, 8.0
-_PATCH, _BLIND_SPOTS = {2: 11, 3: 5}, 4
-_SAMPLES, _LEAST_SAMPLES = 100_000, 4000
+_PATCH, _BLIND_SPOTS = {1: 15, 2: 11, 3: 5}, 4
+_SAMPLES, _LEAST_SAMPLES = 100_000, {1: 400, 2: 4000, 3: 4000}
+_CLEARLY_LESS = 0.8  # than the finest detail of a signal, whose few readings give two rough estimates
 
 
 def _detail(data: Floats) -> Floats:
@@ -47,7 +48,7 @@ def patterns(psf: Floats, sides: list[int]) -> tuple[Floats, Floats]:
 
 
 def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
-    """For a blur such as a streak, which lets much of the finest detail through."""
+    """For a blur that lets much of the finest detail through, such as a streak, or that of many spikes."""
     sides = [min(_PATCH[data.ndim], size) for size in data.shape]
     stride = math.ceil((data.size / _SAMPLES) ** (1 / data.ndim))
     patches = sliding_window_view(data, sides)[(slice(None, None, stride),) * data.ndim]
@@ -68,12 +69,9 @@ def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
         data = np.where((data == low) | (data == high), np.nan, data)  # saturation hides the noise
     detail = _detail(data)
     std = robust_std(detail) if detail.size else 0.0
-    if (
-        psf is not None
-        and data.ndim > 1
-        and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES
-    ):
-        std = min(std, robust_std(detail))
+    if psf is not None and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES[data.ndim]:
+        other = robust_std(detail)
+        std = other if other < (_CLEARLY_LESS if data.ndim == 1 else 1) * std else std
     return max(std, floor)
 
 

@@ -47,7 +47,11 @@ def _band_pass(psf: Floats, origin: Any, background: float | None) -> Blur | Non
         return None  # too much was taken from an ordinary one
     middle = np.array(psf.shape) // 2
     is_peak = isinstance(origin, str) and origin == "peak"
-    place = _psf_origin.peak(np.abs(weights)) if is_peak else _psf_origin.indices(tuple(middle) if origin is None else origin, psf.shape)
+    place = (
+        _psf_origin.peak(np.abs(weights))
+        if is_peak
+        else _psf_origin.indices(tuple(middle) if origin is None else origin, psf.shape)
+    )
     note = "the kernel passes next to no constant, so it was used as it is, and not scaled to sum to 1"
     return Blur(weights / gain, tuple((middle - place).tolist()), (note,), gain=float(gain))
 

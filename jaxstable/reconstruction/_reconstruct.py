@@ -188,7 +188,9 @@ def reconstruct(
     complaints: list[str] = []
     if wanted:
         seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
-        used, (family, given), complaints = _choice.choose(task_with, noise, stated, families, given, seed, progress)
+        used, (family, given), complaints = _choice.choose(
+            task_with, noise, stated, families, given, seed, progress
+        )
     else:
         used, given = _detection.of_kind(noise, stated, stated, data), family.filled(given)
     used, chosen = used._at(data), family.prior(given)

@@ -16,6 +16,7 @@ from ..least_squares._problem import Run
 from ..operators import _window
 from ._channel import Channel
 from ._family import Family, Floats, Settings
+from ._named import Texture
 from ._noise_level import slow_variance
 from ._search import Lattice, Search
 from ._trials import Trials
@@ -26,6 +27,7 @@ _REPEAT_BUDGET, _MAX_REPEATS = 1 << 11, 2
 # Following the noise costs a little more than in SURE. It costs more still for each octave that the knee
 # is lower, because a blur hides most of the error that false edges make, and the more so the less it passes.
 _CAUTION, _BY_OCTAVE, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE = 1.25, 0.008, 0.02, 0.08
+_PLAIN_CAUTION = 1.1  # between families, and for texture, which makes no false edges
 
 
 class _Part:
@@ -48,7 +50,7 @@ class _Part:
         self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
         # Where there are outliers, the rest of the noise is seldom white.
         wanders = model.noise.outliers and model.noise.gain is None and data.ndim == 1
-        self.caution = _CAUTION * (slow_variance(start) if wanders else 1)
+        self._wander = slow_variance(start) if wanders else 1
 
     def _emphasised(self, values: Floats) -> Floats:
         values = np.where(np.isnan(self.target), 0, values).astype(self.emphasis.dtype)
@@ -56,40 +58,54 @@ class _Part:
             float
         )
 
-    def risk(self, predictions: Sequence[Array], knee: float) -> float:
+    def misfit_and_freedom(self, predictions: Sequence[Array]) -> tuple[float, float]:
         ends = self.nudged[0].model.noise.saturation or (None, None)
         fits = (np.clip(self.nudged[0].at_data(each), *ends) for each in predictions)
         up, down = (self._emphasised(fit - self.target) for fit in fits)
-        following = (self.noise * (up - down)).sum() / (2 * _NUDGE)
-        caution = self.caution * (1 + self.by_octave) ** -np.clip(np.log2(knee), -3, 4)
-        return float((up**2 + down**2).sum() / 2 + 2 * caution * following)
+        return (up**2 + down**2).sum() / 2, self._wander * (self.noise * (up - down)).sum() / (2 * _NUDGE)
 
 
 class Risk:
     """The estimate for the priors of one family, up to a constant that all families share."""
 
-    def __init__(self, parts: Sequence[Channel], lattice: Lattice, family: Family, given: Settings, bar: tqdm) -> None:
+    def __init__(
+        self, parts: Sequence[Channel], lattice: Lattice, family: Family, given: Settings, bar: tqdm
+    ) -> None:
         """`lattice` is that for edges."""
         rng, self._bar = np.random.default_rng(0), bar
         repeats = np.clip(_REPEAT_BUDGET // sum(part.data.size for part in parts), 1, _MAX_REPEATS)
         self._parts = [_Part(part, rng) for part in [*parts] * int(repeats)]
         tasks = [channel.task() for part in self._parts for channel in part.nudged]
-        self._like, any_prior = tasks[0].init, family.prior(Settings(1.0, 1.0, 1.0, family.defaults.order or 1))
+        self._like, any_prior = (
+            tasks[0].init,
+            family.prior(Settings(1.0, 1.0, 1.0, family.defaults.order or 1)),
+        )
         opened = [task.opened(any_prior) for task in tasks]
         self._trials = Trials(family, [problem for problem, _ in opened], [run[:2] for _, run in opened])
         lattice = lattice if family.name == lattice.family.name else lattice.of(family, opened[0][0])
-        self.search = Search(self._estimated, given, lattice)
-        self.risk = self.search.risk
+        self.search, self._found = Search(self._cautious, given, lattice), {}  # type: ignore[var-annotated]
 
     def _runs(self, settings: Settings) -> list[Run]:
         self._bar.update()
         lattice = self.search.lattice
-        return self._trials.runs(lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings))
+        return self._trials.runs(
+            lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings)
+        )
 
-    def _estimated(self, settings: Settings) -> float:
-        fits, knee = [run.prediction for run in self._runs(settings)], self.search.lattice.family.knee(settings)
-        total = sum(part.risk(fits[2 * k : 2 * k + 2], knee) for k, part in enumerate(self._parts))
+    def risk(self, settings: Settings, caution: float = _PLAIN_CAUTION) -> float:
+        if settings not in self._found:
+            fits = [run.prediction for run in self._runs(settings)]
+            each = [part.misfit_and_freedom(fits[2 * k : 2 * k + 2]) for k, part in enumerate(self._parts)]
+            self._found[settings] = np.sum(each, axis=0)
+        total = float(self._found[settings] @ [1, 2 * caution])
         return total if np.isfinite(total) else np.inf
+
+    def _cautious(self, settings: Settings) -> float:
+        family = self.search.lattice.family
+        if isinstance(family, Texture):
+            return self.risk(settings)
+        octaves = np.clip(np.log2(family.knee(settings)), -3, 4)
+        return self.risk(settings, _CAUTION * (1 + self._parts[0].by_octave) ** -octaves)
 
     def estimates(self, settings: Settings) -> list[Floats]:
         return [np.asarray(run.u) - np.median(run.u) for run in self._runs(settings)[::2]]

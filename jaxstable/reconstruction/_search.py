@@ -23,7 +23,7 @@ _PICTURE_KNEES = (-2, 2)  # in the valleys of flat regions and of photographs
 _USUAL_KNEE = -1
 # Of a signal's risk, steps, smooth curves with jumps, and ramps each have a valley of their own.
 _SIGNAL_STARTS = ((_SHARP, 1, (-8, -3)), (_NEARLY_GAUSSIAN, 1, (-3, 0)), (_SHARP, 2, (-8, -4)))
-_SMOOTH_KNEES = {1: (-8, -4), 2: (-2,), 3: (-2,)}
+_SMOOTH_KNEES = (-8, -4)
 _TEXTURE_KNEE = 1 / 32  # of the contrast, as its filters were learned
 _SPIKES_KNEE, _NOISE_OCTAVES = -3, range(-7, 8)  # the second, of the noise level from the first guess of it
 _SPIKES_CONTRAST = 2.0**16  # in units; beyond every knee, so that the strength sets the weight alone
@@ -134,10 +134,16 @@ class Search:
         return self.at(kind, _SPIKES_KNEE + octave, 4 * octave + strength)
 
     def openings(self) -> list[Settings]:
-        """The first that are tried in a picture."""
-        family, kind = self.lattice.family, self.kind(_SHARP, 1)
-        knees = {Spikes: (_SPIKES_KNEE,), Smooth: _SMOOTH_KNEES[family.ndim], Texture: (0,)}
-        return [self.at(kind, knee, 0) for knee in knees.get(type(family), _PICTURE_KNEES)]
+        """The first that are tried, for edges or for texture. The one for flat pieces comes first."""
+        family = self.lattice.family
+        knees = (
+            (0,)
+            if isinstance(family, Texture)
+            else _SIGNAL_STARTS[0][2]
+            if family.ndim == 1
+            else _PICTURE_KNEES
+        )
+        return [self.at(self.kind(_SHARP, 1), knee, 0) for knee in knees]
 
     def for_picture(self) -> Iterator[Settings]:
         kind = self.kind(_SHARP, 1)
@@ -163,7 +169,7 @@ class Search:
         if isinstance(family, Spikes):
             return self.for_spikes()
         if isinstance(family, Smooth) and family.ndim == 1:
-            return self.from_knees(kind, _SMOOTH_KNEES[1])
+            return self.from_knees(kind, _SMOOTH_KNEES)
         if isinstance(family, Texture) and family.ndim == 2 and not self.given.weight:
             return self.at(kind, 0, self.best_strength(kind, 0, 0, 1))
         if isinstance(family, (Smooth, Texture)):

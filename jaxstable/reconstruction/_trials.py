@@ -31,7 +31,9 @@ class Trials:
     All share that under their family's guide, if it has one.
     """
 
-    def __init__(self, family: Family, problems: Sequence[Problem], starts: Sequence[tuple[Array, Array]]) -> None:
+    def __init__(
+        self, family: Family, problems: Sequence[Problem], starts: Sequence[tuple[Array, Array]]
+    ) -> None:
         self._guide = family.guide(problems[0])
         self._problems, self._starts, self._convex = problems, starts, {}  # type: ignore[var-annotated]
         self._compiled: set[Any] = set()
@@ -54,12 +56,19 @@ class Trials:
         runs = self._advanced(problems, runs, plan.rounds if guide else plan.convex_rounds, plan.round_steps)
         if not guide:
             return runs
-        return [_start.handed_over(each._replace(terms=terms), run) for each, run in zip(problems, runs, strict=True)]
+        return [
+            _start.handed_over(each._replace(terms=terms), run)
+            for each, run in zip(problems, runs, strict=True)
+        ]
 
     def runs(self, terms: tuple[Term, ...], key: Any, *, convex: bool = False) -> list[Run]:
         """Priors with the same `key` share total variation's solution. If `convex`, that is the result."""
         problems = [problem._replace(terms=terms) for problem in self._problems]
-        plan, structure, key = _start.plan(problems[0]), problems[0].data.structure, () if self._guide else key
+        plan, structure, key = (
+            _start.plan(problems[0]),
+            problems[0].data.structure,
+            () if self._guide else key,
+        )
         runs = self._convex.pop(key, None) or self._opened(terms, self._guide)
         kept = None if structure.is_direct else 1 - _KEPT
         self._convex = dict(list(self._convex.items())[kept:]) | {key: runs}

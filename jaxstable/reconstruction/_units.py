@@ -5,7 +5,7 @@ import numpy as np
 from .._preparation import replaced
 from . import _detection, _hidden, _misfit, _search
 from ._channel import Channel, Model
-from ._family import Floats
+from ._family import Family, Floats
 from ._grid_noise import GridEvidence
 from ._noise import Noise
 from ._noise_level import estimate_noise_std
@@ -43,7 +43,9 @@ def in_noise_units(
     return [Channel(each, *pair, own) for each, pair, own in parts], levels
 
 
-def _with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) -> tuple[Noise, float]:
+def _with_level(
+    channels: Floats, psf: Floats | None, noise: Noise, std: float, family: Family
+) -> tuple[Noise, float]:
     """`std` is that of the finest detail. Also the factor by which errors of the model raised the level."""
     if noise.gain is None:
         if noise.outliers:  # they reach even a median of differences
@@ -53,19 +55,19 @@ def _with_level(channels: Floats, psf: Floats | None, noise: Noise, std: float) 
     noise = noise._at(channels)
     if psf is None or psf.ndim == 1:
         return noise, 1.0
-    factor = _misfit.noise_factor(in_noise_units(channels, psf, noise, (-np.inf, np.inf))[0])
+    factor = _misfit.noise_factor(in_noise_units(channels, psf, noise, (-np.inf, np.inf))[0], family)
     return noise._times(factor), factor
 
 
 def find_noise(
-    channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool
+    channels: Floats, psf: Floats | None, kind: str, given: Noise, is_automatic: bool, family: Family
 ) -> tuple[Noise, float, list[str]]:
     """Also the factor by which errors of the model raised its level, and any warnings."""
     if not is_automatic and kind != "auto":
         return _detection.of_kind(kind, given, given, channels)._at(channels), 1.0, []
     if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
         unit = 2.0 ** int(power - 1)
-        noise, *rest = find_noise(channels / unit, psf, kind, given._in_units(0, unit), is_automatic)
+        noise, *rest = find_noise(channels / unit, psf, kind, given._in_units(0, unit), is_automatic, family)
         return noise._in_units(0, 1 / unit), *rest  # type: ignore[return-value]
     evidence = GridEvidence(channels, psf)
     found = _detection.detected(evidence, given, is_counted=kind == "poisson")
@@ -77,4 +79,4 @@ def find_noise(
         left_out = ["the data have fine texture everywhere, which cannot be told from noise. Give noise_std"]
     if noise.gain and not found.gain:  # too even to show a law, so the level gives the gain
         noise = replaced(noise, std=evidence.std)
-    return *_with_level(channels, psf, noise, evidence.std), left_out
+    return *_with_level(channels, psf, noise, evidence.std, family), left_out
