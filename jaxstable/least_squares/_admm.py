@@ -28,7 +28,7 @@ from ._system import Pair, Quadratic
 # and grows, so that they settle. A signal has longer flat pieces, and so needs more. Its key is the order.
 _PICTURE = ((5, 5), (5, 23, 110, 500))
 _SIGNAL = {1: ((30, 300, 3000), (300, 1e3, 3e3, 1e4)), 2: ((3e2, 1e4, 3e5), (1e4, 1e5, 1e6, 1e7))}
-_FILTERS = ((20,), (40, 80))  # their many outputs make a step costly, and no edge needs to close
+_FILTERS = ((20,), (50, 150))  # their many outputs make a step costly, and no edge needs to close
 _RELAXATION = 1.6
 _FILTER_STEPS = 12
 _SHARPENING = 2.5  # in a round
@@ -143,6 +143,11 @@ def _residuals(before: _Memory, after: _Memory, penalties: list[Array], size: in
     return jnp.stack([sum(of_prior), of_data], axis=1)
 
 
+def _every(stride: int, x: Array, ndim: int) -> Array:
+    """Along the first of the nodes' axes."""
+    return x[(slice(None),) * (x.ndim - ndim) + (slice(None, None, stride),)]
+
+
 def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     """It takes one round, of so many steps."""
     data, terms, like = problem.data, problem.terms, problem.data.point
@@ -196,8 +201,10 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
 
         def measured(number: Array, carry: tuple[Run, Array]) -> tuple[Run, Array]:
             before, after = carry[0], step(carry[0])
-            rows = 7 if like.size >= LARGE and len(like) >= 256 else 1  # a sample spares a second memory
-            sampled = jax.tree.map(lambda x: x[::rows], (before.memory, after.memory))
+            # A sample spares a second memory.
+            outputs = max(each.size for each in jax.tree.leaves(before.memory))
+            rows = 7 if outputs >= LARGE and len(like) >= 128 else 1
+            sampled = jax.tree.map(lambda x: _every(rows, x, like.ndim), (before.memory, after.memory))
             residuals = functools.partial(_residuals, sampled[0], sampled[1], penalties, like.size // rows)
             return after, lax.cond(number == steps - 1, residuals, lambda: carry[1])
 

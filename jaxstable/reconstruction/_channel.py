@@ -64,6 +64,9 @@ class Channel(NamedTuple):
     start: Floats
     model: Model
 
+    def within(self, region: tuple[slice, ...]) -> "Channel":
+        return Channel(self.data[region], self.target[region], self.start[region], self.model)
+
     def grounded(self, family: Family) -> tuple["Channel", float]:
         """Less the background, if the family needs a zero; and that background."""
         psf, noise, bounds, spread = self.model

@@ -15,10 +15,10 @@ from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
-from . import _checks, _diagnosis, _drawing, _inputs, _noise, _plan, _uncertainty
+from . import _checks, _diagnosis, _drawing, _inputs, _noise, _piecewise, _plan, _uncertainty
 from ._channel import Channel, Restored
 from ._family import Floats
-from ._named import candidates
+from ._named import Texture, candidates
 from ._noise import Noise
 from ._psf import Blur
 from ._selection import Choice
@@ -65,6 +65,12 @@ class Deconvolution(eqx.Module):
         """Pass these to `deconvolve`, with the same other arguments, to repeat it without a search."""
         prior = {name: getattr(self, name) for name in ("prior", "alpha", "scale", "weight", "order")}
         return prior | self.noise._settings()
+
+
+def _restored(channel: Channel, choice: Choice, max_steps: int, tolerance: float | None, progress: bool) -> Restored:
+    if isinstance(choice.family, Texture) and channel.data.size > _piecewise.MOST_NODES and channel.data.ndim > 1:
+        return _piecewise.restored(channel, lambda tile: tile.restored(*choice, max_steps, tolerance, False), progress)
+    return channel.restored(*choice, max_steps, tolerance, progress)
 
 
 def _drawn(
@@ -140,7 +146,7 @@ def deconvolve(
             restored on its own.
         max_steps: of the solver, for each channel.
         tolerance: it has converged when a step gains less than this in the log-posterior, for each
-            node. The default is 1e-9 for most signals, and else 2e-5.
+            node. The default is 1e-9 for most signals, 2e-4 for texture, and else 2e-5.
         uncertainty: also draw from a posterior, for the result's `Uncertainty`.
         chains, devices, key: of those draws, as in `reconstruct`.
         progress: show the progress.
@@ -177,10 +183,7 @@ def deconvolve(
             (family, settings), used, limits, unit = plan.choice, plan.noise, plan.limits, plan.unit
             for k, level, whole in zip(varying, plan.levels, plan.channels, strict=True):
                 channel, ground = whole.grounded(family)
-                found, level = (
-                    channel.restored(family, settings, max_steps, tolerance, progress),
-                    level + unit * ground,
-                )
+                found, level = _restored(channel, plan.choice, max_steps, tolerance, progress), level + unit * ground
                 u = blur.at_origin(found.scene, found.first, channel.data.shape)
                 restored[k] = level + unit * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps

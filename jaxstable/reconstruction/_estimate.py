@@ -21,7 +21,7 @@ from ..optimise._map import MAPResult
 from ..optimise._minimise import WINDOW
 from ._family import Family
 
-_DIRECT_TOLERANCE, _ADMM_TOLERANCE = 1e-9, 2e-5  # what follows the second is a creep that improves no picture
+_DIRECT_TOLERANCE = 1e-9
 _HISTORY, _SHORT_HISTORY = 10, 1
 _MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
 
@@ -65,7 +65,7 @@ def _started(
         problem, run = _find.guided(
             task.likelihood, problem, run, guide, max_steps, in_logarithms=task.in_logarithms
         )
-    tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
+    tolerance = tolerance or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else family.tolerance)
     if problem.data.is_exact:
         may_cycle = (
             problem.data.structure.takes_any_precisions and task.bounds is not None
@@ -80,13 +80,13 @@ def _started(
     return problem, run.u, run.steps
 
 
-def _tolerance(task: Task, problem: Problem | None, given: float | None) -> float:
+def _tolerance(task: Task, family: Family, problem: Problem | None, given: float | None) -> float:
     """Of L-BFGS: for each node, and for its window of steps. Small problems can afford many digits."""
     if task.contrast and problem is not None:
         return WINDOW * (
-            given or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else _ADMM_TOLERANCE)
+            given or (_DIRECT_TOLERANCE if problem.data.structure.is_direct else family.tolerance)
         )
-    return min(1e-9 * max(1, task.init.size / 256) ** 3, WINDOW * _ADMM_TOLERANCE)
+    return min(1e-9 * max(1, task.init.size / 256) ** 3, WINDOW * family.tolerance)
 
 
 def estimate(
@@ -99,7 +99,7 @@ def estimate(
     progress: bool = False,
     is_traced: bool = False,
 ) -> tuple[MAPResult, Array]:
-    """Also the status. `prior` is one of the `family`. `tolerance` is the least gain of a step for each node."""
+    """Also the status. `prior` is of the `family`, and `tolerance` the least gain of a step for each node."""
     ready, problem, u, steps = prepared(prior, task.init), None, task.init, jnp.int32(0)
     with tqdm(bar_format="Restoring: {n} steps [{elapsed}]", disable=is_traced or not progress) as bar:
         if ready._terms(u):
@@ -109,7 +109,7 @@ def estimate(
 
             problem, u, steps = _implicit.without_derivatives(start) if is_traced else start()
         history = _HISTORY if u.size < LARGE else _SHORT_HISTORY
-        least_gain = jnp.asarray(_tolerance(task, problem, tolerance), u.dtype)
+        least_gain = jnp.asarray(_tolerance(task, family, problem, tolerance), u.dtype)
         settings = _descent.Settings(
             jnp.asarray(min(max_steps, 2**31 - 1), np.int32), least_gain, history, None, None
         )

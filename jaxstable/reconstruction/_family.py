@@ -49,6 +49,7 @@ class Family(abc.ABC):
     has_shape: bool  # whether it has an alpha and an order
     name: Any = None
     defaults = Settings(None, None, None, None)  # those that are not searched for
+    tolerance = 2e-5  # of ADMM, for each node; what follows is a creep that improves no picture
 
     @abc.abstractmethod
     def prior(self, settings: Settings) -> Any: ...

@@ -43,8 +43,8 @@ def _worst_residual(parts: Sequence[Channel], family: Family, factor: float) -> 
         values = np.where(np.isnan(part.target), part.data, part.target) / factor
         channel = Channel(values, values, part.start / factor, model)
         problem, run = channel.task().opened(prior)
-        for _ in range(_CONVEX_ROUNDS):
-            run = _start.advance(problem, run._replace(round=np.int32(0)), 1)
+        for rounds in [_start.plan(problem).rounds] if isinstance(family, Spikes) else [1] * _CONVEX_ROUNDS:
+            run = _start.advance(problem, run._replace(round=np.int32(0)), rounds)
         fit = channel.at_data(run.prediction)
         stds = np.sqrt(np.maximum(noise._variance(fit), 1)) + (noise.gain or 0) / 2
         errors = model.noise._standardised(part.target / factor, fit) / stds

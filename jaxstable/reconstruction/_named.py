@@ -64,7 +64,9 @@ class Spikes(Edges):
 
 
 class Texture(Edges):
-    name, defaults, dim = "texture", Settings(1.0, None, None, 1), 2
+    """Filters, for photographs."""
+
+    name, defaults, dim, tolerance = "texture", Settings(1.0, None, None, 1), 2, 2e-4
 
     def prior(self, settings: Settings) -> Prior:
         return TexturePrior(settings.alpha, settings.scale, settings.weight)

@@ -21,7 +21,7 @@ def _activity(values: Floats) -> float:
     return float(sum(np.nansum(np.diff(values, axis=axis) ** 2) for axis in range(values.ndim)))
 
 
-def _tile_shape(shape: tuple[int, ...], psf: Floats | None, nodes: float) -> list[int]:
+def tile_shape(shape: tuple[int, ...], psf: Floats | None, nodes: float) -> list[int]:
     sides = list(shape)
     for done, axis in enumerate(np.argsort(shape)):  # a short axis leaves more for the others
         least = 1 if psf is None else 3 * psf.shape[axis] // 2
@@ -43,16 +43,12 @@ def parts(channels: Sequence[Channel], budget: int, count: int) -> list[Channel]
     shape = channels[0].data.shape
     if len(channels) * math.prod(shape) <= budget:
         return list(channels)
-    sides = _tile_shape(shape, channels[0].model.psf, budget / count)
+    sides = tile_shape(shape, channels[0].model.psf, budget / count)
     starts = [
         np.linspace(0, n - side, -(-n // side), dtype=int) for n, side in zip(shape, sides, strict=True)
     ]
     regions = [tuple(map(slice, corner, np.add(corner, sides))) for corner in itertools.product(*starts)]
-    tiles = [
-        Channel(data[region], target[region], start[region], model)
-        for data, target, start, model in channels
-        for region in regions
-    ]
+    tiles = [channel.within(region) for channel in channels for region in regions]
     # Rounding keeps the order of equally busy tiles from depending on the data's units.
     activity = np.array([_activity(tile.target) for tile in tiles], np.float32)
     ranked = np.argsort(-activity, kind="stable")[: np.count_nonzero(activity >= 0)]

@@ -16,7 +16,7 @@ from ..least_squares._problem import Run
 from ..operators import _window
 from ._channel import Channel
 from ._family import Family, Floats, Settings
-from ._named import Texture
+from ._named import Smooth, Texture
 from ._noise_level import slow_variance
 from ._search import Lattice, Search
 from ._trials import Trials
@@ -27,7 +27,8 @@ _REPEAT_BUDGET, _MAX_REPEATS = 1 << 11, 2
 # Following the noise costs a little more than in SURE. It costs more still for each octave that the knee
 # is lower, because a blur hides most of the error that false edges make, and the more so the less it passes.
 _CAUTION, _BY_OCTAVE, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE = 1.25, 0.008, 0.02, 0.08
-_PLAIN_CAUTION = 1.1  # between families, and for texture, which makes no false edges
+# Between families, unless one makes ramps of jumps, which a blur hides too; and for texture, which has no edges.
+_PLAIN_CAUTION = 1.1
 
 
 class _Part:
@@ -92,7 +93,7 @@ class Risk:
             lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings)
         )
 
-    def risk(self, settings: Settings, caution: float = _PLAIN_CAUTION) -> float:
+    def _risk(self, settings: Settings, caution: float) -> float:
         if settings not in self._found:
             fits = [run.prediction for run in self._runs(settings)]
             each = [part.misfit_and_freedom(fits[2 * k : 2 * k + 2]) for k, part in enumerate(self._parts)]
@@ -100,12 +101,16 @@ class Risk:
         total = float(self._found[settings] @ [1, 2 * caution])
         return total if np.isfinite(total) else np.inf
 
+    def risk(self, settings: Settings) -> float:
+        makes_ramps = settings.order == 2 and not isinstance(self.search.lattice.family, Smooth)
+        return self._risk(settings, _CAUTION if makes_ramps else _PLAIN_CAUTION)
+
     def _cautious(self, settings: Settings) -> float:
         family = self.search.lattice.family
         if isinstance(family, Texture):
             return self.risk(settings)
         octaves = np.clip(np.log2(family.knee(settings)), -3, 4)
-        return self.risk(settings, _CAUTION * (1 + self._parts[0].by_octave) ** -octaves)
+        return self._risk(settings, _CAUTION * (1 + self._parts[0].by_octave) ** -octaves)
 
     def estimates(self, settings: Settings) -> list[Floats]:
         return [np.asarray(run.u) - np.median(run.u) for run in self._runs(settings)[::2]]
