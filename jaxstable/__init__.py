@@ -13,6 +13,7 @@ from .distributions._hybrid import HybridDensity
 from .model._difference import DifferencePrior
 from .model._hierarchical import HierarchicalPrior, ParameterProcess
 from .model._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
+from .model._matern import MaternPrior
 from .model._posterior import Posterior
 from .model._potential import Potential
 from .model._stable import StablePrior
@@ -43,6 +44,7 @@ __all__ = [
     "HierarchicalPrior",
     "HybridDensity",
     "MAPResult",
+    "MaternPrior",
     "ModelWarning",
     "Noise",
     "ParameterProcess",

@@ -18,7 +18,7 @@ except ModuleNotFoundError as error:
 from . import _arguments
 from .distributions import _radial, _table, spherical_stable, stable
 from .distributions._univariate import _law
-from .model._difference import DifferencePrior
+from .model import _term
 
 __all__ = ["Prior", "SphericalStable", "Stable"]
 
@@ -183,23 +183,27 @@ class SphericalStable(Distribution):
 
 
 class Prior(Distribution):
-    """A `DifferencePrior` on arrays of this `shape`: `numpyro.sample("u", Prior(prior, shape))`.
+    """A prior on arrays of this `shape`: `numpyro.sample("u", Prior(prior, shape))`.
 
-    Only in 1-D is it normalised, so only there can it be drawn from, or its parameters be inferred.
+    It is a `DifferencePrior`, a `MaternPrior`, a `StablePrior`, a `Term` or a sum of those. Its parameters
+    can be inferred only if it is normalised. A `MaternPrior` and a 1-D `DifferencePrior` also have draws.
     """
 
     arg_constraints: ClassVar[dict[str, Any]] = {}
     pytree_data_fields = ("prior",)
 
     def __init__(
-        self, prior: DifferencePrior, shape: int | tuple[int, ...], *, validate_args: bool | None = None
+        self, prior: _term.Prior, shape: int | tuple[int, ...], *, validate_args: bool | None = None
     ) -> None:
-        if not isinstance(prior, DifferencePrior):
-            raise ValueError(f"prior must be a DifferencePrior, got {type(prior).__name__}")
+        if not isinstance(prior, _term.Prior):
+            raise ValueError(
+                "prior must be a DifferencePrior, a MaternPrior, a StablePrior, a Term or a sum of those, "
+                f"got {type(prior).__name__}"
+            )
         self.prior, shape = prior, tuple(np.ravel(shape).tolist())
         for size in shape:
             _arguments.require_count("each size in shape", size)
-        jax.eval_shape(prior._checked, np.broadcast_to(0.0, shape))
+        jax.eval_shape(lambda u: prior.log_prob(u), np.broadcast_to(0.0, shape))  # for its checks of shapes
         super().__init__(event_shape=shape, validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=False)
@@ -207,9 +211,11 @@ class Prior(Distribution):
         return constraints.independent(constraints.real, self.event_dim)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        if (draw := getattr(self.prior, "sample", None)) is None:
+            raise _NoDrawsError("only a MaternPrior and a 1-D DifferencePrior have draws")
         keys = jax.random.split(key, int(np.prod(sample_shape)))
         try:
-            draws = jax.vmap(lambda key: self.prior.sample(key, self.event_shape))(keys)
+            draws = jax.vmap(lambda key: draw(key, self.event_shape))(keys)
         except ValueError as error:
             raise _NoDrawsError(str(error)) from None
         return draws.reshape(self.shape(sample_shape))

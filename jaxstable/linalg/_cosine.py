@@ -17,6 +17,11 @@ def _matrix(size: int, dtype: Any) -> Array:
     return jnp.cos(turns * (np.pi / 2 / size)) * jnp.sqrt((1 + (wave > 0).astype(dtype)) / size)
 
 
+def cosine_angles(shape: tuple[int, ...], dtype: Any, least: float = 0.0) -> tuple[Array, ...]:
+    """By which each cosine turns from node to node. Each makes at `least` so many half turns in all."""
+    return jnp.ix_(*(jnp.maximum(jnp.arange(n, dtype=dtype), least) * (np.pi / n) for n in shape))
+
+
 class CosineTransform:
     def __init__(self, like: Array) -> None:
         self._shape, self._dtype = like.shape, like.dtype
@@ -42,6 +47,5 @@ class CosineTransform:
         return self._along_axes(coefficients, fft.idct, 0)
 
     def angles(self) -> tuple[Array, ...]:
-        """By which each cosine turns from node to node. The constant counts as half the slowest other one."""
-        turns = (jnp.maximum(jnp.arange(n, dtype=self._dtype), 0.5) * (np.pi / n) for n in self._shape)
-        return jnp.ix_(*turns)
+        """For a preconditioner, to which the constant counts as half the slowest other cosine."""
+        return cosine_angles(self._shape, self._dtype, 0.5)

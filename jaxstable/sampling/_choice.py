@@ -43,8 +43,8 @@ def _require_form(posterior: Any, init: Any, bounds: Bounds | None) -> None:
         raise Unsuitable(f"a GaussianLikelihood, got {type(posterior.likelihood).__name__}")
     if not _priors.is_its_terms(posterior.prior):
         raise Unsuitable(
-            "a DifferencePrior, a StablePrior, a Term or a sum of those, with no log_prob of your own, "
-            f"got {type(posterior.prior).__name__}"
+            "a DifferencePrior, a MaternPrior, a StablePrior, a Term or a sum of those, with no log_prob of "
+            f"your own, got {type(posterior.prior).__name__}"
         )
     if bounds is not None:
         raise Unsuitable("unknowns without bounds")
@@ -147,7 +147,7 @@ def nuts(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -
     from ._nuts import Nuts  # BlackJAX is slow to import
 
     ready = prepared(posterior, init)
-    if {"alpha", "scale"} & set(inferred.names):  # the prior's tables are for one alpha
+    if set(inferred.names) - {"noise_std"}:  # a prepared prior holds its parameters fixed
         ready = eqx.tree_at(lambda each: each.prior, ready, posterior.prior)
     sampler = Nuts(ready, init, bounds, inferred)
     if (known := _arguments.concrete(sampler.log_density_at_init())) is not None and not np.isfinite(known):

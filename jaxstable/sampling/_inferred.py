@@ -13,13 +13,16 @@ from .. import _arguments
 from ..distributions import _radial
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
-from ._priors import is_difference_prior
+from ..model._matern import MaternPrior
+from ._priors import is_plain
 
-NAMES = ("alpha", "scale", "noise_std")
+NAMES = ("alpha", "scale", "length", "noise_std")
 Infer = str | Iterable[str] | Mapping[str, tuple[Any, Any] | None]
 
 _ALPHAS = (0.3, 2.0)
-_FACTORS = {"scale": 1e3, "noise_std": 1e2}  # how far the default range reaches from the given value
+# How far the default range reaches from the given value.
+_FACTORS = {"scale": 1e3, "length": 1e1, "noise_std": 1e2}
+_PRIORS = {"alpha": (DifferencePrior, MaternPrior), "scale": (DifferencePrior, MaternPrior), "length": (MaternPrior,)}
 _FARTHEST_START = 3.0  # in the coordinate, so that a value at the end of its range starts just inside
 
 
@@ -29,18 +32,17 @@ def _owner(posterior: Any, name: str) -> Any:
 
 def _given(posterior: Any, name: str, like: Any) -> Array:
     owner = _owner(posterior, name)
-    kind = GaussianLikelihood if name == "noise_std" else DifferencePrior
-    if not (type(owner) is kind if name == "noise_std" else is_difference_prior(owner)):
-        raise ValueError(
-            f"to infer {name}, the posterior needs a {kind.__name__}, got {type(owner).__name__}"
-        )
+    kinds = _PRIORS.get(name, (GaussianLikelihood,))
+    if not any(is_plain(owner, kind) if name in _PRIORS else type(owner) is kind for kind in kinds):
+        needed = " or a ".join(kind.__name__ for kind in kinds)
+        raise ValueError(f"to infer {name}, the posterior needs a {needed}, got {type(owner).__name__}")
     if isinstance(owner, DifferencePrior):
         has_two_ends = owner.stencil != "backward" and owner.boundary_scale is not None
         weight = _arguments.concrete(owner.weight)
         if np.ndim(like) != 1 or has_two_ends or (weight is not None and weight != 1) or owner.density:
             raise ValueError(
                 f"to infer {name}, the prior must be normalised: in 1-D, with weight 1, the backward "
-                "stencil and the default density"
+                "stencil and the default density. A MaternPrior is so on any array"
             )
     _arguments.require_fits(f"an inferred {name}", getattr(owner, name), "one number", ())
     return getattr(owner, name)

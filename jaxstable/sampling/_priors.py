@@ -19,20 +19,21 @@ def is_its_terms(prior: Any) -> bool:
     return "_terms" in vars(latest) and all(map(is_its_terms, parts))
 
 
-def is_difference_prior(prior: Any) -> bool:
-    return is_its_terms(prior) and type(prior)._terms is DifferencePrior._terms
+def is_plain(prior: Any, kind: Any) -> bool:
+    """Whether it is of this kind, or of a subclass with the same density."""
+    return is_its_terms(prior) and type(prior)._terms is kind._terms
 
 
 def as_walk(prior: Any) -> DifferencePrior | None:
     """The prior of a signal, if it is that of independent stable increments. A traced weight counts as 1."""
-    if type(prior) is Rescaled and is_difference_prior(inner := prior.prior):
+    if type(prior) is Rescaled and is_plain(inner := prior.prior, DifferencePrior):
         if _arguments.is_traced(prior):
             return None
         with jax.ensure_compile_time_eval():
             boundary = None if inner.boundary_scale is None else prior.scale * inner.boundary_scale
             numbers = {"scale": prior.scale * inner.scale, "weight": prior.weight * inner.weight}
         prior = replaced(inner, boundary_scale=boundary, **numbers)
-    if not is_difference_prior(prior):
+    if not is_plain(prior, DifferencePrior):
         return None
     weight = _arguments.concrete(prior.weight)
     has_one_end = prior.stencil == "backward" or prior.boundary_scale is None

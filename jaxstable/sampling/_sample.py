@@ -56,13 +56,13 @@ def sample_posterior(
         draws: for each chain, after the warm-up.
         chains: how many.
         warmup: steps that tune the sampler and are dropped. By default 300 for Gibbs and 1000 for NUTS.
-        sampler: "gibbs" needs a `DifferencePrior`, a `StablePrior`, a `Term` or a sum of those, a
-            `GaussianLikelihood` with a linear forward model, and no bounds. "nuts" takes any
+        sampler: "gibbs" needs a `DifferencePrior`, a `MaternPrior`, a `StablePrior`, a `Term` or a sum of
+            those, a `GaussianLikelihood` with a linear forward model, and no bounds. "nuts" takes any
             differentiable posterior. "auto" takes Gibbs where it can.
-        infer: names among "alpha", "scale" and "noise_std" to sample too, or a dict from names to their
-            ranges `(lower, upper)`. alpha is uniform on its range, by default 0.3 to 2. The others are
-            so in the logarithm, by default within a factor of 1000 (scale) or 100 (noise) of the
-            model's value. alpha and the scale need a normalised prior, so a signal.
+        infer: names among "alpha", "scale", "length" and "noise_std" to sample too, or a dict from names to
+            their ranges `(lower, upper)`. alpha is uniform on its range, by default 0.3 to 2. The others are
+            so in the logarithm, by default within a factor of 1000 (scale), 10 (length) or 100 (noise) of
+            the model's value. A prior's parameters need a `MaternPrior`, or a signal's `DifferencePrior`.
         bounds: `(lower, upper)`, as in `find_map`. The posterior is cut off there.
         keep_draws: if False, keep running summaries and 128 draws of each chain, so that memory does not
             grow with `draws`. Intervals and edges then come from those few.
