@@ -20,6 +20,11 @@ from ._potential import StablePotential
 from ._term import Prior, Term
 
 
+def require_field(shape: tuple[int, ...]) -> None:
+    if not 1 <= len(shape) <= 3 or 0 in shape:
+        raise ValueError(f"u must have 1, 2 or 3 axes and not be empty, got shape {shape}")
+
+
 def _at(parameter: Array, u: Array, nodes: Any) -> Array:
     """The parameter at these nodes of an array like `u`."""
     parameter = parameter.astype(u.dtype)
@@ -110,8 +115,7 @@ class DifferencePrior(Prior):
 
     def _checked(self, u: ArrayLike) -> Array:
         u = _arguments.float_array("u", u)
-        if not 1 <= u.ndim <= 3 or not u.size:
-            raise ValueError(f"u must have 1, 2 or 3 axes and not be empty, got shape {u.shape}")
+        require_field(u.shape)
         for name in ("alpha", "scale", "boundary_scale"):
             _arguments.require_fits(name, getattr(self, name), "u", u.shape)
         return u

@@ -1,4 +1,4 @@
-"""Difference priors whose stability or scale is a stable process of its own."""
+"""Priors whose stability or scale is a stable process of its own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,11 @@ from .._preparation import prepared, replaced
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-from ._difference import DifferencePrior
+from ..operators._differences import differences
+from ..operators._matern import MaternOperator
+from ._difference import DifferencePrior, require_field
+from ._matern import MaternPrior
+from ._potential import StablePotential
 from ._term import Sum, Term
 
 Unknowns = dict[str, Array]
@@ -24,13 +28,13 @@ Unknowns = dict[str, Array]
 class ParameterProcess(Model):
     """A parameter that varies by node: lower + (upper - lower) * sigmoid(latent), latent ~ prior."""
 
-    prior: DifferencePrior
+    prior: DifferencePrior | MaternPrior
     lower: Array
     upper: Array
 
-    def __init__(self, prior: DifferencePrior, lower: ArrayLike, upper: ArrayLike) -> None:
-        if not isinstance(prior, DifferencePrior):
-            raise ValueError(f"prior must be a DifferencePrior, got {type(prior).__name__}")
+    def __init__(self, prior: DifferencePrior | MaternPrior, lower: ArrayLike, upper: ArrayLike) -> None:
+        if not isinstance(prior, (DifferencePrior, MaternPrior)):
+            raise ValueError(f"prior must be a DifferencePrior or a MaternPrior, got {type(prior).__name__}")
         self.prior = prior
         self.lower, self.upper = (
             _arguments.float_array("lower", lower),
@@ -67,16 +71,6 @@ class ParameterProcess(Model):
         return eqx.tree_at(lambda process: process.prior, self, prepared(self.prior, latent))
 
 
-def _require_signal(u: Array) -> None:
-    if u.ndim > 1:
-        raise ValueError(
-            f"HierarchicalPrior is for 1-D arrays, got shape {u.shape}: in more dimensions the difference "
-            "prior's normalising constant is unknown, and it depends on alpha and the scale"
-        )
-    if u.ndim == 0 or not u.size:
-        raise ValueError(f"u must be a 1-D array and not be empty, got shape {u.shape}")
-
-
 def _extremes(name: str, parameter: Any) -> Any:
     if isinstance(parameter, ParameterProcess):
         return [parameter.lower, parameter.upper]
@@ -85,15 +79,25 @@ def _extremes(name: str, parameter: Any) -> Any:
 
 
 class HierarchicalPrior(Model):
-    """A stable random walk in 1-D whose `alpha` and `scale` are each a number or a `ParameterProcess`.
+    """A stable prior on one to three axes, whose `alpha` and `scale` are each a number or a `ParameterProcess`.
 
-    Step i, from zero for the first, has the density f(u_i - u_(i-1); alpha_i, scale_i). The unknowns
-    are a dict: "u", and "alpha_latent" or "scale_latent" for each process. `find_map` takes a plain
-    array too, and its result adds the entries "alpha" and "scale".
+    In 1-D it is a random walk: step i, from zero for the first, has the density
+    f(u_i - u_(i-1); alpha_i, scale_i). This is normalised.
+
+    On more axes each node has the univariate density f(|gradient_i|; alpha_i, scale_i), by the symmetric
+    stencil, and the level is free. The spherical density would count the scale once for each axis, and so
+    drive it down. This one's normalising constant is left out. It does not change when all scales are
+    multiplied by one number, but it does with alpha, and a little with the scale's pattern.
+
+    With a `length`, u has the `MaternPrior` of that length instead, which is normalised on any array.
+
+    The unknowns are a dict: "u", and "alpha_latent" or "scale_latent" for each process. `find_map` takes a
+    plain array too, and its result adds the entries "alpha" and "scale".
     """
 
     alpha: Array | ParameterProcess
     scale: Array | ParameterProcess
+    length: Array | None
     density: HybridDensity | None
     _table: CellTable | None
 
@@ -102,8 +106,12 @@ class HierarchicalPrior(Model):
         alpha: ArrayLike | ParameterProcess,
         scale: ArrayLike | ParameterProcess,
         *,
+        length: ArrayLike | None = None,
         density: HybridDensity | None = None,
     ) -> None:
+        if length is not None and density is not None:
+            raise ValueError("the paper's density is for difference priors: give length or density, not both")
+        self.length = None if length is None else _arguments.positive_array("length", length)
         self.alpha = alpha if isinstance(alpha, ParameterProcess) else _arguments.float_array("alpha", alpha)
         self.scale = scale if isinstance(scale, ParameterProcess) else _arguments.float_array("scale", scale)
         self.density, self._table = density, None
@@ -115,7 +123,7 @@ class HierarchicalPrior(Model):
         return {name: value for name, value in named.items() if isinstance(value, ParameterProcess)}
 
     def unknowns(self, u: ArrayLike | Mapping[str, ArrayLike]) -> Unknowns:
-        """The dict of unknowns for a signal, or for part of that dict: missing latents are zero."""
+        """The dict of unknowns for an array, or for part of that dict: missing latents are zero."""
         given = u if isinstance(u, Mapping) else {"u": u}
         for name in given:
             _arguments.require_choice("each key", name, ("u", *self._processes(), "alpha", "scale"))
@@ -124,13 +132,13 @@ class HierarchicalPrior(Model):
         for name in ("alpha", "scale"):
             if name in given and f"{name}_latent" in self._processes() and f"{name}_latent" not in given:
                 raise ValueError(f"the key {name!r} only reports a result: set '{name}_latent' instead")
-        signal = _arguments.float_array("u", given["u"])
-        _require_signal(signal)
-        unknowns = {"u": signal}
+        field = _arguments.float_array("u", given["u"])
+        require_field(field.shape)
+        unknowns = {"u": field}
         for name in self._processes():
             latent = _arguments.real(name, given.get(name, 0.0))
-            _arguments.require_fits(name, latent, "u", signal.shape)
-            unknowns[name] = jnp.broadcast_to(jnp.asarray(latent, signal.dtype), signal.shape)
+            _arguments.require_fits(name, latent, "u", field.shape)
+            unknowns[name] = jnp.broadcast_to(jnp.asarray(latent, field.dtype), field.shape)
         return unknowns
 
     def _parameters(self, unknowns: Unknowns) -> list[Array]:
@@ -145,30 +153,43 @@ class HierarchicalPrior(Model):
         )
         return unknowns | {"alpha": alpha, "scale": scale}
 
-    def _walk(self, unknowns: Unknowns) -> DifferencePrior:
-        alpha, scale = self._parameters(unknowns)
+    def _normalised(self, latents: Unknowns) -> DifferencePrior | MaternPrior:
+        """The prior of u given the latents, for a signal or a `length`."""
+        alpha, scale = self._parameters(latents)
+        if self.length is not None:
+            return MaternPrior(alpha, scale, self.length)
         return DifferencePrior(alpha, scale, boundary_scale=scale, density=self.density)
 
     def _terms_given_latents(self, unknowns: Unknowns) -> tuple[Term, ...]:
-        terms = self._walk(unknowns)._terms(unknowns["u"], reused=False)
+        u = unknowns["u"]
+        if self.length is None and u.ndim > 1:
+            alpha, scale = (parameter.astype(u.dtype) for parameter in self._parameters(unknowns))
+            (operator,) = differences(u.shape, "symmetric")
+            potential = StablePotential(alpha, 1, None, () if self.density is None else (self.density,))
+            terms: tuple[Term, ...] = (Term(operator, potential, scale=scale),)
+        else:
+            terms = self._normalised(unknowns)._terms(u, reused=False)
         if self._table is None:
             return terms
         return tuple(replaced(term, potential=replaced(term.potential, table=self._table)) for term in terms)
 
     def log_prob(self, u: ArrayLike | Mapping[str, ArrayLike]) -> Array:
-        """The normalised joint density of u and the latents."""
+        """The joint density of u and the latents."""
         unknowns = self.unknowns(u)
-        total = Sum(self._terms_given_latents(unknowns)).log_prob(unknowns["u"])
+        terms = self._terms_given_latents(unknowns)
+        total = Sum(terms).log_prob(unknowns["u"])
+        if isinstance(operator := terms[0].operator, MaternOperator):
+            total += operator.log_determinant(unknowns["u"])
         return sum((p.prior.log_prob(unknowns[name]) for name, p in self._processes().items()), start=total)
 
     def sample(self, key: Array, shape: int | tuple[int, ...]) -> Unknowns:
-        """One draw on `shape` nodes, with the entries of `describe`."""
+        """One draw on `shape` nodes, with the entries of `describe`. On more axes than one it needs a `length`."""
         keys = jax.random.split(key, 3)
         latents = {
             name: p.prior.sample(k, shape)
             for (name, p), k in zip(self._processes().items(), keys[1:], strict=False)
         }
-        return self.describe(latents | {"u": self._walk(latents).sample(keys[0], shape)})
+        return self.describe(latents | {"u": self._normalised(latents).sample(keys[0], shape)})
 
     def _prepared(self, unknowns: Unknowns) -> "HierarchicalPrior":
         u, table = unknowns["u"], None

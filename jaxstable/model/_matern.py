@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from .. import _arguments
 from ..distributions import _radial, stable
 from ..operators._matern import MaternOperator
+from ._difference import require_field
 from ._potential import StablePotential
 from ._term import Prior, Sum, Term
 
@@ -65,8 +66,7 @@ class MaternPrior(Prior):
         return operator.solve(noise).astype(self.scale.dtype)
 
     def _operator(self, shape: tuple[int, ...]) -> MaternOperator:
-        if not 1 <= len(shape) <= 3 or 0 in shape:
-            raise ValueError(f"u must have 1, 2 or 3 axes and not be empty, got shape {shape}")
+        require_field(shape)
         for name in ("alpha", "scale"):
             _arguments.require_fits(name, getattr(self, name), "u", shape)
         if self.length.shape not in ((), (1,), (len(shape),)):

@@ -7,12 +7,27 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..least_squares import _back_ends, _direct
+from ..least_squares._linearisation import linearise
 from ..least_squares._problem import Problem
 from ..least_squares._system import Quadratic
+from ..model._likelihood import GaussianLikelihood
+from ..model._term import Term
 from ..operators._values import Values
 from ._coordinates import Coordinates, hierarchy_of
 
 _LATENT_PRECISION = 0.1  # about what one difference tells of its latent
+
+
+def _of_latent(terms: tuple[Term, ...], latent: Array) -> tuple[Callable[[Array], Array], ...]:
+    """As if each node were read once. Only a signal's system is cheap to factorise."""
+    if latent.ndim == 1:
+        priors = [_back_ends.touching(term, latent) for term in terms]
+        factor = _direct.of_priors([*priors, Quadratic(Values(), _LATENT_PRECISION)], latent)
+        return factor.backward, factor.forward
+    seen = GaussianLikelihood(Values(), latent, jnp.asarray(_LATENT_PRECISION**-0.5, latent.dtype))
+    data = linearise(seen, tuple(term.operator for term in terms), latent, None)
+    back_end = _back_ends.preconditioner(data, terms, latent, jnp.zeros(latent.shape, bool))
+    return back_end.root, back_end.transposed_root
 
 
 class Preconditioner:
@@ -28,10 +43,7 @@ class Preconditioner:
             unknowns = vector.unknowns(x)
             terms = hierarchy._terms_given_latents(unknowns)
             for name, process in sorted(hierarchy._processes().items()):
-                latent = unknowns[name]
-                priors = [_back_ends.touching(term, latent) for term in process.prior._terms(latent)]
-                factor = _direct.of_priors([*priors, Quadratic(Values(), _LATENT_PRECISION)], latent)
-                self._blocks.append((factor.backward, factor.forward))
+                self._blocks.append(_of_latent(process.prior._terms(unknowns[name]), unknowns[name]))
         u, is_held = (each[-like.size :].reshape(like.shape) for each in (x, is_held))
         back_end = _back_ends.preconditioner(problem.data, terms, u, is_held)
         self._blocks.append((back_end.root, back_end.transposed_root))
