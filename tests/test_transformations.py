@@ -51,6 +51,7 @@ CASES = {
     ),
     "PointSampler": lambda: js.PointSampler(GRID, POINTS),
     "DifferencePrior": lambda: prior().log_prob,
+    "MaternPrior": lambda: js.MaternPrior(1.3, 0.5, 2.0).log_prob,
     "StablePrior": lambda: js.StablePrior(1.3, 0.5, blur()).log_prob,
     "Potential": lambda: term().potential.log_prob,
     "Potential.precision": lambda: term().potential.precision,

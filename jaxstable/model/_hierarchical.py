@@ -79,7 +79,7 @@ def _extremes(name: str, parameter: Any) -> Any:
 
 
 class HierarchicalPrior(Model):
-    """A stable prior on one to three axes, whose `alpha` and `scale` are each a number or a `ParameterProcess`.
+    """A prior on one to three axes, whose `alpha` and `scale` are each a number or a `ParameterProcess`.
 
     In 1-D it is a random walk: step i, from zero for the first, has the density
     f(u_i - u_(i-1); alpha_i, scale_i). This is normalised.
@@ -180,10 +180,12 @@ class HierarchicalPrior(Model):
         total = Sum(terms).log_prob(unknowns["u"])
         if isinstance(operator := terms[0].operator, MaternOperator):
             total += operator.log_determinant(unknowns["u"])
+        elif unknowns["u"].ndim > 1:  # the level is free, so there is one term more than there are steps
+            total += jnp.log(terms[0].scale).mean()
         return sum((p.prior.log_prob(unknowns[name]) for name, p in self._processes().items()), start=total)
 
     def sample(self, key: Array, shape: int | tuple[int, ...]) -> Unknowns:
-        """One draw on `shape` nodes, with the entries of `describe`. On more axes than one it needs a `length`."""
+        """One draw on `shape` nodes, with the entries of `describe`. Beyond 1-D it needs a `length`."""
         keys = jax.random.split(key, 3)
         latents = {
             name: p.prior.sample(k, shape)

@@ -78,7 +78,10 @@ class MaternPrior(Prior):
         return MaternOperator(jnp.broadcast_to(length, (len(shape),)), self.order)
 
     def _terms(self, u: Array, *, reused: bool = True) -> tuple[Term, ...]:
-        operator, table = self._operator(u.shape), _radial.cell_table(self.alpha, 1, u.dtype, if_traced=reused)
+        operator, table = (
+            self._operator(u.shape),
+            _radial.cell_table(self.alpha, 1, u.dtype, if_traced=reused),
+        )
         potential = StablePotential(self.alpha.astype(u.dtype), 1, table)
         return Term(operator, potential, scale=self.scale)._terms(u)
 

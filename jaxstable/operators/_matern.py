@@ -11,7 +11,9 @@ from ..linalg._cosine import CosineTransform, cosine_angles
 
 def _second_difference(u: Array, axis: int) -> Array:
     """With reflecting ends, so that cosines are its eigenvectors."""
-    return jnp.diff(jnp.pad(jnp.diff(u, axis=axis), [(int(k == axis),) * 2 for k in range(u.ndim)]), axis=axis)
+    return jnp.diff(
+        jnp.pad(jnp.diff(u, axis=axis), [(int(k == axis),) * 2 for k in range(u.ndim)]), axis=axis
+    )
 
 
 class MaternOperator(eqx.Module):

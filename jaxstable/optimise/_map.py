@@ -13,7 +13,7 @@ from .._preparation import may_change, prepared
 from .._sharding import with_automatic_axes
 from .._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
-from . import _coordinates, _descent, _implicit, _plateau, _progress, _stages
+from . import _coordinates, _descent, _implicit, _plateau, _progress, _restarts, _stages
 from ._line_search import Bounds
 from ._minimise import Status
 from ._optax import Optimizer, require_optimizer
@@ -53,6 +53,8 @@ def _solve(
 ) -> tuple[MAPResult, Array]:
     vector = _coordinates.Coordinates(init, bounds, coordinates)
     search = _stages.from_best_start if relax else _descent.from_init
+    if relax and _restarts.pay(posterior, init):
+        search = _restarts.from_renewed_starts
     found = _implicit.without_derivatives(lambda: _plateau.search_beyond(search, posterior, vector, settings))
     if settings.progress is not None:
         _progress.close(settings.progress, settings.max_steps, found.steps, found.value)

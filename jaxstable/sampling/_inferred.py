@@ -22,7 +22,11 @@ Infer = str | Iterable[str] | Mapping[str, tuple[Any, Any] | None]
 _ALPHAS = (0.3, 2.0)
 # How far the default range reaches from the given value.
 _FACTORS = {"scale": 1e3, "length": 1e1, "noise_std": 1e2}
-_PRIORS = {"alpha": (DifferencePrior, MaternPrior), "scale": (DifferencePrior, MaternPrior), "length": (MaternPrior,)}
+_PRIORS = {
+    "alpha": (DifferencePrior, MaternPrior),
+    "scale": (DifferencePrior, MaternPrior),
+    "length": (MaternPrior,),
+}
 _FARTHEST_START = 3.0  # in the coordinate, so that a value at the end of its range starts just inside
 
 

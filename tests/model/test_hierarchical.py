@@ -62,6 +62,19 @@ def test_find_map_gives_each_part_by_name(alpha, options):
     assert (result.value["u"].min() == -0.1) == ("bounds" in options)
 
 
+@pytest.mark.optimised
+@pytest.mark.slow
+def test_a_signal_starts_anew_once_its_scale_has_fallen():
+    """Placed for the scale at its start, the edges leave the mode 90 below the one beside the truth."""
+    problem = js.problems.deconvolution_1d()
+    prior = js.HierarchicalPrior(1.9, js.ParameterProcess.for_scale(1.4, 0.05))
+    posterior = js.Posterior(problem.likelihood, prior)
+    result = js.find_map(posterior, problem.init, tolerance=1e-7)
+    beside_truth = js.find_map(posterior, problem.truth, start="init", tolerance=1e-7, max_steps=300_000)
+    assert result.converged
+    assert result.log_prob >= beside_truth.log_prob
+
+
 @pytest.mark.parametrize("alpha", [0.6, 1.0, 1.7, 2.0])
 def test_plain_draws_have_the_stable_characteristic_function(alpha):
     prior = js.DifferencePrior(alpha, 0.3, boundary_scale=2.0)
@@ -90,10 +103,9 @@ def test_hierarchical_draws_follow_their_own_parameters():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (
-            lambda: js.HierarchicalPrior(1.5, SCALE).log_prob(np.ones((3, 3))),
-            "normalising constant is unknown",
-        ),
+        (lambda: js.HierarchicalPrior(1.5, SCALE).log_prob(np.ones((2,) * 4)), "1, 2 or 3 axes"),
+        (lambda: js.HierarchicalPrior(1.5, SCALE, length=0), "length must be positive"),
+        (lambda: js.HierarchicalPrior(1.5, SCALE, length=2, density=object()), "length or density"),
         (lambda: js.HierarchicalPrior(1.5, SCALE).sample(jax.random.key(0), (3, 3)), "1-D priors"),
         (
             lambda: js.HierarchicalPrior(1.5, SCALE).log_prob({"u": np.ones(3), "c": np.ones(3)}),
