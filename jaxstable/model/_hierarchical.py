@@ -15,11 +15,9 @@ from .._preparation import prepared, replaced
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-from ..operators._differences import differences
-from ..operators._matern import MaternOperator
+from . import _gradient
 from ._difference import DifferencePrior, require_field
 from ._matern import MaternPrior
-from ._potential import StablePotential
 from ._term import Sum, Term
 
 Unknowns = dict[str, Array]
@@ -85,9 +83,8 @@ class HierarchicalPrior(Model):
     f(u_i - u_(i-1); alpha_i, scale_i). This is normalised.
 
     On more axes each node has the univariate density f(|gradient_i|; alpha_i, scale_i), by the symmetric
-    stencil, and the level is free. The spherical density would count the scale once for each axis, and so
-    drive it down. This one's normalising constant is left out. It does not change when all scales are
-    multiplied by one number, but it does with alpha, and a little with the scale's pattern.
+    stencil, and the level is free. The normalising constant is taken node by node, as if that node's
+    parameters held everywhere. That is exact in a constant scale, and fitted to simulations in alpha.
 
     With a `length`, u has the `MaternPrior` of that length instead, which is normalised on any array.
 
@@ -160,28 +157,29 @@ class HierarchicalPrior(Model):
             return MaternPrior(alpha, scale, self.length)
         return DifferencePrior(alpha, scale, boundary_scale=scale, density=self.density)
 
-    def _terms_given_latents(self, unknowns: Unknowns) -> tuple[Term, ...]:
+    def _given_latents(self, unknowns: Unknowns) -> tuple[tuple[Term, ...], Array | float]:
+        """The terms of u, and the part of its log-density that they leave out."""
         u = unknowns["u"]
-        if self.length is None and u.ndim > 1:
-            alpha, scale = (parameter.astype(u.dtype) for parameter in self._parameters(unknowns))
-            (operator,) = differences(u.shape, "symmetric")
-            potential = StablePotential(alpha, 1, None, () if self.density is None else (self.density,))
-            terms: tuple[Term, ...] = (Term(operator, potential, scale=scale),)
+        if self.length is not None or u.ndim == 1:
+            prior = self._normalised(unknowns)
+            terms = prior._terms(u, reused=False)
+            rest = prior._operator(u.shape).log_determinant(u) if isinstance(prior, MaternPrior) else 0.0
         else:
-            terms = self._normalised(unknowns)._terms(u, reused=False)
-        if self._table is None:
-            return terms
-        return tuple(replaced(term, potential=replaced(term.potential, table=self._table)) for term in terms)
+            alpha, scale = (parameter.astype(u.dtype) for parameter in self._parameters(unknowns))
+            terms = (_gradient.gradient_term(alpha, scale, u.shape, self.density),)
+            rest = -_gradient.log_constant(alpha, scale, u.shape)
+        if self._table is not None:
+            terms = tuple(replaced(t, potential=replaced(t.potential, table=self._table)) for t in terms)
+        return terms, rest
+
+    def _terms_given_latents(self, unknowns: Unknowns) -> tuple[Term, ...]:
+        return self._given_latents(unknowns)[0]
 
     def log_prob(self, u: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """The joint density of u and the latents."""
         unknowns = self.unknowns(u)
-        terms = self._terms_given_latents(unknowns)
-        total = Sum(terms).log_prob(unknowns["u"])
-        if isinstance(operator := terms[0].operator, MaternOperator):
-            total += operator.log_determinant(unknowns["u"])
-        elif unknowns["u"].ndim > 1:  # the level is free, so there is one term more than there are steps
-            total += jnp.log(terms[0].scale).mean()
+        terms, rest = self._given_latents(unknowns)
+        total = Sum(terms).log_prob(unknowns["u"]) + rest
         return sum((p.prior.log_prob(unknowns[name]) for name, p in self._processes().items()), start=total)
 
     def sample(self, key: Array, shape: int | tuple[int, ...]) -> Unknowns:

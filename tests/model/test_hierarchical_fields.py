@@ -1,6 +1,9 @@
 """Hierarchical priors on pictures and volumes."""
 
+import warnings
+
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import ndimage, special, stats
@@ -9,6 +12,7 @@ import jaxstable as js
 
 from .test_matern import matrix
 
+KEY = jax.random.key(0)
 SCALE = js.ParameterProcess(js.MaternPrior(2.0, 5.0, 1.5), 0.02, 1.0)
 log_prob = jax.jit(js.HierarchicalPrior.log_prob)
 
@@ -30,12 +34,12 @@ def gradient_lengths(u):
 def test_each_node_has_the_univariate_density_of_its_gradient(shape):
     u, latent = np.random.default_rng(0).normal(size=(2, *shape))
     scale = 0.02 + 0.98 * special.expit(latent)
-    expected = stats.cauchy.logpdf(gradient_lengths(u), scale=scale).sum() + np.log(scale).mean()
-    found = log_prob(js.HierarchicalPrior(1.0, SCALE), {"u": u, "scale_latent": latent})
-    assert found == pytest.approx(expected + log_latent(latent), abs=1e-7)
+    expected = stats.cauchy.logpdf(gradient_lengths(u), scale=scale) - stats.cauchy.logpdf(0, scale=scale)
+    found = [log_prob(js.HierarchicalPrior(1.0, SCALE), {"u": x, "scale_latent": latent}) for x in (u, 0 * u)]
+    assert found[0] - found[1] == pytest.approx(expected.sum(), abs=1e-7)
 
 
-def test_the_missing_constant_favours_no_level_of_the_scale():
+def test_the_constant_favours_no_level_of_the_scale():
     """At alpha = 2 the integral over u, with one node held, is Gaussian."""
     shape = (6, 5)
 
@@ -56,9 +60,23 @@ def test_the_missing_constant_favours_no_level_of_the_scale():
     assert log_constant(1e-3 * pattern) == pytest.approx(log_constant(10 * pattern), abs=1e-6)
 
 
+@pytest.mark.slow
+def test_the_constant_favours_no_alpha():
+    """A normalised density's slope in alpha averages zero over its draws; the term's alone is 0.44 a node."""
+    data = np.pad([[0.0]], 7, constant_values=np.nan)
+    (term,) = js.HierarchicalPrior(1.2, 1.0)._terms_given_latents({"u": jnp.zeros(data.shape)})
+    posterior = js.Posterior(js.GaussianLikelihood(jnp.flip, data, 1.0), term)
+    with warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning):  # the mean mixes sooner
+        draws = js.sample_posterior(
+            KEY, posterior, np.zeros(data.shape), draws=150, chains=1, progress=False
+        ).draws
+    slope = jax.grad(lambda alpha, u: js.HierarchicalPrior(alpha, 1.0).log_prob(u))
+    assert abs(jax.jit(jax.vmap(slope, (None, 0)))(1.2, draws[0]).mean()) < 0.02 * data.size
+
+
 def test_with_a_length_it_is_normalised_and_has_draws():
     prior, whitening = js.HierarchicalPrior(1.0, SCALE, length=(2.0, 0.5)), matrix((4, 3), (2.0, 0.5))
-    keys = jax.random.split(jax.random.key(0), 500)
+    keys = jax.random.split(KEY, 500)
     draws = jax.device_get(jax.jit(jax.vmap(lambda key: prior.sample(key, (4, 3))))(keys))
     noise, scale = draws["u"].reshape(-1, 12) @ whitening, draws["scale"].reshape(-1, 12)
     assert stats.kstest((noise / scale).ravel(), "cauchy").pvalue > 0.01
