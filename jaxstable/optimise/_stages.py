@@ -1,7 +1,8 @@
 """The search for a good mode: starts from the least-squares system, then the best one to the end.
 
-The weight of the total variation that a start begins with decides how many edges it has. For a signal,
-weights are tried from weak to strong, while the solution still fits the data, and the most probable goes on.
+The weight of the total variation that a start begins with decides how many edges it has. For a signal, or an
+operator with no usual weight, weights are tried from weak to strong, while the solution still fits the data,
+and the most probable goes on.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from ..model._hierarchical import HierarchicalPrior
 from ..model._likelihood import Likelihood
 from ..model._posterior import Posterior
 from ..model._term import Prior, Rescaled, Sum
+from ..operators._differences import Differences
+from ..operators._values import Values
 from ._coordinates import Coordinates
 from ._descent import Settings, finish
 from ._minimise import Minimum
@@ -120,12 +123,14 @@ def _best_of_ladder(posterior: Any, vector: Coordinates, problem: Problem, run: 
 def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> Minimum:
     (likelihood, problem, run), budget = _opened(posterior, vector), settings.max_steps // 2
     size = sizes(problem.terms[0], problem.contrast, run.u)
-    usual = USUAL_SLOPE.get(run.u.ndim, 1) / problem.contrast / size.slope
-    if problem.data.is_exact and problem.data.structure.is_direct:
+    usual = USUAL_SLOPE.get(run.u.ndim, 1) / size.contrast / size.slope
+    problem = problem._replace(smoothing=problem.smoothing + _SMOOTHING)  # which only ADMM heeds
+    has_usual_weight = isinstance(problem.terms[0].operator, (Differences, Values))
+    if problem.data.is_exact and (problem.data.structure.is_direct or not has_usual_weight):
         problem = problem._replace(share=jnp.minimum(usual / _RISE, _FIRST_SHARE))
         x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
     else:
-        problem = problem._replace(share=jnp.minimum(2 * usual, 1), smoothing=problem.smoothing + _SMOOTHING)
+        problem = problem._replace(share=jnp.minimum(2 * usual, 1))
         is_narrow = size.peak * size.contrast > _NARROW * size.slope
         rounds = _start.plan(problem).rounds + jnp.where(is_narrow, _NARROW_ROUNDS, 0).astype(jnp.int32)
         problem, run = _find.solved(
