@@ -67,9 +67,17 @@ class Deconvolution(eqx.Module):
         return prior | self.noise._settings()
 
 
-def _restored(channel: Channel, choice: Choice, max_steps: int, tolerance: float | None, progress: bool) -> Restored:
-    if isinstance(choice.family, Texture) and channel.data.size > _piecewise.MOST_NODES and channel.data.ndim > 1:
-        return _piecewise.restored(channel, lambda tile: tile.restored(*choice, max_steps, tolerance, False), progress)
+def _restored(
+    channel: Channel, choice: Choice, max_steps: int, tolerance: float | None, progress: bool
+) -> Restored:
+    if (
+        isinstance(choice.family, Texture)
+        and channel.data.size > _piecewise.MOST_NODES
+        and channel.data.ndim > 1
+    ):
+        return _piecewise.restored(
+            channel, lambda tile: tile.restored(*choice, max_steps, tolerance, False), progress
+        )
     return channel.restored(*choice, max_steps, tolerance, progress)
 
 
@@ -183,7 +191,10 @@ def deconvolve(
             (family, settings), used, limits, unit = plan.choice, plan.noise, plan.limits, plan.unit
             for k, level, whole in zip(varying, plan.levels, plan.channels, strict=True):
                 channel, ground = whole.grounded(family)
-                found, level = _restored(channel, plan.choice, max_steps, tolerance, progress), level + unit * ground
+                found, level = (
+                    _restored(channel, plan.choice, max_steps, tolerance, progress),
+                    level + unit * ground,
+                )
                 u = blur.at_origin(found.scene, found.first, channel.data.shape)
                 restored[k] = level + unit * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps

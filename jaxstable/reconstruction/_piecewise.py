@@ -22,7 +22,9 @@ def _spans(size: int, core: int, margin: int) -> list[tuple[slice, slice]]:
     ends = np.linspace(0, size, -(-size // core) + 1).round().astype(int)
     length = min(np.diff(ends).max() + 2 * margin, size)
     firsts = np.clip(ends[:-1] - margin, 0, size - length)
-    return [(slice(k, k + length), slice(*pair)) for k, pair in zip(firsts, itertools.pairwise(ends), strict=True)]
+    return [
+        (slice(k, k + length), slice(*pair)) for k, pair in zip(firsts, itertools.pairwise(ends), strict=True)
+    ]
 
 
 def restored(whole: Channel, restore: Callable[[Channel], Restored], progress: bool) -> Restored:
@@ -37,13 +39,20 @@ def restored(whole: Channel, restore: Callable[[Channel], Restored], progress: b
         found = restore(whole.within(read))
         # At the data's borders, the scene beyond them is kept too.
         wide = [
-            (k.start - r * (k.start == 0), k.stop + r * (k.stop == n)) for k, r, n in zip(kept, reach, shape, strict=True)
+            (k.start - r * (k.start == 0), k.stop + r * (k.stop == n))
+            for k, r, n in zip(kept, reach, shape, strict=True)
         ]
         here = tuple(slice(a + r, b + r) for (a, b), r in zip(wide, reach, strict=True))
         there = zip(wide, found.first, read, strict=True)
-        scene[here] = found.scene[tuple(slice(a + first - k.start, b + first - k.start) for (a, b), first, k in there)]
-        prediction[kept] = found.prediction[tuple(slice(k.start - r.start, k.stop - r.start) for r, k in tile)]
+        scene[here] = found.scene[
+            tuple(slice(a + first - k.start, b + first - k.start) for (a, b), first, k in there)
+        ]
+        prediction[kept] = found.prediction[
+            tuple(slice(k.start - r.start, k.stop - r.start) for r, k in tile)
+        ]
         converged, steps = converged and found.converged, max(steps, found.steps)
     margins = _window.margins(shape, psf)[0]
     rest = [(before - r, after - r) for (before, after), r in zip(margins, reach, strict=True)]
-    return Restored(np.pad(scene, rest, "edge"), [before for before, _ in margins], prediction, converged, steps)
+    return Restored(
+        np.pad(scene, rest, "edge"), [before for before, _ in margins], prediction, converged, steps
+    )

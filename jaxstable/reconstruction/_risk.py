@@ -6,13 +6,13 @@ and with the same taken away. For counts this is Hudson's version of the same id
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from jax import Array
 from tqdm import tqdm
 
-from ..least_squares._problem import Run
 from ..operators import _window
 from ._channel import Channel
 from ._family import Family, Floats, Settings
@@ -27,8 +27,9 @@ _REPEAT_BUDGET, _MAX_REPEATS = 1 << 11, 2
 # Following the noise costs a little more than in SURE. It costs more still for each octave that the knee
 # is lower, because a blur hides most of the error that false edges make, and the more so the less it passes.
 _CAUTION, _BY_OCTAVE, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE = 1.25, 0.008, 0.02, 0.08
-# Between families, unless one makes ramps of jumps, which a blur hides too; and for texture, which has no edges.
-_PLAIN_CAUTION = 1.1
+# Between families, and within that for texture. A signal's estimate is rough, so its simpler fit is favoured.
+_PLAIN_CAUTION, _SIGNAL_CAUTION = 1.1, 1.8
+_FOR_RAMPS = 1.15  # a blur also hides that a jump was made a ramp
 
 
 class _Part:
@@ -66,6 +67,16 @@ class _Part:
         return (up**2 + down**2).sum() / 2, self._wander * (self.noise * (up - down)).sum() / (2 * _NUDGE)
 
 
+class _Verdict(NamedTuple):
+    misfit: float
+    freedom: float
+    estimates: list[Array]
+
+    def risk(self, caution: float) -> float:
+        total = float(self.misfit + 2 * caution * self.freedom)
+        return total if np.isfinite(total) else np.inf
+
+
 class Risk:
     """The estimate for the priors of one family, up to a constant that all families share."""
 
@@ -84,33 +95,33 @@ class Risk:
         opened = [task.opened(any_prior) for task in tasks]
         self._trials = Trials(family, [problem for problem, _ in opened], [run[:2] for _, run in opened])
         lattice = lattice if family.name == lattice.family.name else lattice.of(family, opened[0][0])
-        self.search, self._found = Search(self._cautious, given, lattice), {}  # type: ignore[var-annotated]
+        self.search = Search(self._cautious, given, lattice)
+        self._verdicts: dict[Settings, _Verdict] = {}
 
-    def _runs(self, settings: Settings) -> list[Run]:
-        self._bar.update()
-        lattice = self.search.lattice
-        return self._trials.runs(
-            lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings)
-        )
-
-    def _risk(self, settings: Settings, caution: float) -> float:
-        if settings not in self._found:
-            fits = [run.prediction for run in self._runs(settings)]
+    def _verdict(self, settings: Settings) -> _Verdict:
+        if settings not in self._verdicts:
+            self._bar.update()
+            lattice = self.search.lattice
+            runs = self._trials.runs(
+                lattice.family.prior(settings)._terms(self._like), lattice.start_key(settings)
+            )
+            fits = [run.prediction for run in runs]
             each = [part.misfit_and_freedom(fits[2 * k : 2 * k + 2]) for k, part in enumerate(self._parts)]
-            self._found[settings] = np.sum(each, axis=0)
-        total = float(self._found[settings] @ [1, 2 * caution])
-        return total if np.isfinite(total) else np.inf
+            misfit, freedom = np.sum(each, axis=0)
+            self._verdicts[settings] = _Verdict(misfit, freedom, [run.u for run in runs[::2]])
+        return self._verdicts[settings]
 
     def risk(self, settings: Settings) -> float:
-        makes_ramps = settings.order == 2 and not isinstance(self.search.lattice.family, Smooth)
-        return self._risk(settings, _CAUTION if makes_ramps else _PLAIN_CAUTION)
+        family = self.search.lattice.family
+        makes_ramps = settings.order == 2 and not isinstance(family, Smooth)
+        caution = _SIGNAL_CAUTION if family.ndim == 1 else _PLAIN_CAUTION
+        return self._verdict(settings).risk(caution * _FOR_RAMPS**makes_ramps)
 
     def _cautious(self, settings: Settings) -> float:
         family = self.search.lattice.family
-        if isinstance(family, Texture):
-            return self.risk(settings)
         octaves = np.clip(np.log2(family.knee(settings)), -3, 4)
-        return self._risk(settings, _CAUTION * (1 + self._parts[0].by_octave) ** -octaves)
+        caution = _CAUTION * (1 + self._parts[0].by_octave) ** -octaves
+        return self._verdict(settings).risk(_PLAIN_CAUTION if isinstance(family, Texture) else caution)
 
     def estimates(self, settings: Settings) -> list[Floats]:
-        return [np.asarray(run.u) - np.median(run.u) for run in self._runs(settings)[::2]]
+        return [u - np.median(u) for u in map(np.asarray, self._verdict(settings).estimates)]

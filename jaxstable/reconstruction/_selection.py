@@ -1,4 +1,8 @@
-"""The choice among the families of priors, by the same estimate of the risk as within each."""
+"""The choice among the families of priors, by the same estimate of the risk as within each.
+
+Each family costs a compilation and each trial a solve. So a family is searched only if the first trials, and the
+look of their results, leave it a chance.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,8 +15,9 @@ from ._named import Smooth, Spikes, Texture
 from ._search import Search
 
 _BRIGHTEST, _CONCENTRATED = 0.1, 0.8  # a share of the nodes, and the least share of the energy in them
+_SMOOTH = 0.12  # the most energy of the second differences, over that of the first
 _BAND_PASS, _NO_BLUR = 0.1, 2.0  # the most gains for a constant, at which edges may hide spikes
-_TEXTURE_SIDE, _TEXTURE_NODES = 32, 1 << 21  # the least, and the most
+_TEXTURE_SIDE, _TEXTURE_NODES = 32, 1 << 20  # the least, and the most
 
 
 class Judge(Protocol):
@@ -24,7 +29,7 @@ class Judge(Protocol):
         """Fit to compare with another family's."""
 
     def estimates(self, settings: Settings) -> Sequence[Floats]:
-        """With zero where there is no spike."""
+        """With zero where there would be no spike."""
 
 
 class Choice(NamedTuple):
@@ -37,6 +42,14 @@ def _is_concentrated(estimates: Sequence[Floats]) -> bool:
     return bool(squares[round((1 - _BRIGHTEST) * len(squares)) :].sum() > _CONCENTRATED * squares.sum())
 
 
+def _is_smooth(estimates: Sequence[Floats]) -> bool:
+    first, second = (
+        sum((np.diff(u.astype(float), order, axis) ** 2).sum() for u in estimates for axis in range(u.ndim))
+        for order in (1, 2)
+    )
+    return bool(second < _SMOOTH * first and min(estimates[0].shape) > 2)
+
+
 def select(
     families: Sequence[Family],
     judge_of: Callable[[Family], Judge],
@@ -45,34 +58,34 @@ def select(
 ) -> Choice:
     """The first family is that for edges, unless it is the only one. `shape` is that of the trials.
 
-    `constant_gain` is the forward model's squared gain for a constant, over that for white noise. Each family
-    costs a compilation and each trial a solve, so only those are searched that the first trials leave a chance.
+    `constant_gain` is the forward model's squared gain for a constant, over that for white noise.
     """
-    edges, others, risks = judge_of(families[0]), {type(family): family for family in families[1:]}, {}
+    edges, others = judge_of(families[0]), {type(family): family for family in families[1:]}
     if not others:
         return Choice(families[0], edges.search.best())
+    entries: list[tuple[float, Judge, Settings]] = []
 
-    def enter(judge: Judge) -> Settings:
+    def enter(judge: Judge) -> None:
         settings = judge.search.best()
-        risks[Choice(judge.search.lattice.family, settings)] = judge.risk(settings)
-        return settings
+        entries.append((judge.risk(settings), judge, settings))
+        entries.sort(key=lambda entry: entry[0])
 
     is_signal, openings = len(shape) == 1, edges.search.openings()
     first = min(openings, key=edges.risk)
+    is_flat = first == openings[0]
     if constant_gain < (_NO_BLUR if is_signal else _BAND_PASS) or _is_concentrated(edges.estimates(first)):
         enter(judge_of(others[Spikes]))
-    is_flat = first == openings[0]
     if len(shape) == 2 and min(shape) >= _TEXTURE_SIDE and math.prod(shape) <= _TEXTURE_NODES:
         texture = judge_of(others[Texture])
-        if not is_flat or texture.risk(*texture.search.openings()) < edges.risk(first):
+        opening = texture.risk(*texture.search.openings())
+        if opening < edges.risk(first) or not is_flat:
             enter(texture)
-    is_beaten = min(risks.values(), default=np.inf) < edges.risk(first)
+    is_beaten = bool(entries) and entries[0][0] < edges.risk(first)
     if not is_beaten or (constant_gain >= _BAND_PASS and (is_flat or is_signal)):
         enter(edges)
-        if is_signal:
-            enter(judge_of(others[Smooth]))
-    import os
-
-    if os.environ.get("DBG"):
-        print({c.family.name: round(r, 4) for c, r in risks.items()})
-    return min(risks, key=risks.__getitem__)
+    _, judge, settings = entries[0]
+    if (is_signal and not (is_beaten and constant_gain < _BAND_PASS)) or _is_smooth(
+        judge.estimates(settings)
+    ):
+        enter(judge_of(others[Smooth]))
+    return Choice(entries[0][1].search.lattice.family, entries[0][2])

@@ -11,7 +11,8 @@ from skimage import data as pictures
 import jaxstable as js
 from jaxstable.reconstruction import _misfit, _noise_level, _parts, _risk
 from jaxstable.reconstruction._channel import Channel, Model
-from jaxstable.reconstruction._family import Edges, Settings
+from jaxstable.reconstruction._family import Settings
+from jaxstable.reconstruction._named import Edges
 from jaxstable.reconstruction._search import Lattice
 
 SCENE = pictures.camera()[60:316:2, 150:406:2].astype(float)
