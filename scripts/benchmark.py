@@ -29,6 +29,8 @@ PARTS = {
     "elliptic": "elliptic.main",
     "convolution": "convolution.main",
     "quality": "quality.main",
+    "spikes": "spikes.main",
+    "smooth": "smooth.main",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
     "noise-unknown": "measured.unknown_noise",
@@ -46,6 +48,7 @@ PARTS = {
 }
 ON_REQUEST = {
     "camera-shake": "camera_shake.main",
+    "decay": "smooth.decay",
     "error-bars-development": "error_bars.development",
     "models-development": "models.development",
     "size-volume": "size.volume",

@@ -1,8 +1,8 @@
 """Learn the filters of the prior for texture, and write jaxstable/model/texture.json. It takes five minutes.
 
-Each step restores a few blurred patches, and moves the filters to lessen the error. The gradient comes from the
-implicit function theorem, as that of `find_map` does, but from a few steps of conjugate gradients: a rough one
-serves a random descent, and costs far less.
+Each step restores a few blurred patches, and moves the filters to lessen the error. The gradient comes from
+the implicit function theorem, as that of `find_map` does, but from a few steps of conjugate gradients: a
+rough one serves a random descent, and costs far less.
 
 No benchmark uses these photographs. They come with two packages: pip install scikit-learn PyWavelets
 - china by danielbuechele and flower by vultilion (CC BY 2.0), from scikit-learn;

@@ -3,8 +3,8 @@
 Each potential is replaced by the Gaussian that touches it at the last step. ADMM needs thousands of steps
 to carry a change across a long flat piece of a signal; this does it in one.
 
-A prior on the values starts as sparse Bayesian learning (MacKay 1992; Tipping 2001), which counts each value's
-uncertainty, and so parts spikes that an L1 penalty merges or shifts. That needs a factor; without one, L1 serves.
+A prior on the values starts as sparse Bayesian learning, which counts each value's uncertainty, and so parts
+spikes that an L1 penalty merges or shifts. That needs a factor; without one, L1 serves.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A prior for texture: stable potentials on a bank of filters, as in a field of experts (Roth and Black 2009)."""
+"""A prior for texture: stable potentials on a bank of filters, as in a field of experts."""
 
 import functools
 import json

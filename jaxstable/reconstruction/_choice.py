@@ -79,7 +79,8 @@ class _Judge:
 class _Chooser:
     """It finds total variation's best strength at once, since the rest of the search begins there.
 
-    A nonlinear model is linearised at the solution for that strength. `family` is that for edges, or a user's.
+    A nonlinear model is linearised at the solution for that strength.
+    `family` is that for edges, or a user's.
     """
 
     def __init__(

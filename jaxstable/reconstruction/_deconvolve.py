@@ -160,6 +160,8 @@ def deconvolve(
         progress: show the progress.
     """
     _arguments.require_count("max_steps", max_steps)
+    if hasattr(prior, "log_prob"):
+        raise ValueError("deconvolve takes a prior's name. For a prior of your own, use reconstruct")
     named = {"alpha": alpha, "scale": scale, "weight": weight, "noise_std": noise_std, "tolerance": tolerance}
     named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
     for name, value in named.items():

@@ -1,7 +1,7 @@
 """The choice among the families of priors, by the same estimate of the risk as within each.
 
-Each family costs a compilation and each trial a solve. So a family is searched only if the first trials, and the
-look of their results, leave it a chance.
+Each family costs a compilation and each trial a solve. So a family is searched only if the first trials,
+and the look of their results, leave it a chance.
 """
 
 import math

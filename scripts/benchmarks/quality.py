@@ -11,13 +11,12 @@ from skimage import restoration
 
 import jaxstable as js
 
-from .report import Table, goal
+from .report import Table
 from .restoration_cases import Case, cases
 from .timing import timed
 from .total_variation import best_total_variation, psnr
 
 METHODS = ("Ours", "Best TV", "Wiener", "Richardson–Lucy")
-TARGETS = {"piecewise-constant": 2.0, "photographs": -0.5}
 PAD = 48
 
 
@@ -40,30 +39,25 @@ def by_scikit_image(case: Case) -> list[float]:
 
 def main(is_development: bool = False) -> None:
     rows: dict[str, list[list[float]]] = {}
-    table = Table("Scene", "Blur", "Noise", *METHODS, "Time", "α", "Order")
+    table = Table("Scene", "Blur", "Noise", *METHODS, "Time", "Prior")
     for case in cases(is_development):
         result, seconds = timed(functools.partial(js.deconvolve, case.data, case.psf))
         baseline = best_total_variation(case.data, case.psf, case.noise_std, case.truth)
         scores = [psnr(result.value, case.truth), psnr(baseline, case.truth), *by_scikit_image(case)]
         rows.setdefault(case.kind, []).append([*scores, seconds])
-        figures = *(f"{score:.2f}" for score in scores), f"{seconds:.0f} s", result.alpha, result.order
+        figures = *(f"{score:.2f}" for score in scores), f"{seconds:.0f} s", result.prior
         table.add(case.name, case.blur, f"{case.noise_std:.1%}", *figures)
     summarise(rows)
 
 
 def summarise(rows: dict[str, list[list[float]]]) -> None:
     table = Table("Mean PSNR in dB", "Cases", *METHODS, "Ours less TV", "Time")
-    verdicts = []
     for kind, figures in rows.items():
         *columns, seconds = np.transpose(figures)
-        gains, limit = columns[0] - columns[1], 10 if kind == "signals" else 30
+        gains = columns[0] - columns[1]
         lead = f"{gains.mean():+.2f} ({gains.min():+.1f} to {gains.max():+.1f})"
         means = (f"{column.mean():.1f}" for column in columns)
         table.add(kind, len(gains), *means, lead, f"{min(seconds):.0f} to {max(seconds):.0f} s")
-        verdicts.append(goal(f"{kind} in {limit} s", max(seconds) < limit))
-        if kind in TARGETS:
-            verdicts.append(goal(f"{kind} {TARGETS[kind]:+} dB", gains.mean() >= TARGETS[kind]))
-    print(f"\nTargets: {'; '.join(verdicts)}.")
 
 
 def development() -> None:

@@ -13,6 +13,7 @@ from jaxstable.least_squares._linearisation import Structure, linearise
 from jaxstable.least_squares._system import Pair, Quadratic
 from jaxstable.operators import _window
 from jaxstable.operators._differences import differences
+from jaxstable.operators._values import Values
 
 RNG = np.random.default_rng(0)
 TAPS, FEW = np.array([0.2, 0.5, 0.3]), RNG.normal(size=(8, 30))
@@ -22,6 +23,7 @@ def forward_model(structure):
     return {
         Structure.BANDED: ((12,), _window.blur((10,), TAPS, float)),
         Structure.DENSE: ((12,), jnp.cumsum),
+        Structure.DIAGONAL: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
         Structure.FOURIER: ((5, 6), _window.CyclicBlur(jnp.asarray(_window.transfer(TAPS[None], (5, 6))))),
         Structure.READINGS: ((5, 6), lambda u: FEW @ u.ravel()),
         Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
@@ -32,6 +34,7 @@ def forward_model(structure):
 def test_solves_with_missing_readings(structure):
     shape, forward = forward_model(structure)
     like, (operator,) = jnp.zeros(shape), differences(shape, "symmetric")
+    operator = Values() if structure is Structure.DIAGONAL else operator
     data = RNG.normal(size=jax.eval_shape(forward, like).shape)
     data.flat[3] = np.nan
     linear = linearise(js.GaussianLikelihood(forward, data, 0.5), (operator,), like, None)
@@ -50,6 +53,7 @@ def test_solves_with_missing_readings(structure):
     seen = np.reshape(jax.jit(jax.jacfwd(forward))(like), (-1, like.size))[taken] / 0.5
     units = np.eye(like.size).reshape(-1, *shape)
     rough = np.hstack([np.diff(units, axis=1 + k).reshape(like.size, -1) for k in range(like.ndim)])
+    rough = np.eye(like.size) if structure is Structure.DIAGONAL else rough
     exact = np.linalg.solve(seen.T @ seen + 3 * rough @ rough.T, seen.T @ data.ravel()[taken] / 0.5)
     np.testing.assert_allclose(step.nodes.ravel(), exact, atol=1e-8)
     np.testing.assert_allclose(step.readings.ravel()[taken], seen @ exact * 0.5, atol=1e-8)

@@ -29,6 +29,8 @@ def test_the_banded_factor_is_the_dense_one(width):
     forth, back = jax.jit(lambda b: ((f := banded_cholesky(b)).forward(right), f.backward(right)))(bands)
     np.testing.assert_allclose(forth, np.linalg.solve(lower, right), atol=1e-12)
     np.testing.assert_allclose(back, np.linalg.solve(lower.T, right), atol=1e-12)
+    variances = jax.jit(lambda b: banded_cholesky(b).variances())(bands)
+    np.testing.assert_allclose(variances, np.diag(np.linalg.inv(lower @ lower.T)), atol=1e-12)
 
 
 def test_conjugate_gradients_solve_and_notice_negative_curvature():

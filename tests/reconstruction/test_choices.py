@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 from skimage import data as pictures
+from tqdm import tqdm
 
 import jaxstable as js
 from jaxstable.reconstruction import _misfit, _noise_level, _parts, _risk
@@ -33,7 +34,7 @@ def noisy(psf, std):
 def test_noise_level_under_a_blur(psf, std):
     data = noisy(psf, std)
     assert _noise_level.estimate_noise_std(data, psf) == pytest.approx(std, rel=0.1)
-    assert _misfit.noise_factor([channel(data / std, psf)]) == 1
+    assert _misfit.noise_factor([channel(data / std, psf)], Edges(2)) == 1
 
 
 def test_saturated_areas_do_not_hide_the_noise():
@@ -47,7 +48,7 @@ def test_compression_does_not_hide_the_noise():
     data = np.asarray(Image.open(file), float)
     finest = _noise_level.estimate_noise_std(data, psf)
     assert finest < 1
-    assert 2 < finest * _misfit.noise_factor([channel(data / finest, psf)]) < 5
+    assert 2 < finest * _misfit.noise_factor([channel(data / finest, psf)], Edges(2)) < 5
 
 
 def test_slow_variance_of_white_and_of_wandering_noise():
@@ -58,15 +59,15 @@ def test_slow_variance_of_white_and_of_wandering_noise():
 
 
 def test_risk_of_a_gaussian_prior_is_steins_formula(monkeypatch):
-    monkeypatch.setattr(_risk, "_CAUTION", 1.0)
+    monkeypatch.setattr(_risk, "_SIGNAL_CAUTION", 1.0)
     data = np.random.default_rng(0).normal(size=3000) + np.sin(np.arange(3000) / 50)
     settings = Settings(2.0, 1 / 3, 2.0, 1)  # its knee is 1, and its precision 9
     gains = 1 / (1 + 9 * 4 * np.sin(np.pi * np.fft.fftfreq(6000)) ** 2)
     fit = np.fft.ifft(gains * np.fft.fft(np.r_[data, data[::-1]])).real[:3000]
     nudged = 0.3**2 * (gains**2).sum() / 2
     exact = (((fit - data) ** 2).sum() + nudged + gains.sum()) / 1.01
-    risk = _risk.Risk([channel(data)], Lattice(Edges(1), 10.0, 1.0))
-    assert risk(settings) == pytest.approx(exact, rel=0.02)
+    judge = _risk.Risk([channel(data)], Lattice(Edges(1), 10.0, 1.0), Edges(1), settings, tqdm(disable=True))
+    assert judge.risk(settings) == pytest.approx(exact, rel=0.02)
 
 
 def test_large_data_are_searched_where_they_have_detail():

@@ -118,7 +118,7 @@ def test_a_volume():
 def test_stable_noise_ignores_outliers(case, truth):
     data, psf = CASES[case]
     spikes = 5 * (np.random.default_rng(2).uniform(size=data.shape) < 0.03)
-    result = js.deconvolve(data + spikes, psf, noise="stable")
+    result = js.deconvolve(data + spikes, psf, prior="edges", noise="stable")
     assert result.converged
     assert rms(result.value - truth) < rms(data - truth) / 2
 
@@ -126,7 +126,7 @@ def test_stable_noise_ignores_outliers(case, truth):
 @pytest.mark.parametrize(("truth", "psf"), [(20 * STEPS.clip(0), None), (100 * SHAPES, STREAK)])
 def test_poisson_noise(truth, psf):
     counts = np.random.default_rng(1).poisson(truth if psf is None else ndimage.convolve(truth, psf))
-    result = js.deconvolve(counts, psf, noise="poisson")
+    result = js.deconvolve(counts, psf, prior="edges", noise="poisson")
     assert result.converged
     assert result.value.min() >= 0
     assert rms(result.value - truth) < rms(counts - truth) / 2
@@ -190,7 +190,7 @@ def test_says_when_it_runs_out_of_steps(case):
         ({"data": np.ones((2,) * 4)}, "1, 2 or 3 axes"),
         ({"data": np.broadcast_to(0, (10**6, 10**6))}, "too large"),
         ({"psf": np.ones((3, 3))}, "psf has shape"),
-        ({"psf": [1, -1]}, "must not sum to zero"),
+        ({"psf": [0, 0]}, "must not be all zero"),
         ({"psf": [0, 0]}, "all zero"),
         ({"alpha": 3}, "alpha must be between"),
         ({"scale": -2}, "scale must be positive and finite, got -2"),

@@ -30,7 +30,7 @@ def psnr(u, truth, where=...):
 
 @functools.cache
 def plain():
-    return js.deconvolve(BLURRED, BELL)
+    return js.deconvolve(BLURRED, BELL, prior="edges")
 
 
 def repeats(result, *arguments, **options):
@@ -38,9 +38,11 @@ def repeats(result, *arguments, **options):
 
 
 def test_even_noise_gives_the_gaussian_result():
-    assert list(plain().settings) == ["alpha", "scale", "weight", "order", "noise_std"]
+    assert list(plain().settings) == ["prior", "alpha", "scale", "weight", "order", "noise_std"]
     assert (plain().notes, plain().warnings) == ((), ())
-    np.testing.assert_array_equal(js.deconvolve(BLURRED, BELL, noise="gaussian").value, plain().value)
+    np.testing.assert_array_equal(
+        js.deconvolve(BLURRED, BELL, prior="edges", noise="gaussian").value, plain().value
+    )
 
 
 @pytest.mark.slow
@@ -52,11 +54,13 @@ def test_a_decay_of_counts():
     assert psnr(result.value, truth) > 28
 
 
-@pytest.mark.parametrize("noise", ["auto", "poisson"])
+@pytest.mark.parametrize(
+    ("noise", "prior"), [pytest.param("auto", "auto", marks=pytest.mark.slow), ("poisson", "edges")]
+)
 @pytest.mark.parametrize(("offset", "read_noise"), [(100, 0), (0, 2)])
-def test_a_cameras_gain(noise, offset, read_noise):
+def test_a_cameras_gain(noise, prior, offset, read_noise):
     data = offset + 16 * COUNTS + read_noise * NOISE
-    result = js.deconvolve(data, BELL, noise=noise)
+    result = js.deconvolve(data, BELL, prior=prior, noise=noise)
     assert result.converged
     assert result.noise.gain == pytest.approx(16, rel=0.2)
     assert psnr(result.value, offset + 16 * BLOCK) > 28
@@ -136,10 +140,11 @@ def test_a_row_or_a_column_takes_the_blur_of_a_signal():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.parametrize("prior", ["edges", pytest.param("auto", marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
-def test_a_wrong_model_is_named(data, options, cause):
+def test_a_wrong_model_is_named(data, options, cause, prior):
     with pytest.warns(js.ModelWarning, match=cause):
-        assert cause in js.deconvolve(data, BELL, max_steps=300, **options).warnings[0]
+        assert cause in js.deconvolve(data, BELL, prior=prior, max_steps=300, **options).warnings[0]
 
 
 def test_settings_for_other_data_are_kept_with_a_warning():
@@ -177,7 +182,7 @@ MEANS, DRAWS = MATRIX @ LIGHT, rng().normal(size=240)
 
 
 def reconstructed(data, **options):
-    return js.reconstruct(Partial(jnp.matmul, MATRIX), data, np.zeros(120), **options)
+    return js.reconstruct(Partial(jnp.matmul, MATRIX), data, np.zeros(120), **{"prior": "edges"} | options)
 
 
 @pytest.mark.slow

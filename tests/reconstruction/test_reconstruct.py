@@ -81,15 +81,17 @@ def test_given_settings_stay(capsys):
 
 def test_missing_readings_carry_no_weight():
     is_missing = np.arange(70) % 7 == 3
-    masked = js.reconstruct(FORWARD, np.ma.array(DATA + 99 * is_missing, mask=is_missing), INIT)
-    with_nan = js.reconstruct(FORWARD, np.where(is_missing, np.nan, DATA), INIT)
+    masked = js.reconstruct(
+        FORWARD, np.ma.array(DATA + 99 * is_missing, mask=is_missing), INIT, prior="edges"
+    )
+    with_nan = js.reconstruct(FORWARD, np.where(is_missing, np.nan, DATA), INIT, prior="edges")
     np.testing.assert_array_equal(masked.value, with_nan.value)
     assert error(masked.value) < 0.03
 
 
 def test_a_reading_that_no_prior_can_predict_does_not_rule_the_choice():
     matrix = np.vstack([np.full(80, 1 / 80), MATRIX[1:] - MATRIX[1:].mean(axis=1, keepdims=True)])
-    found = js.reconstruct(Partial(jnp.matmul, matrix), matrix @ (TRUTH + 5) + NOISE, INIT + 4)
+    found = js.reconstruct(Partial(jnp.matmul, matrix), matrix @ (TRUTH + 5) + NOISE, INIT + 4, prior="edges")
     assert found.noise_std == pytest.approx(STD, rel=0.25)
     assert error(found.value - 5) < 0.03
 
