@@ -107,7 +107,7 @@ def experts(parameters: Parameters) -> Experts:
 
 
 def prior(parameters: Parameters, transfer: Array, std: Array) -> TexturePrior:
-    """The best weight depends on the noise and the blur. It is learned too, and later left to the search."""
+    """The best weight depends on the noise and the blur. The search begins where this rule puts it."""
     features = jnp.log(jnp.stack([std / 0.02, (jnp.abs(transfer) ** 2).mean() / 0.05]))
     weight = WEIGHT * jnp.exp(parameters["by_task"] @ features)
     return TexturePrior(1.0, SCALE, weight, in_all_directions(experts(parameters)))
@@ -157,6 +157,7 @@ def main() -> None:
     stored = {
         name: np.float64(value).round(4).tolist() for name, value in experts(parameters)._asdict().items()
     }
+    print("The weight's powers of the noise and of the blur's squared gain:", parameters["by_task"])
     TARGET.write_text(json.dumps({"version": 1} | stored) + "\n")
 
 

@@ -16,7 +16,7 @@ from ..operators._filters import FilterBank
 from ._potential import CauchyPotential, Potential, StablePotential
 from ._term import Prior, Term
 
-_SIDES = {1: 7, 3: 3}  # of the cosine filters, by the number of axes
+_SIDES = {1: 15, 3: 3}  # of the cosine filters, by the number of axes
 
 
 class Experts(NamedTuple):

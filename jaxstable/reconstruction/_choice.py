@@ -43,6 +43,8 @@ def _spread(task: Task) -> float:
 class _Judge:
     """Of one family. The noise is `factor` times as large as the problem has it."""
 
+    knows_noise = False
+
     def __init__(self, validation: CrossValidation, lattice: Lattice, like: Array, bar: tqdm) -> None:
         self.validation, self.lattice, self._like, self._bar = validation, lattice, like, bar
         self._verdicts: dict[Settings, Verdict] = {}

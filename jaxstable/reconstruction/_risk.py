@@ -14,7 +14,7 @@ from jax import Array
 from tqdm import tqdm
 
 from ..operators import _window
-from ._channel import Channel
+from ._channel import Channel, Model
 from ._family import Family, Floats, Settings
 from ._named import Smooth, Texture
 from ._noise_level import slow_variance
@@ -67,6 +67,12 @@ class _Part:
         return (up**2 + down**2).sum() / 2, self._wander * (self.noise * (up - down)).sum() / (2 * _NUDGE)
 
 
+def _usual_for_texture(model: Model) -> int:
+    """The strength, by the rule that was learned with the filters."""
+    gain = 1 if model.psf is None else (model.psf**2).sum()
+    return round(np.clip(2 * np.log2((model.spread / 50) ** 0.46 * (gain / 0.05) ** 0.41), -4, 6))
+
+
 class _Verdict(NamedTuple):
     misfit: float
     freedom: float
@@ -79,6 +85,8 @@ class _Verdict(NamedTuple):
 
 class Risk:
     """The estimate for the priors of one family, up to a constant that all families share."""
+
+    knows_noise = True
 
     def __init__(
         self, parts: Sequence[Channel], lattice: Lattice, family: Family, given: Settings, bar: tqdm
@@ -95,6 +103,8 @@ class Risk:
         opened = [task.opened(any_prior) for task in tasks]
         self._trials = Trials(family, [problem for problem, _ in opened], [run[:2] for _, run in opened])
         lattice = lattice if family.name == lattice.family.name else lattice.of(family, opened[0][0])
+        if isinstance(family, Texture) and family.ndim == 2:
+            lattice = lattice._replace(origin=_usual_for_texture(parts[0].model))
         self.search = Search(self._cautious, given, lattice)
         self._verdicts: dict[Settings, _Verdict] = {}
 

@@ -134,15 +134,10 @@ class Search:
         return self.at(kind, _SPIKES_KNEE + octave, 4 * octave + strength)
 
     def openings(self) -> list[Settings]:
-        """The first that are tried, for edges or for texture. The one for flat pieces comes first."""
+        """The first that are tried. For edges, the one for flat pieces comes first."""
         family = self.lattice.family
-        knees = (
-            (0,)
-            if isinstance(family, Texture)
-            else _SIGNAL_STARTS[0][2]
-            if family.ndim == 1
-            else _PICTURE_KNEES
-        )
+        usual = _SIGNAL_STARTS[0][2] if family.ndim == 1 else _PICTURE_KNEES
+        knees = {Texture: (0,), Spikes: (_SPIKES_KNEE,)}.get(type(family), usual)
         return [self.at(self.kind(_SHARP, 1), knee, 0) for knee in knees]
 
     def for_picture(self) -> Iterator[Settings]:

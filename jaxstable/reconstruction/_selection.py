@@ -24,6 +24,7 @@ class Judge(Protocol):
     """Of one family."""
 
     search: Search
+    knows_noise: bool  # or else the first trial for spikes says little
 
     def risk(self, settings: Settings) -> float:
         """Fit to compare with another family's."""
@@ -74,7 +75,13 @@ def select(
     first = min(openings, key=edges.risk)
     is_flat = first == openings[0]
     if constant_gain < (_NO_BLUR if is_signal else _BAND_PASS) or _is_concentrated(edges.estimates(first)):
-        enter(judge_of(others[Spikes]))
+        spikes = judge_of(others[Spikes])
+        if (
+            not spikes.knows_noise
+            or constant_gain < _BAND_PASS
+            or spikes.risk(*spikes.search.openings()) < edges.risk(first)
+        ):
+            enter(spikes)
     if len(shape) == 2 and min(shape) >= _TEXTURE_SIDE and math.prod(shape) <= _TEXTURE_NODES:
         texture = judge_of(others[Texture])
         opening = texture.risk(*texture.search.openings())
