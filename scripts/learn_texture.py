@@ -64,7 +64,7 @@ def photographs() -> tuple[list[np.ndarray], np.ndarray]:
     return pictures, np.array(shares) / sum(shares)
 
 
-def task(rng: np.random.Generator, picture: np.ndarray) -> tuple[np.ndarray, ...]:
+def task(rng: np.random.Generator, picture: np.ndarray) -> tuple[Any, ...]:
     """A patch, its data, the blur's transfer function and the noise level."""
     row, column = (rng.integers(size - PATCH) for size in picture.shape)
     truth, kind = picture[row : row + PATCH, column : column + PATCH], rng.integers(4)

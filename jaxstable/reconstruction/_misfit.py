@@ -38,7 +38,9 @@ def _worst_residual(parts: Sequence[Channel], family: Family, factor: float) -> 
     weight = min(_SLOPE / model.spread, _MOST_SLOPE) / Edges(dim).slope_beyond(cauchy, EDGE * model.contrast)
     prior, squares = Edges(dim).prior(cauchy._replace(weight=weight)), []
     if isinstance(family, Spikes):  # total variation would wear them away
-        prior = family.prior(cauchy._replace(scale=_SPIKES_SCALE / float(np.linalg.norm(model.psf))))
+        prior = family.prior(
+            cauchy._replace(scale=_SPIKES_SCALE / float(np.linalg.norm(np.asarray(model.psf))))
+        )
     for part in parts:
         values = np.where(np.isnan(part.target), part.data, part.target) / factor
         channel = Channel(values, values, part.start / factor, model)

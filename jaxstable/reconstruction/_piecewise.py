@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ..operators import _window
 from ._channel import Channel, Restored
+from ._family import Floats
 from ._parts import tile_shape
 
 MOST_NODES = 1 << 20
@@ -32,8 +33,9 @@ def restored(whole: Channel, restore: Callable[[Channel], Restored], progress: b
     lengths = (1,) * len(shape) if psf is None else psf.shape
     spans = map(_spans, shape, tile_shape(shape, psf, _TILE_NODES), np.add(lengths, _MARGIN))
     reach, dtype = [length // 2 for length in lengths], whole.model.dtype(len(shape))
-    scene = np.empty([n + 2 * r for n, r in zip(shape, reach, strict=True)], dtype)
-    prediction, converged, steps = np.empty(shape, dtype), True, 0
+    scene: Floats = np.empty([n + 2 * r for n, r in zip(shape, reach, strict=True)], dtype)
+    prediction: Floats = np.empty(shape, dtype)
+    converged, steps = True, 0
     for tile in tqdm(list(itertools.product(*spans)), "Restoring", unit="tile", disable=not progress):
         read, kept = zip(*tile, strict=True)
         found = restore(whole.within(read))

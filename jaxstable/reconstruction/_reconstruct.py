@@ -160,7 +160,7 @@ def reconstruct(
     if not (is_named := isinstance(prior, str)):
         require_log_prob("prior", prior)
     given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=is_named)
-    families = candidates(prior, init.ndim, given) if is_named else [Multiples(prior, init)]
+    families: list[Family] = candidates(prior, init.ndim, given) if is_named else [Multiples(prior, init)]
     family = families[0]
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
     stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)

@@ -137,7 +137,9 @@ class Search:
         """The first that are tried. For edges, the one for flat pieces comes first."""
         family = self.lattice.family
         usual = _SIGNAL_STARTS[0][2] if family.ndim == 1 else _PICTURE_KNEES
-        knees = {Texture: (0,), Spikes: (_SPIKES_KNEE,)}.get(type(family), usual)
+        knees = (
+            (0,) if isinstance(family, Texture) else (_SPIKES_KNEE,) if isinstance(family, Spikes) else usual
+        )
         return [self.at(self.kind(_SHARP, 1), knee, 0) for knee in knees]
 
     def for_picture(self) -> Iterator[Settings]:
