@@ -1,5 +1,6 @@
 """Draw docs/images/priors.png, in a few minutes: python scripts/draw_priors.py"""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ def _texture() -> Any:
     posterior = js.Posterior(
         js.GaussianLikelihood(lambda u: u.mean(keepdims=True), np.zeros((1, 1)), 1.0), prior
     )
-    return js.sample_posterior(
-        jax.random.key(1), posterior, start, sampler="nuts", chains=1, draws=4, warmup=60
-    ).draws[0, -1]
+    with warnings.catch_warnings(action="ignore", category=js.ConvergenceWarning):  # the chain is short
+        found = js.sample_posterior(
+            jax.random.key(1), posterior, start, sampler="nuts", chains=1, draws=8, warmup=60
+        )
+    return found.draws[0, -1]
 
 
 def rows() -> dict[str, tuple[Any, Any, Any, float, Any]]:

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from .._preparation import replaced
 from . import _inputs, _search, _units
 from ._channel import Channel
 from ._family import Family, Floats, Settings
 from ._named import Edges, Spikes
 from ._noise import Noise
+from ._outliers import is_slight
 from ._parts import parts_to_search
 from ._psf import Blur
 from ._risk import Risk
@@ -56,6 +58,8 @@ def made(
 ) -> Plan:
     """`values` are the channels that vary."""
     is_automatic, gain = bool(families[0].wanted(given)) or not (stated.std or stated.gain), blur.gain or 1.0
+    if isinstance(families[0], Spikes) and is_slight(blur.weights) and stated.outliers is None:
+        stated = replaced(stated, outliers=False)  # unblurred, they look alike
     noise, factor, left_out = _units.find_noise(values, blur.weights, kind, stated, is_automatic, families[0])
     limits, unit = _inputs.limits(bounds, -np.inf if blur.gain else noise._least_level()), noise.std / gain
     channels, levels = _units.in_noise_units(

@@ -13,16 +13,24 @@ from ._outliers import without_outliers
 from ._psf import is_band_pass
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
+_SIGNIFICANT = 3.0  # standard errors
 _MOST_SPREAD = 1e12
 _MOST_POWER = 200  # of 2, beyond which squares might overflow
+
+
+def _offset(data: Floats) -> float:
+    """Of data that swing about it. Zero unless it is plain to see."""
+    median = float(np.nanmedian(data))
+    return median * bool(abs(median) > _SIGNIFICANT * np.nanstd(data) / data.size**0.5)
 
 
 def in_noise_units(
     channels: Floats, psf: Floats | None, noise: Noise, bounds: tuple[float, float]
 ) -> tuple[list[Channel], list[float]]:
-    """The solver then sees the same problem whatever the data's units. Also each channel's offset."""
+    """The solver then sees the same problem whatever the data's units. Also each result's offset."""
     levels = [noise.offset if noise.gain else float(np.nanmedian(channel)) for channel in channels]
-    levels = [0.0] * len(levels) if is_band_pass(psf) else levels
+    levels = list(map(_offset, channels)) if is_band_pass(psf) else levels
+    results = [0.0] * len(levels) if is_band_pass(psf) else levels  # such a kernel does not make the offset
     data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
     noises = [noise._in_units(level, noise.std) for level in levels]
     clean = list(map(without_outliers, data, noises)) if noise.outliers else data
@@ -39,8 +47,8 @@ def in_noise_units(
         )
 
     sound = (_hidden.target_and_start(each, psf, own) for each, own in zip(clean, noises, strict=True))
-    parts = zip(data, sound, map(model, levels, noises), strict=True)
-    return [Channel(each, *pair, own) for each, pair, own in parts], levels
+    parts = zip(data, sound, map(model, results, noises), strict=True)
+    return [Channel(each, *pair, own) for each, pair, own in parts], results
 
 
 def _with_level(

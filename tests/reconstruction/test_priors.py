@@ -63,6 +63,17 @@ def test_a_wavelet_is_used_as_it_is(factor):
     np.testing.assert_allclose(factor * again.value, result.value, atol=1e-6)
 
 
+def test_an_offset_is_not_put_down_to_a_wavelet():
+    result = under_a_wavelet()
+    again = js.deconvolve(5 + seen(SPIKES, ricker(), 0.02), ricker(), **result.settings)
+    np.testing.assert_allclose(again.value, result.value, atol=0.005)
+
+
+def test_unblurred_spikes_are_not_taken_for_outliers():
+    result = js.deconvolve(seen(SPIKES, [1.0], 0.02), prior="spikes", scale=0.002, weight=2)
+    np.testing.assert_allclose(result.value, SPIKES, atol=0.06)
+
+
 def test_bounds_and_the_origin_of_a_wavelet():
     options = under_a_wavelet().settings | {"origin": 17, "bounds": (-0.65, None)}
     value = js.deconvolve(seen(SPIKES, ricker(), 0.02), ricker(), **options).value
