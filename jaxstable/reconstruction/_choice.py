@@ -103,10 +103,8 @@ class _Chooser:
         if abs(strength) > 2 * _STRIDE and not problem.data.is_exact:
             problem = self._linearised(problem, run)[0]
             self.validation = CrossValidation(family, problem, noise, seed)
-        self._problem, self._judges = (
-            problem,
-            {family.name: _Judge(self.validation, self.lattice, task.init, bar)},
-        )
+        self._problem = problem
+        self._judges = {family.name: _Judge(self.validation, self.lattice, task.init, bar)}
 
     def _lattice(self, problem: Problem) -> Lattice:
         contrast = float(problem.contrast)
@@ -162,11 +160,8 @@ class _Chooser:
     def best(self, families: list[Family], given: Settings, factor: float = 1.0) -> Choice:
         """If the noise is `factor` times as large as the task has it."""
         data = self._problem.data
-        if (
-            data.structure is Structure.READINGS
-            and not data.is_exact
-            and families[0].name == self.family.name
-        ):
+        is_costly = data.structure is Structure.READINGS and not data.is_exact
+        if is_costly and families[0].name == self.family.name:
             return Choice(self.family, self.judge(self.family).asked(given, factor).search.briefly())
         gain = float(constant_gain(data)) if families[1:] else 1.0
         return select(
@@ -214,8 +209,5 @@ def choose(
             return louder, whole or chooser.best(families, given, factor), left_out
         found = free.times(1 / factor**2)
         tv_weight = found.tv_weight and three_digits(found.tv_weight)
-        return (
-            louder,
-            Choice(family, found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)),
-            left_out,
-        )
+        found = found._replace(weight=three_digits(found.weight), tv_weight=tv_weight)
+        return louder, Choice(family, found), left_out

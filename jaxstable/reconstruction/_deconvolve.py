@@ -191,12 +191,10 @@ def deconvolve(
             values = restored if len(varying) == len(restored) else restored[varying]
             plan, signs = _plan.made(values, blur, bounds, noise, stated, families, fixed, progress), []
             (family, settings), used, limits, unit = plan.choice, plan.noise, plan.limits, plan.unit
-            for k, level, whole in zip(varying, plan.levels, plan.channels, strict=True):
+            for k, base, whole in zip(varying, plan.levels, plan.channels, strict=True):
                 channel, ground = whole.grounded(family)
-                found, level = (
-                    _restored(channel, plan.choice, max_steps, tolerance, progress),
-                    level + unit * ground,
-                )
+                found = _restored(channel, plan.choice, max_steps, tolerance, progress)
+                level = base + unit * ground
                 u = blur.at_origin(found.scene, found.first, channel.data.shape)
                 restored[k] = level + unit * u.astype(np.float64)
                 converged, steps = converged and found.converged, steps + found.steps
@@ -219,14 +217,6 @@ def deconvolve(
         warnings.warn(complaint, ModelWarning, 2)
     shaped = given.shaped(restored.clip(*limits, out=restored))
     spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
-    return Deconvolution(
-        shaped,
-        family.name,
-        *chosen,
-        used,
-        converged,
-        steps,
-        (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and family.name != "spikes")),
-        tuple(complaints),
-        spread,
-    )
+    notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and family.name != "spikes"))
+    outcome = converged, steps, notes, tuple(complaints), spread
+    return Deconvolution(shaped, family.name, *chosen, used, *outcome)

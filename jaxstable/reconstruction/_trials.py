@@ -64,11 +64,8 @@ class Trials:
     def runs(self, terms: tuple[Term, ...], key: Any, *, convex: bool = False) -> list[Run]:
         """Priors with the same `key` share total variation's solution. If `convex`, that is the result."""
         problems = [problem._replace(terms=terms) for problem in self._problems]
-        plan, structure, key = (
-            _start.plan(problems[0]),
-            problems[0].data.structure,
-            () if self._guide else key,
-        )
+        plan, structure = _start.plan(problems[0]), problems[0].data.structure
+        key = () if self._guide else key
         runs = self._convex.pop(key, None) or self._opened(terms, self._guide)
         kept = None if structure.is_direct else 1 - _KEPT
         self._convex = dict(list(self._convex.items())[kept:]) | {key: runs}
