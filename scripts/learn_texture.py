@@ -134,6 +134,7 @@ def error_and_gradient(parameters: Parameters, truth: Array, seen: Array, transf
         damped, slope, lambda r: inverse(Pair(0 * r, r)).nodes, max_steps=ADJOINT_STEPS
     ).x
     gradient = jax.grad(lambda p: jax.jvp(prior(p, transfer, std).log_prob, (u,), (adjoint,))[1])(parameters)
+    # The first filters leave some waves free, so under a blur a solve can fail. It then moves nothing.
     return error, optax.clip_by_global_norm(0.02).update(jax.tree.map(jnp.nan_to_num, gradient), None)[0]
 
 
@@ -145,7 +146,7 @@ def main() -> None:
     def step(parameters: Parameters, state: Any, batch: Any) -> Any:
         errors, gradients = jax.lax.map(lambda each: error_and_gradient(parameters, *each), batch)
         updates, state = optimiser.update(jax.tree.map(lambda each: each.sum(axis=0), gradients), state)
-        return optax.apply_updates(parameters, updates), state, errors.mean()
+        return optax.apply_updates(parameters, updates), state, jnp.nanmean(errors)
 
     state, errors = optimiser.init(parameters), []
     for number in range(1, STEPS + 1):
@@ -153,7 +154,7 @@ def main() -> None:
         parameters, state, error = step(parameters, state, tuple(map(np.stack, zip(*tasks, strict=True))))
         errors.append(error)
         if number % 100 == 0:
-            print(f"step {number}: {-20 * np.log10(np.mean(errors[-100:])):.2f} dB", flush=True)
+            print(f"step {number}: {-20 * np.log10(np.nanmean(errors[-100:])):.2f} dB", flush=True)
     stored = {
         name: np.float64(value).round(4).tolist() for name, value in experts(parameters)._asdict().items()
     }
