@@ -32,6 +32,7 @@ _MOST_STEPS = 10_000
 # the risk counts for more with each octave that the prior is weaker, in standard errors, with each that its
 # knee is below the usual ones, and if it makes ramps of jumps.
 _FOR_WEAKER, _FOR_NARROWER, _LEAST_USUAL_KNEE, _FOR_RAMPS = 0.25, 0.02, -3, 0.1
+_FOR_SMOOTH = 0.5  # standard errors; that prior fits flat pieces nearly as well, and draws them far worse
 
 
 def _spread(task: Task) -> float:
@@ -65,8 +66,8 @@ class _Judge:
 
     def risk(self, settings: Settings) -> float:
         found = self.verdict(settings.times(self._factor**2)).risk
-        if self.lattice.family.name not in (None, "edges"):
-            return found
+        if (name := self.lattice.family.name) not in (None, "edges"):
+            return found * self.validation.allowance(_FOR_SMOOTH * (name == "smooth"))
         octaves = max(_LEAST_USUAL_KNEE - np.log2(self.lattice.family.knee(settings) / self.lattice.unit), 0)
         return found * (1 + _FOR_RAMPS if settings.order == 2 else (1 + _FOR_NARROWER) ** octaves)
 

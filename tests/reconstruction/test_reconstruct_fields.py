@@ -48,7 +48,7 @@ def test_a_nonlinear_model_of_a_volume():
         return jnp.exp(-2 * blur(u))
 
     data = noisy(forward(truth), 0.005)
-    found = js.reconstruct(forward, data, np.zeros(truth.shape), bounds=(0, None))
+    found = js.reconstruct(forward, data, np.zeros(truth.shape), prior="edges", bounds=(0, None))
     assert found.converged
     assert found.noise_std == pytest.approx(0.005, rel=0.1)
     # A box along the axes is total variation's best case, and the stable prior frays its edges.
