@@ -218,5 +218,5 @@ def deconvolve(
     shaped = given.shaped(restored.clip(*limits, out=restored))
     spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
     notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and family.name != "spikes"))
-    outcome = converged, steps, notes, tuple(complaints), spread
+    outcome: Any = converged, steps, notes, tuple(complaints), spread
     return Deconvolution(shaped, family.name, *chosen, used, *outcome)
