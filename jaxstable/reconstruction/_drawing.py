@@ -130,7 +130,7 @@ def drawn(
 ) -> Drawn:
     """`task.init` is the mode under these `settings`. `to_values` converts draws, and clips them."""
     own, like = getattr(family, "own", None), task.init
-    if isinstance(family, Texture):  # chains under its many filters would take ten times as long
+    if isinstance(family, Texture):  # chains under its many filters would take far longer
         family = Edges(family.ndim)
     with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
         if not (own is None or isinstance(own, Prior)):

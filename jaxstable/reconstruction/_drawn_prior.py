@@ -91,13 +91,16 @@ def choose(
 ) -> tuple[Any, Hamiltonian]:
     """The prior and its sampler. `task.init` is the `mode`, and `run` gives the draws of a few chains."""
     alpha, like = 1.0 if family.has_shape else None, task.init
-    unit = contrast(task, family.prior(mode)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
+
+    @functools.cache
+    def unit() -> float:  # it costs a solve, which spikes do not need
+        return contrast(task, family.prior(mode)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
 
     def prior(stage: int) -> Any:
         if isinstance(family, Spikes):  # the mode's knee suits, but its weight must be a density's
             return family.prior(Settings(alpha, family.knee(mode), 1.0, 1))
         knee, power = _STAGES[stage]
-        scale, weight = knee * unit / family.curve(alpha).knee, power / (1 + like.ndim) if alpha else 1.0
+        scale, weight = knee * unit() / family.curve(alpha).knee, power / (1 + like.ndim) if alpha else 1.0
         return family.prior(
             Settings(alpha, _search.three_digits(scale), _search.three_digits(weight), mode.order)
         )

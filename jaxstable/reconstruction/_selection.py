@@ -12,12 +12,13 @@ import numpy as np
 
 from ._family import Family, Floats, Settings
 from ._named import Smooth, Spikes, Texture
+from ._piecewise import MOST_NODES
 from ._search import Search
 
 _BRIGHTEST, _CONCENTRATED = 0.1, 0.8  # a share of the nodes, and the least share of the energy in them
 _SMOOTH = 0.12  # the most energy of the second differences, over that of the first
 _BAND_PASS, _NO_BLUR = 0.1, 2.0  # the most gains for a constant, at which edges may hide spikes
-_TEXTURE_SIDE, _TEXTURE_NODES = 32, 1 << 20  # the least, and the most
+_TEXTURE_SIDE = 32  # the least
 
 
 class Judge(Protocol):
@@ -82,7 +83,7 @@ def select(
             or spikes.risk(*spikes.search.openings()) < edges.risk(first)
         ):
             enter(spikes)
-    if len(shape) == 2 and min(shape) >= _TEXTURE_SIDE and math.prod(shape) <= _TEXTURE_NODES:
+    if len(shape) == 2 and min(shape) >= _TEXTURE_SIDE and math.prod(shape) <= MOST_NODES:
         texture = judge_of(others[Texture])
         opening = texture.risk(*texture.search.openings())
         if opening < edges.risk(first) or not is_flat:
