@@ -1,8 +1,8 @@
 """Run the benchmarks beside their peers, and print the tables that docs/benchmarks.md holds.
 
 A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
-pip install pydantic msgpack pyyaml rich treescope astra-toolbox
-pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax
+pip install pydantic msgpack pyyaml rich treescope astra-toolbox cvxopt dill joblib memoization numexpr
+pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax deerlab
 """
 
 import argparse
@@ -31,6 +31,8 @@ PARTS = {
     "quality": "quality.main",
     "spikes": "spikes.main",
     "smooth": "smooth.main",
+    "signals": "signals.main",
+    "signals-time": "signals.times",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
     "blind": "blind.formulas",
@@ -68,6 +70,7 @@ ON_REQUEST = {
     "size-volume": "size.volume",
     "noise-development": "measured.development",
     "quality-development": "quality.development",
+    "signals-development": "signals.development",
 }
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-RELEASED = "f58a8e6"
+RELEASED = "015e7c4"
 
 _ROOT = Path(__file__).parents[2]
 
