@@ -68,6 +68,11 @@ def working_dtype(dtype: Any) -> np.dtype[Any]:
     return np.dtype(dtype if np.dtype(dtype).itemsize >= 4 else np.float32)
 
 
+def owned(value: Any, dtype: Any = None) -> Array:
+    """`value` as a JAX array that shares no memory with a NumPy array, which its owner may change."""
+    return jnp.asarray(value if isinstance(value, Array) else np.array(value, dtype), dtype)
+
+
 def float_array(name: str, value: Any) -> Array:
     """`value` as a floating-point JAX array."""
     value = real(name, value)

@@ -28,6 +28,8 @@ def _same_leaf(a: Any, b: Any) -> bool:
 class Model(eqx.Module):
     """A pytree that, like its methods, can be a key of JAX's caches, as in `jax.jit(model.log_prob)`."""
 
+    _key: object = eqx.field(default=None, init=False, repr=False, static=True)  # `keyed` sets it on a copy
+
     def __hash__(self) -> int:
         """By identity: equinox would hash the arrays, and fail."""
         return id(self)

@@ -1,14 +1,10 @@
 """Work that a model can do once, before a solver calls it thousands of times."""
 
-import functools
-import numbers
-import types
 from typing import Any, TypeVar
 
 import jax
-import numpy as np
 
-_LIBRARIES = ("builtins", "equinox", "jax", "jaxlib", "numpy")
+from ._keying import keyed
 
 T = TypeVar("T")
 
@@ -26,46 +22,10 @@ def replaced(model: T, **fields: Any) -> T:
 def prepared(model: Any, u: Any) -> Any:
     """An equivalent of `model` for arguments shaped like `u`.
 
-    Users' own models stay as they are, and so do their subclasses of ours, which may override anything.
+    Every model passes here, outside our own `jit`, before compiled code takes it. Users' own models are only
+    `keyed`, and so are their subclasses of ours, which may override anything.
     """
-    return model._prepared(u) if "_prepared" in vars(type(model)) else model
-
-
-def may_change(model: Any) -> bool:
-    """Whether `model` holds an ordinary object, whose attributes compiled code would freeze."""
-    if isinstance(model, functools.partial):
-        return any(map(may_change, (model.func, model.args, model.keywords)))
-    if isinstance(model, types.MethodType):
-        return may_change(model.__self__)
-    if not jax.tree_util.all_leaves([model]):
-        return any(map(may_change, jax.tree.leaves(model, is_leaf=lambda node: node is not model)))
-    is_data = isinstance(model, (jax.Array, np.ndarray, numbers.Number))
-    return not is_data and type(model).__module__.partition(".")[0] not in _LIBRARIES
-
-
-class _StandIn:
-    def __init__(self, target: Any) -> None:
-        self._target = target
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._target, name)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._target(*arguments)
-
-
-def renewed(model: Any) -> Any:
-    """`model` with a new identity for each part that may change, so that no old compilation serves it."""
-
-    def is_opaque(node: Any) -> bool:
-        return isinstance(node, (functools.partial, types.MethodType))
-
-    def renew(part: Any) -> Any:
-        if not may_change(part):
-            return part
-        return jax.tree_util.Partial(_StandIn(part)) if is_opaque(part) else _StandIn(part)
-
-    return jax.tree.map(renew, model, is_leaf=is_opaque)
+    return model._prepared(u) if "_prepared" in vars(type(model)) else keyed(model, u)
 
 
 def as_pytree(name: str, function: Any) -> Any:

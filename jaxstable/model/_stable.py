@@ -61,7 +61,8 @@ class StablePrior(Prior):
         _arguments.require_number("weight", self.weight)
 
     def _terms(self, u: Array, *, reused: bool = True) -> tuple[Term, ...]:
-        operator = Values() if self.operator is None else prepared(self.operator, u)
+        operator = Values() if self.operator is None else self.operator
+        operator = prepared(operator, u) if reused else operator
         shapes = [each.shape for each in jax.eval_shape(lambda u: outputs_of(operator, u), u)]
         if len(set(shapes)) != 1 or len(shapes) > _table.MAX_DIM:
             raise ValueError(

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .. import _arguments
+from .._keying import has_users_code, keyed
 from .._model import Model
 from .._preparation import as_pytree, prepared, replaced
 from ..operators._values import Values
@@ -169,7 +170,16 @@ class Term(Prior):
 
     def _terms(self, u: Array, *, reused: bool = True) -> tuple["Term", ...]:
         numbers = {"scale": self.scale.astype(u.dtype), "weight": self.weight.astype(u.dtype)}
-        return (replaced(self, operator=prepared(self.operator, u), **numbers),)
+        term = replaced(self, **numbers)
+        if not reused:
+            return (term,)
+        term = replaced(term, operator=prepared(self.operator, u))
+        if not has_users_code(self.potential):
+            return (term,)
+        squares = jax.eval_shape(lambda u: term._squares(term._outputs(u)), u)
+        return (replaced(term, potential=keyed(self.potential, squares, ("log_prob", "precision"))),)
+
+    _prepared = Prior._as_sum
 
     def _outputs(self, u: Array) -> Outputs:
         return outputs_of(self.operator, u)

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from .. import _arguments, _compilation
-from .._preparation import may_change, prepared
+from .._preparation import prepared
 from .._sharding import with_automatic_axes
 from .._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
 from . import _coordinates, _descent, _implicit, _plateau, _progress, _restarts, _stages
 from ._line_search import Bounds
 from ._minimise import Status
-from ._optax import Optimizer, require_optimizer
+from ._optax import Optimizer, prepared_optimizer, require_optimizer
 
 _MOST_BRIEF_UNKNOWNS = 512
 _REMEDIES = {
@@ -167,18 +167,14 @@ def find_map(
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
     hierarchy = _coordinates.hierarchy_of(posterior)
     posterior = prepared(posterior, init)
+    optimizer = None if optimizer is None else prepared_optimizer(optimizer, init)
     bar = _progress.new_number() if progress else None
     settings = _descent.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar, optimizer
     )
     relax = start == "auto" and _stages.can_relax(posterior, init)
     arguments = (init, flat_bounds, settings, relax, _coordinates.resolved(coordinates, flat_bounds))
-    if may_change(posterior):
-        result, status = _compilation.jit(
-            lambda *rest: _solve(posterior, *rest), is_brief=lambda *rest: _is_brief(posterior, *rest)
-        )(*arguments)
-    else:
-        result, status = _solve_compiled_once(posterior, *arguments)
+    result, status = _solve_compiled_once(posterior, *arguments)
     if hierarchy is not None:
         result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
     known = _arguments.concrete(status)

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from .._keying import keyed
 from ._line_search import Bounds, rounding
 from ._minimise import FINEST, WINDOW, Minimum, Status, first_that_holds, minimise
 from ._mode import held_by
@@ -31,6 +33,27 @@ def require_optimizer(optimizer: Any) -> None:
         raise ValueError(
             f"optimizer must be None or an optax optimiser like optax.adam(1e-2), got {optimizer!r:.60}{hint}"
         )
+
+
+class _Stepper(eqx.Module):
+    """An optimiser that takes optax's extra arguments. A call shows what its steps compute."""
+
+    init: Callable[..., Any]
+    update: Callable[..., Any]
+
+    def __call__(self, u: Any) -> Any:
+        def value_fn(tree: Any) -> Array:
+            return ravel_pytree(tree)[0].sum()
+
+        with jax.numpy_dtype_promotion("standard"):
+            return self.update(u, self.init(u), u, value=value_fn(u), grad=u, value_fn=value_fn)
+
+
+def prepared_optimizer(optimizer: Optimizer, init: Any) -> Optimizer:
+    """Its schedules are users' functions too."""
+    import optax  # slow to import, and whoever passes an optimiser has done so already
+
+    return keyed(_Stepper(*optax.with_extra_args_support(optimizer)), init, ("__call__", "init"))
 
 
 class _Loop(NamedTuple):
@@ -60,11 +83,8 @@ def descend(
 
     Small gains prove nothing, since a small learning rate gives them anywhere. So a point has
     converged only if a short trial of L-BFGS from it gains no more than `least_gain`.
-    The optimiser sees the pytrees that `unravel` makes.
+    The optimiser is a prepared one, and sees the pytrees that `unravel` makes.
     """
-    import optax  # slow to import, and whoever passes an optimiser has done so already
-
-    transformation = optax.with_extra_args_support(optimizer)
     objective = jax.jit(jax.value_and_grad(loss))
 
     def advance(loop: _Loop) -> _Loop:
@@ -82,7 +102,7 @@ def descend(
 
         grad = unravel(jnp.where(held, 0, loop.grad))
         with jax.numpy_dtype_promotion("standard"):  # optax mixes counts with floats
-            updates, state = transformation.update(
+            updates, state = optimizer.update(
                 grad, loop.state, unravel(loop.x), value=loop.value, grad=grad, value_fn=value_fn
             )
             update = ravel_pytree(updates)[0].astype(x.dtype)
@@ -140,7 +160,7 @@ def descend(
         return loop, Minimum(x, value, loop.steps, jnp.where(at_rest & has_verdict, trial.status, status))
 
     with jax.numpy_dtype_promotion("standard"):
-        state = jax.tree.map(jnp.asarray, transformation.init(unravel(x)))
+        state = jax.tree.map(jnp.asarray, optimizer.init(unravel(x)))
     value, grad = objective(x)
     first = _Loop(x, value, grad, state, x, value, jnp.zeros(WINDOW, x.dtype), jnp.int32(0), jnp.int32(0))
     unjudged = Minimum(x, value, jnp.int32(-1), jnp.int32(Status.RUNNING))

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from .. import _arguments
 from .._code_memory import make_room
-from .._preparation import prepared, renewed
+from .._preparation import prepared
 from .._types import Floats
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..linalg._bounds import inside
@@ -212,7 +212,7 @@ def reconstruct(
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
     levels = _checks.require_two_levels(limits) if is_binary else None
     init = inside(init, limits)
-    ready = renewed(prepared(forward, init))
+    ready = prepared(forward, init)
 
     def task_with(noise: Noise) -> Task:
         return Task(prepared(noise._likelihood(ready, data), init), init, limits, in_logarithms=link == "log")

@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from .. import _arguments
-from .._preparation import renewed
 from .._sharding import with_automatic_axes
 from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning
@@ -115,7 +114,6 @@ def sample_posterior(
     dtype = _arguments.working_dtype(_arguments.float_dtype(*jax.tree.leaves(init)))
     init = jax.tree.map(lambda leaf: leaf.astype(dtype), init)
     _require_scalar(posterior, init)
-    posterior = renewed(posterior)
 
     def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
         steps = _WARMUP[chosen.name] if warmup is None else int(warmup)

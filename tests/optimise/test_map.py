@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compilations import compilations
 from own_models import Density, Gain
 from scipy import optimize
 
@@ -146,19 +147,13 @@ def test_jit_and_vmap_over_data_and_alpha():
 
 
 def test_new_data_and_parameters_do_not_recompile(capsys):
-    traces = []
-
-    def counted(u):
-        traces.append(1)
-        return u
-
     def solve(data, alpha, **options):
         posterior = js.Posterior(
-            js.GaussianLikelihood(counted, data, alpha / 9), js.DifferencePrior(alpha, alpha)
+            js.GaussianLikelihood(lambda u: u, data, alpha / 9), js.DifferencePrior(alpha, alpha)
         )
         js.find_map(posterior, data, progress=True, **options)
         jax.effects_barrier()
-        return len(traces)
+        return compilations()
 
     assert solve(DATA, 1.1) == solve(-DATA, 0.7, max_steps=4321, tolerance=1e-7) > 0
     assert "steps of at most 4321" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from compilations import compilations
 from scipy import optimize
 
 import jaxstable as js
@@ -60,30 +61,29 @@ def test_derivatives_with_adam_in_float32_under_vmap_where_failures_can_be_maske
 @pytest.fixture(scope="module")
 def descend():
     """Gradient descent. The curvature plays the learning rate's part, so that one compilation serves."""
-    sgd, traces = optax.sgd(1.0), []
 
     class Bowl(eqx.Module):
         curvature: jax.Array
 
         def log_prob(self, u):
-            traces.append(1)
             return -self.curvature * ((u - 1e6) ** 2).sum() / 2
 
     def solve(curvature, init=0.0, **options):
-        bowl = Bowl(np.array(curvature))
-        return js.find_map(bowl, np.full(2, init), optimizer=sgd, progress=True, **options), len(traces)
+        bowl, before = Bowl(np.array(curvature)), compilations()
+        result = js.find_map(bowl, np.full(2, init), optimizer=optax.sgd(1.0), progress=True, **options)
+        return result, compilations() - before
 
     return solve
 
 
 def test_takes_the_optimisers_steps_with_a_bar_and_compiles_once(descend, capsys):
     with pytest.warns(js.ConvergenceWarning, match="Raise max_steps"):
-        result, traces = descend(0.5, max_steps=3)
+        result, _ = descend(0.5, max_steps=3)
     assert (result.converged, result.steps) == (False, 3)
     np.testing.assert_allclose(result.value, 7 / 8 * 1e6)
-    result, later_traces = descend(0.7, max_steps=321)
+    result, compiled = descend(0.7, max_steps=321)
     assert result.converged
-    assert later_traces == traces
+    assert compiled == 0
     jax.effects_barrier()
     assert "steps of at most 321" in capsys.readouterr().err
 
