@@ -43,7 +43,11 @@ class Score(NamedTuple):
 
 
 def _deerlab_error(each: Case) -> float | None:
-    """Its defaults are Tikhonov's method of order 2, weighted by Akaike's criterion."""
+    """Its defaults are Tikhonov's method of order 2, weighted by Akaike's criterion.
+
+    It is made for distributions. Without bounds, the criterion often falls to its least weight, where
+    the fit interpolates the noise, so its median says more than its mean.
+    """
     size = len(each.truth)
     if size > DEERLAB_NODES:
         return None
@@ -87,12 +91,17 @@ def score(each: Case, others: dict[str, Any]) -> Score:
     return Score(each, errors, float(coverage), bool(result.warnings), seconds)
 
 
-def _ratios(scores: list[Score], method: str = "jaxstable") -> tuple[str, str, str]:
-    """The geometric mean, the share far behind, and the worst, among the cases that the method ran."""
+def _ratios(scores: list[Score], method: str = "jaxstable") -> tuple[str, str, str, str]:
+    """The geometric mean, median, share far behind and worst, among the cases that the method ran."""
     ratios = np.array([each.ratio(method) for each in scores if each.errors.get(method) is not None])
     if not len(ratios):
-        return "", "", ""
-    return f"{stats.gmean(ratios):.2f}", f"{np.mean(ratios > FAR_BEHIND):.1%}", figure(ratios.max())
+        return "", "", "", ""
+    return (
+        f"{stats.gmean(ratios):.2f}",
+        f"{np.median(ratios):.2f}",
+        f"{np.mean(ratios > FAR_BEHIND):.1%}",
+        figure(ratios.max()),
+    )
 
 
 def _coverage(scores: list[Score]) -> tuple[str, str]:
@@ -102,7 +111,7 @@ def _coverage(scores: list[Score]) -> tuple[str, str]:
 
 def _report(scores: list[Score]) -> None:
     ratios, coverage = (
-        ("Geometric mean", f"Over {FAR_BEHIND}", "Worst"),
+        ("Geometric mean", "Median", f"Over {FAR_BEHIND}", "Worst"),
         ("Coverage", f"Under {POOR_COVERAGE:.0%}"),
     )
     small = [each for each in scores if each.errors.get("deerlab") is not None]
