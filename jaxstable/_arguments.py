@@ -24,7 +24,7 @@ def concrete(value: Any) -> NDArray[Any] | None:
     return None if is_elsewhere else np.asarray(value)
 
 
-def _from_other_library(value: Any) -> NDArray[Any]:
+def _from_other_library(value: Any, copy: bool) -> NDArray[Any]:
     """A plain array that JAX takes. What NumPy masks, or pandas calls NA, becomes NaN."""
     plain = np.asarray(value)
     if plain.dtype == object and hasattr(value, "isna"):  # pandas' types that can hold NA
@@ -34,24 +34,27 @@ def _from_other_library(value: Any) -> NDArray[Any]:
     if np.ma.is_masked(value) and plain.dtype.kind in "biufc":
         plain = np.where(np.ma.getmaskarray(value), np.nan, plain)
     longest = {"g": np.float64, "G": np.complex128}.get(plain.dtype.char)
-    return plain.astype(longest or plain.dtype.newbyteorder("="), copy=False)
+    return plain.astype(longest or plain.dtype.newbyteorder("="), copy=copy)
 
 
-def array(name: str, value: Any) -> Any:
-    """`value` as a NumPy or JAX array; what is known stays known under `jit`. Every entry point uses it."""
+def array(name: str, value: Any, *, copy: bool = True) -> Any:
+    """`value` as a NumPy or JAX array; what is known stays known under `jit`. Every entry point uses it.
+
+    The user may change a NumPy array later, so only a caller that copies it itself passes `copy=False`.
+    """
     if isinstance(value, Array):
         return value
     try:
-        return jnp.asarray(value) if is_traced(value) else _from_other_library(value)
+        return jnp.asarray(value) if is_traced(value) else _from_other_library(value, copy)
     except ValueError as error:
         raise ValueError(f"{name} must be a number or a rectangular array: {error}") from None
 
 
-def real(name: str, value: Any) -> Any:
+def real(name: str, value: Any, *, copy: bool = True) -> Any:
     """`value` as a Python float or an array of real numbers."""
     if isinstance(value, (int, float)):  # NumPy's float64 scalars are Python floats too
         return float(value)
-    found = array(name, value)
+    found = array(name, value, copy=copy)
     if not any(jnp.issubdtype(found.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool)):
         raise ValueError(f"{name} must hold real numbers, got {found.dtype} in {value!r:.60}")
     return found
@@ -75,9 +78,9 @@ def owned(value: Any, dtype: Any = None) -> Array:
 
 def float_array(name: str, value: Any) -> Array:
     """`value` as a floating-point JAX array."""
-    value = real(name, value)
+    value = real(name, value, copy=False)
     with jax.ensure_compile_time_eval():
-        return jnp.asarray(value, float_dtype(value))
+        return owned(value, float_dtype(value))
 
 
 def require(name: str, value: Any, holds: Callable[[NDArray[Any]], Any], allowed: str) -> None:

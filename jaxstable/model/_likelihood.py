@@ -43,8 +43,8 @@ _with_shared_text = filled(
 
 
 def readings(data: Any) -> Any:
-    """`data` as a NumPy or JAX array in its own precision, with NaN for the masked ones."""
-    data = _arguments.real("data", data)
+    """`data` as a NumPy or JAX array in its own precision, with NaN for the masked ones. It is no copy."""
+    data = _arguments.real("data", data, copy=False)
     if not np.size(data):
         raise ValueError(f"data must not be empty, got shape {np.shape(data)}")
     _arguments.require("data", data, lambda y: ~np.isinf(y), "finite, or NaN where a reading is missing")

@@ -43,12 +43,12 @@ def on_real_readings(
     forward = as_pytree("forward", forward)
     if noise_std is not None:
         noise_std = _arguments.real("noise_std", noise_std)
-    if (data := _arguments.array("data", data)).dtype.kind == "c":
+    if (data := _arguments.array("data", data, copy=False)).dtype.kind == "c":
         xp: Any = jnp if isinstance(data, Array) else np
         forward, data = _InParts(forward, data.shape), xp.stack([data.real, data.imag], axis=-1)
         data = xp.where(xp.any(data != data, axis=-1, keepdims=True), np.nan, data)
         if np.ndim(noise_std) == data.ndim - 1 > 0:
             noise_std = noise_std[..., None]
     with jax.ensure_compile_time_eval():
-        data = jnp.asarray(readings(data), init.dtype)
+        data = _arguments.owned(readings(data), init.dtype)
     return _AfterExp(forward) if link == "log" else forward, data, noise_std

@@ -87,7 +87,7 @@ def _spread(
     if task.in_logarithms:  # the user's own, which the trip through logarithms would round
         given = bounds or (None, None)
         limits = [
-            own if end is None else np.asarray(end) for own, end in zip((0, np.inf), given, strict=True)
+            own if end is None else np.array(end) for own, end in zip((0, np.inf), given, strict=True)
         ]
 
     def to_values(u: Floats) -> Floats:
