@@ -103,3 +103,24 @@ def test_a_command_runs_without_a_cache(obstacle, tmp_path, monkeypatch):
     with _cache._configured(**settings), _cache.keeping_compiled_code():
         assert jax.config.jax_compilation_cache_dir is None
     assert not (tmp_path / "cache").is_dir()
+
+
+def folder_in_use(named=None):
+    with _cache._configured(jax_compilation_cache_dir=named), _cache.keeping_compiled_code():
+        return jax.config.jax_compilation_cache_dir
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+@pytest.mark.parametrize("fault", ["everyone", "group", "parent", "owner"])
+def test_a_cache_that_others_may_change_is_not_used(fault, is_named, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    folder = tmp_path / "cache/jaxstable"
+    named = str(folder) if is_named else None
+    assert folder_in_use(named) == str(folder)
+    assert folder.stat().st_mode & 0o777 == 0o700
+    if fault == "owner":
+        monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    else:
+        (folder.parent if fault == "parent" else folder).chmod(0o770 if fault == "group" else 0o777)
+    assert folder_in_use(named) is None
+    assert "others may change it" in capsys.readouterr().err

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import stat
+import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,15 +24,43 @@ def _trim(folder: Path, most_bytes: float) -> None:
                 path.unlink()
 
 
-def _own_folder() -> Path | None:
-    """Only its owner may write there, since JAX runs what it finds."""
+def _is_private(folder: Path) -> bool:
+    """Whether only this user may write there, or put another folder in its place."""
+    if not hasattr(os, "geteuid"):  # Windows, where modes do not tell
+        return True
+
+    def holds_for(path: Path) -> bool:
+        status = path.stat()
+        if path == folder:
+            return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        # Many systems give each user a group of their own, which may write all over the home folder.
+        writers = stat.S_IWOTH | (0 if status.st_gid == os.getegid() else stat.S_IWGRP)
+        is_guarded = not status.st_mode & writers or bool(status.st_mode & stat.S_ISVTX)  # as /tmp is
+        return status.st_uid in (0, os.geteuid()) and is_guarded
+
+    return all(map(holds_for, (folder, *folder.parents)))
+
+
+def _trusted(folder: Path) -> Path | None:
+    """Without its links, if it is private: JAX runs what it finds there."""
     try:
-        base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        folder = (base if base.is_absolute() else Path.home() / ".cache") / "jaxstable"
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):  # no home, or one that cannot be written
+        for each in (*reversed(folder.parents), folder):
+            if not each.is_dir():
+                each.mkdir(0o700, exist_ok=True)
+        if _is_private(folder := folder.resolve()):
+            return folder
+    except OSError:  # it cannot be written
         return None
-    return folder
+    print(f"jaxstable: warning: the cache {folder} is not used, since others may change it", file=sys.stderr)
+    return None
+
+
+def _own_folder() -> Path | None:
+    base = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    try:
+        return _trusted((base if base.is_absolute() else Path.home() / ".cache") / "jaxstable")
+    except RuntimeError:  # no home
+        return None
 
 
 @contextlib.contextmanager
@@ -67,10 +97,11 @@ def _mending(folder: Path | None) -> Iterator[None]:
 def keeping_compiled_code() -> Iterator[None]:
     """In the user's cache folder, unless JAX's own settings name another or turn the cache off."""
     settings: dict[str, object] = {} if _LEAST_SECONDS.upper() in os.environ else {_LEAST_SECONDS: 0.0}
-    given = jax.config.values
-    is_ours = given["jax_enable_compilation_cache"] and not given["jax_compilation_cache_dir"]
-    if (folder := _own_folder() if is_ours else None) is not None:
-        _trim(folder, _MOST_BYTES)
-        settings["jax_compilation_cache_dir"] = str(folder)
-    with _configured(**settings), _mending(folder):
+    named, own = jax.config.values["jax_compilation_cache_dir"], None
+    if jax.config.values["jax_enable_compilation_cache"] and "://" not in str(named):  # a bucket has no mode
+        folder = _trusted(Path(named)) if named else (own := _own_folder())
+        settings["jax_compilation_cache_dir"] = folder and str(folder)
+    if own is not None:
+        _trim(own, _MOST_BYTES)
+    with _configured(**settings), _mending(own):
         yield
