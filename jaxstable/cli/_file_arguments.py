@@ -66,7 +66,9 @@ def created_outputs(
         takers: list[Put] = [lambda index, restored: put_value(index, restored.value)]
         if arguments.uncertainty:
             paths.append(_uncertainty_file.path_beside(arguments.output, contents))
-            _output.require_apart(paths[-1], _inputs(arguments))
+            _output.require_apart(
+                paths[-1], _inputs(arguments) | {"output": paths[0], "plot": arguments.plot}
+            )
             takers.append(stack.enter_context(_uncertainty_file.created(paths[-1], contents)))
         if arguments.save_psf:
             others = {"output": paths[0], "uncertainty": paths[-1], "plot": arguments.plot}

@@ -35,7 +35,10 @@ def _can_hold(suffix: str, ndim: int) -> bool:
 def require_can_save(path: Path, ndim: int) -> None:
     if path.suffix.lower() not in (suffixes := [each for each in FORMATS if _can_hold(each, ndim)]):
         raise ValueError(f"cannot write {path}: this blur's name must end in one of {', '.join(suffixes)}")
-    _output.require_writable(path)
+    if FORMATS[suffix := path.suffix.lower()].is_table:
+        _output.require_writable(path)
+    else:
+        io.require_can_create(path, _contents(suffix, np.ones((1,) * ndim)))
 
 
 def save(path: Path, weights: NDArray[Any]) -> None:

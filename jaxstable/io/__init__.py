@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,7 +18,18 @@ from ._depth import Depth
 from ._lazy import Box, Index, Lazy
 from ._spacing import Spacing
 
-__all__ = ["SUFFIXES", "Choices", "Contents", "Index", "Put", "Spacing", "created", "opened", "read_psf"]
+__all__ = [
+    "SUFFIXES",
+    "Choices",
+    "Contents",
+    "Index",
+    "Put",
+    "Spacing",
+    "created",
+    "opened",
+    "read_psf",
+    "require_can_create",
+]
 
 Put = Callable[[Index, NDArray[Any]], None]
 SUFFIXES = tuple(_formats.FORMATS)
@@ -125,22 +137,34 @@ def read_psf(path: Path, ndim: int, array: str | None = None) -> tuple[NDArray[n
     return weights.reshape(shape), tuple(spacing[::-1])
 
 
+def require_can_create(path: Path, like: Contents) -> None:
+    """Refuse a file that cannot be written, or whose other contents would be lost."""
+    with _naming("write", path):
+        kind = _formats.by_name(path)
+        if kind.require_can_hold:
+            kind.require_can_hold(like)
+    _output.require_writable(path)
+    with _naming("write", path):
+        if kind.others and path.exists() and (others := kind.others(path, like)):
+            listing = textwrap.shorten(", ".join(others), 200)
+            raise ValueError(
+                f"it also holds {listing}, which would be lost; remove it or choose another name"
+            )
+
+
 @contextlib.contextmanager
 def created(path: Path, like: Contents) -> Iterator[Put]:
     """Takes each of `like.planes()`. Pictures keep their depth; the others keep fractions.
 
     What cannot be written fails on entry, and the file appears on a clean exit.
     """
-    with _naming("write", path):
-        kind = _formats.by_name(path)
-        if kind.require_can_hold:
-            kind.require_can_hold(like)
-    _output.require_writable(path)
+    require_can_create(path, like)
+    kind = _formats.by_name(path)
     with contextlib.ExitStack() as stack:
         with _naming("write", path):
             target = stack.enter_context(kind.create(stack.enter_context(_output.atomic(path)), like))
             if isinstance(target.stored, _disk.DiskArray):
-                _disk.require_room(path.parent, target.stored.end)
+                _disk.require_room(_output.followed(path).parent, target.stored.end)
         target.copy_opacity()
         in_depth = Depth(target.stored.dtype)
 

@@ -23,6 +23,8 @@ class Format:
     require_can_hold: Callable[[Contents], None] | None = None
     choices: tuple[str, ...] = ()  # the fields of `Choices` that it heeds
     signatures: tuple[bytes, ...] = ()
+    # What an existing file holds besides the part that these contents would replace.
+    others: Callable[[Path, Contents], list[str]] | None = None
 
     @property
     def is_table(self) -> bool:
@@ -41,10 +43,14 @@ def _table(suffix: str) -> Format:
 _ARRAYS = ("array", "channel_axis")
 _PNG = Format(_at_once(_png.read), in_memory(_png.write), _png.require_can_hold, (), (b"\x89PNG",))
 _JPEG = Format(_at_once(_jpeg.read), in_memory(_jpeg.write), _jpeg.require_can_hold, (), (b"\xff\xd8\xff",))
-_TIFF = Format(_tiff.opened, _tiff.create, _tiff.require_can_hold, ("array",), _tiff.SIGNATURES)
-_FITS = Format(_fits.opened, _fits.create, None, _ARRAYS, (_fits.SIGNATURE,))
+_TIFF = Format(_tiff.opened, _tiff.create, _tiff.require_can_hold, ("array",), _tiff.SIGNATURES, _tiff.others)
+_FITS = Format(_fits.opened, _fits.create, None, _ARRAYS, (_fits.SIGNATURE,), _fits.others)
 _MATLAB = Format(
-    _at_once(_matlab.read), in_memory(_matlab.write, _arrays.float_type), _matlab.require_can_hold, _ARRAYS
+    _at_once(_matlab.read),
+    in_memory(_matlab.write, _arrays.float_type),
+    _matlab.require_can_hold,
+    _ARRAYS,
+    others=_matlab.others,
 )
 FORMATS = {
     ".png": _PNG,
@@ -52,7 +58,7 @@ FORMATS = {
     **dict.fromkeys((".tif", ".tiff"), _TIFF),
     **dict.fromkeys((".fits", ".fit", ".fts"), _FITS),
     ".npy": Format(_numpy.open_npy, _numpy.create_npy, None, ("channel_axis",), (b"\x93NUMPY",)),
-    ".npz": Format(_at_once(_numpy.read_npz), _numpy.create_npz, None, _ARRAYS),
+    ".npz": Format(_at_once(_numpy.read_npz), _numpy.create_npz, None, _ARRAYS, others=_numpy.others_in_npz),
     ".mat": _MATLAB,
     **{suffix: _table(suffix) for suffix in (".csv", ".tsv", ".txt", ".dat")},
 }

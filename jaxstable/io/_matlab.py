@@ -13,6 +13,7 @@ from ..reconstruction._size import MAX_VALUES
 from . import _arrays
 from ._contents import Choices, Contents, choose_array
 
+_SIGNATURES = (b"MATLAB", b"Octave", b"\x89HDF", b"# Created by Octave", b"# name:")
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {name: name for name in _INTEGERS}
 
@@ -62,6 +63,16 @@ def read(path: Path, choices: Choices) -> Contents:
 def require_can_hold(contents: Contents) -> None:
     if (count := math.prod(contents.values.shape)) > MAX_VALUES:
         raise ValueError(f"a MAT-file takes at most {MAX_VALUES:,} values, not {count:,}; use .npy or .tif")
+
+
+def others(path: Path, like: Contents) -> list[str]:
+    with path.open("rb") as file:
+        start = file.read(256)
+        try:
+            names = [name for name, *_ in scipy.io.whosmat(file)]
+        except Exception:  # SciPy raises all kinds: on objects, on other versions, and on what is no MAT-file
+            return ["variables that cannot be listed"] if start.startswith(_SIGNATURES) else []
+    return [name for name in names if name != _arrays.array_name(like)]
 
 
 def write(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:

@@ -58,15 +58,25 @@ def create_npy(file: IO[bytes], like: Contents) -> Iterator[Target]:
     yield _arrays.target_after_header(file, like, dtype)
 
 
+def _member(like: Contents) -> str:
+    return f"{like.name if like.name and not like.table else _arrays.array_name(like)}.npy"
+
+
+def others_in_npz(path: Path, like: Contents) -> list[str]:
+    if not zipfile.is_zipfile(path):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        return [name.removesuffix(".npy") for name in archive.namelist() if name != _member(like)]
+
+
 @contextlib.contextmanager
 def create_npz(file: BinaryIO, like: Contents) -> Iterator[Target]:
-    name = like.name if like.name and not like.table else _arrays.array_name(like)
     # A member of an archive cannot be written out of order.
     with tempfile.TemporaryFile(dir=Path(file.name).parent) as array, create_npy(array, like) as target:
         yield target
         array.seek(0)
         with (
             zipfile.ZipFile(file, "w") as archive,
-            archive.open(f"{name}.npy", "w", force_zip64=True) as member,
+            archive.open(_member(like), "w", force_zip64=True) as member,
         ):
             shutil.copyfileobj(array, member)

@@ -1,13 +1,18 @@
 """Writing files so that a failure leaves nothing behind."""
 
 import contextlib
-import itertools
 import os
+import secrets
+import shutil
+import stat
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
-_NUMBERS = itertools.count()  # several files may be open at once
+
+def followed(path: Path) -> Path:
+    """The file that a symbolic link leads to, which need not exist."""
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
 def require_writable(path: Path) -> None:
@@ -16,10 +21,14 @@ def require_writable(path: Path) -> None:
         raise ValueError(f"cannot write {path}: it is a folder")
     if path.exists() and not path.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"cannot write {path}: no permission for the folder {path.parent}")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"cannot write {path}: it is write-protected")
+    if followed(path).is_symlink():
+        raise ValueError(f"cannot write {path}: its links form a loop")
+    if not (folder := followed(path).parent).is_dir():
+        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"cannot write {path}: no permission for the folder {folder}")
 
 
 def require_apart(path: Path, others: Mapping[str, Path | None]) -> None:
@@ -38,12 +47,28 @@ def make_folder(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
+def _take_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    if hasattr(os, "chown"):
+        for owner in (-1, status.st_uid):  # only root may give a file away, but a member may set its group
+            with contextlib.suppress(OSError):
+                os.chown(new, owner, status.st_gid)
+    with contextlib.suppress(PermissionError):  # a drive that has no modes
+        shutil.copystat(old, new)  # with any access list; writing renews the times
+        if new.stat().st_gid != status.st_gid:  # what the old group might do is not for another
+            new.chmod(stat.S_IMODE(status.st_mode) & ~stat.S_IRWXG)
+
+
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole."""
-    partial = path.with_name(f".jaxstable-{os.getpid()}-{next(_NUMBERS)}.partial")
+    """A file that takes the place and the permissions of `path`, or of what it links to, once it is whole."""
+    exists, path = path.exists(), followed(path)
+    partial = path.with_name(f".jaxstable-{secrets.token_hex(8)}.partial")
+    mode = 0o600 if exists else 0o666  # so nobody can open it who could not open the old one
     try:
-        with partial.open("w+b") as file:
+        with open(partial, "x+b", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if exists:
+                _take_permissions(path, partial)
             yield file
         partial.replace(path)
     finally:

@@ -1,6 +1,6 @@
 """FITS, through astropy."""
 
-from ._reader import SIGNATURE, opened
+from ._reader import SIGNATURE, opened, others
 from ._writer import create
 
-__all__ = ["SIGNATURE", "create", "opened"]
+__all__ = ["SIGNATURE", "create", "opened", "others"]

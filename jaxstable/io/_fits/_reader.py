@@ -120,3 +120,15 @@ def opened(path: Path, choices: Choices) -> Iterator[Contents]:
             values, depth = _physical(stored, header)
             contents = _arranged(values, header, choices.channel_axis)
         yield dataclasses.replace(contents, stored_depth=depth, fits=headers)
+
+
+def others(path: Path, _: Contents) -> list[str]:
+    """The HDUs with data, but for the first image and the tables of its world coordinates."""
+    with path.open("rb") as file:
+        if file.read(len(SIGNATURE)) != SIGNATURE:
+            return []
+    with astropy_fits() as fits, path.open("rb") as file, fits.open(file, memmap=False) as hdus:
+        filled = [(k, hdu) for k, hdu in enumerate(hdus) if hdu.size]
+        image = next((hdu for _, hdu in filled if hdu.is_image), None)
+        header = {} if image is None else image.header
+        return [f"HDU {k}" for k, hdu in filled if hdu is not image and not _header.is_companion(hdu, header)]

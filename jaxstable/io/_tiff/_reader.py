@@ -103,3 +103,15 @@ def opened(path: Path, choices: Choices) -> Iterator[Contents]:
         _damage.require_whole_chain(file)
         stack = _series.chosen_series(file, choices.array)
         yield _contents(file, stack[0], *_series.stored(stack, file, raw, remarks))
+
+
+def others(path: Path, _: Contents) -> list[str]:
+    """The series after the first."""
+    with (
+        decoder_log("tifffile"),
+        contextlib.suppress(tifffile.TiffFileError),
+        tifffile.TiffFile(path) as file,
+    ):
+        if not _series.are_slices(file, found := _series.pictures(file)):
+            return [f"series {k}" for k in range(2, len(found) + 1)]
+    return []

@@ -17,13 +17,22 @@ from .._lazy import Box, Lazy, shape_of
 from ._damage import require_no_loss, require_whole_page
 
 
-def chosen_series(file: tifffile.TiffFile, wanted: str | None) -> list[Any]:
-    """One series, or the slices of a stack that was saved page by page."""
-    found = [series for series in file.series if not series.keyframe.is_reduced] or file.series
-    if not found:
-        raise ValueError("it holds no picture")
+def pictures(file: tifffile.TiffFile) -> list[Any]:
+    """The series that are no thumbnails."""
+    return [series for series in file.series if not series.keyframe.is_reduced] or file.series
+
+
+def are_slices(file: tifffile.TiffFile, found: list[Any]) -> bool:
+    """Whether these series are one stack that was saved page by page."""
     alike = len({(series.shape, series.dtype, series.axes) for series in found}) == 1
-    if wanted is None and alike and not file.is_ome and set(found[0].axes) <= set("YXS"):
+    return alike and not file.is_ome and set(found[0].axes) <= set("YXS")
+
+
+def chosen_series(file: tifffile.TiffFile, wanted: str | None) -> list[Any]:
+    """One series, or the slices of a stack."""
+    if not (found := pictures(file)):
+        raise ValueError("it holds no picture")
+    if wanted is None and are_slices(file, found):
         return found
     shapes = {str(number): series.shape for number, series in enumerate(found, 1)}
     return [found[int(choose_array(wanted, shapes)) - 1]]
