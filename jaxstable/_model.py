@@ -30,6 +30,10 @@ class Model(eqx.Module):
 
     _key: object = eqx.field(default=None, init=False, repr=False, static=True)  # `keyed` sets it on a copy
 
+    def __check_init__(self) -> None:
+        """Equinox flattens a module wrongly if a field has only its class's default."""
+        object.__setattr__(self, "_key", None)
+
     def __hash__(self) -> int:
         """By identity: equinox would hash the arrays, and fail."""
         return id(self)
