@@ -86,9 +86,7 @@ def _spread(
     limits: Any = [-np.inf, np.inf] if task.bounds is None else jax.device_get(task.bounds)
     if task.in_logarithms:  # the user's own, which the trip through logarithms would round
         given = bounds or (None, None)
-        limits = [
-            own if end is None else np.array(end) for own, end in zip((0, np.inf), given, strict=True)
-        ]
+        limits = [own if end is None else np.array(end) for own, end in zip((0, np.inf), given, strict=True)]
 
     def to_values(u: Floats) -> Floats:
         return (np.exp(u) if task.in_logarithms else u).clip(*limits)
