@@ -14,6 +14,7 @@ from .model._difference import DifferencePrior
 from .model._hierarchical import HierarchicalPrior, ParameterProcess
 from .model._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
 from .model._matern import MaternPrior
+from .model._noise import Noise
 from .model._posterior import Posterior
 from .model._potential import Potential
 from .model._stable import StablePrior
@@ -27,7 +28,6 @@ from .operators._scattered import ScatteredConvolution
 from .operators.xray._transform import XRayTransform
 from .optimise._map import MAPResult, find_map
 from .reconstruction._deconvolve import Deconvolution, deconvolve
-from .reconstruction._noise import Noise
 from .reconstruction._reconstruct import Reconstruction, reconstruct
 from .reconstruction._uncertainty import Uncertainty
 from .reconstruction.blind._estimate import estimate_psf

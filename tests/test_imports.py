@@ -9,7 +9,7 @@ import jaxstable
 
 ROOT = Path(jaxstable.__file__).parents[1]
 LAYERS = ["distributions", "linalg", "operators", "model", "least_squares", "optimise", "sampling"]
-LAYERS += ["reconstruction", "io", "problems", "numpyro", "plot", "cli", "__main__"]
+LAYERS += ["selection", "reconstruction", "io", "problems", "numpyro", "plot", "cli", "__main__"]
 BELOW = {layer: set(LAYERS[:place]) for place, layer in enumerate(LAYERS)}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model._noise import KINDS
 from ..reconstruction._named import NAMES
-from ..reconstruction._noise import KINDS
 from . import _comparison_figure, _file_arguments, _planes, _psf_argument, _psf_file
 from ._notes import flag
 

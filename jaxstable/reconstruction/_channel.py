@@ -7,13 +7,13 @@ import numpy as np
 
 from .._preparation import prepared, replaced
 from .._types import Floats
+from ..model._noise import Noise
 from ..operators import _window
 from ..optimise._minimise import Status
 from . import _diagnosis
 from ._background import background
 from ._estimate import Task, estimate, predicted
 from ._family import Family, Settings
-from ._noise import Noise
 from ._outliers import filled
 from ._psf import is_band_pass
 from ._rounding import seven_digits

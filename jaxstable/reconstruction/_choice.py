@@ -12,13 +12,13 @@ from .._threads import one_blas_thread
 from ..least_squares import _find, _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem, Run, constant_gain
+from ..model._noise import Noise
 from ..model._term import Term
 from . import _search
 from ._cross_validation import CrossValidation, Verdict
 from ._estimate import Task
 from ._family import Family, Settings
 from ._named import Edges
-from ._noise import Noise
 from ._residual_noise import ResidualEvidence, settled
 from ._rounding import three_digits
 from ._search import Lattice, Search

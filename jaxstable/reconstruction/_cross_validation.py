@@ -9,9 +9,9 @@ from jax import Array
 from ..least_squares import _start
 from ..least_squares._linearisation import Structure
 from ..least_squares._problem import Problem
+from ..model._noise import Noise
 from ..model._term import Term
 from ._family import Family
-from ._noise import Noise
 from ._noise_level import robust_std
 from ._trials import Trials, with_data
 

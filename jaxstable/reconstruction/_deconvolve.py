@@ -16,10 +16,11 @@ from .._preparation import replaced
 from .._threads import one_blas_thread
 from .._types import Floats
 from .._warnings import ConvergenceWarning, ModelWarning
-from . import _checks, _diagnosis, _drawing, _inputs, _noise, _piecewise, _plan, _uncertainty
+from ..model import _noise
+from ..model._noise import Noise
+from . import _checks, _diagnosis, _drawing, _inputs, _piecewise, _plan, _uncertainty
 from ._channel import Channel, Restored
 from ._named import Texture, candidates
-from ._noise import Noise
 from ._psf import Blur
 from ._selection import Choice
 from ._uncertainty import Uncertainty
@@ -216,7 +217,7 @@ def deconvolve(
         _arguments.number("noise_std", noise_std),
         _arguments.number("tolerance", tolerance),
     )
-    stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
+    stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, saturation, outliers))
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     kind = psf if isinstance(psf, str) else None
     if kind is not None:

@@ -8,8 +8,8 @@ import numpy as np
 from .._preparation import replaced
 from .._types import Floats
 from ..model._likelihood import require_counts
+from ..model._noise import COUNTS, Noise, closed
 from . import _saturation
-from ._noise import COUNTS, Noise, closed
 from ._variance_law import Fit
 
 _ROUNDING = 0.45  # of the step between values: noise of less is that of rounding

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Floats
+from ..model._noise import Noise
 from ..operators.xray._transform import XRayTransform
-from ._noise import Noise
 from ._noise_level import robust_std
 
 _MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise

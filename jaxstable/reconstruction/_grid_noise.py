@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Floats
+from ..model._noise import Noise
 from . import _saturation
-from ._noise import Noise
 from ._noise_level import BLIND_SPOTS, estimate_noise_std, floor_of, patterns
 from ._outliers import MAD_TO_STD, is_slight, isolated
 from ._variance_law import Fit, Samples

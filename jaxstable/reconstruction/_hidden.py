@@ -7,8 +7,8 @@ import scipy.fft
 from scipy import ndimage
 
 from .._types import Floats
+from ..model._noise import Noise
 from ..operators._differences import squared_gain
-from ._noise import Noise
 from ._outliers import filled
 from ._psf import core_sides
 

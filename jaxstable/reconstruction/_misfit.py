@@ -11,11 +11,11 @@ from scipy import ndimage
 
 from ..least_squares import _start
 from ..least_squares._problem import EDGE
+from ..model._noise import Noise
 from . import _parts
 from ._channel import Channel
 from ._family import Family, Settings
 from ._named import Edges
-from ._noise import Noise
 
 _SLOPE, _MOST_SLOPE = 7.0, 0.15  # total variation's weight: times the spread, and at most
 _SPIKES_SCALE = 0.25  # of the noise in the height of one

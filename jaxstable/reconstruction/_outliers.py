@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, special
 
 from .._types import Floats
-from ._noise import Noise
+from ..model._noise import Noise
 
 MAD_TO_STD = 1 / special.ndtri(0.75)
 

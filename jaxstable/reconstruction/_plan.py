@@ -7,11 +7,11 @@ from tqdm import tqdm
 
 from .._preparation import replaced
 from .._types import Floats
+from ..model._noise import Noise
 from . import _inputs, _search, _units
 from ._channel import Channel
 from ._family import Family, Settings
 from ._named import Edges
-from ._noise import Noise
 from ._outliers import is_slight
 from ._parts import parts_to_search
 from ._psf import Blur

@@ -17,13 +17,14 @@ from .._preparation import prepared
 from .._types import Floats
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..linalg._bounds import inside
+from ..model import _noise
+from ..model._noise import Noise
 from ..model._posterior import Posterior, require_log_prob
 from ..optimise._minimise import Status
-from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _noise, _uncertainty
+from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _uncertainty
 from ._estimate import Task, estimate, predicted
 from ._family import Family, Multiples, Settings
 from ._named import NAMES, binary, candidates
-from ._noise import Noise
 from ._uncertainty import Uncertainty
 
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
@@ -205,7 +206,7 @@ def reconstruct(
     families: list[Family] = candidates(prior, init.ndim, given) if is_named else [Multiples(prior, init)]
     family = families[0]
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
-    stated = _noise.given(noise, noise_std, gain, offset, read_noise, saturation, outliers)
+    stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, saturation, outliers))
     _noise.require_unclipped(stated, data)
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
     levels = _checks.require_two_levels(limits) if is_binary else None

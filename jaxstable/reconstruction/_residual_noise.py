@@ -7,9 +7,10 @@ import numpy as np
 
 from .._preparation import replaced
 from .._types import Floats
-from . import _detection, _noise, _saturation
+from ..model import _noise
+from ..model._noise import Noise
+from . import _detection, _saturation
 from ._cross_validation import Verdict
-from ._noise import Noise
 from ._noise_level import floor_of, robust_std
 from ._outliers import isolated
 from ._variance_law import Fit, Samples

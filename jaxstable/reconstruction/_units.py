@@ -4,11 +4,11 @@ import numpy as np
 
 from .._preparation import replaced
 from .._types import Floats
+from ..model._noise import Noise
 from . import _detection, _hidden, _misfit
 from ._channel import Channel, Model
 from ._family import Family
 from ._grid_noise import GridEvidence
-from ._noise import Noise
 from ._noise_level import estimate_noise_std
 from ._outliers import without_outliers
 from ._psf import Blur, is_band_pass

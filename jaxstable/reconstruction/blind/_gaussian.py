@@ -7,11 +7,11 @@ import equinox as eqx
 import numpy as np
 
 from ...least_squares import _start
+from ...model._noise import Noise
 from .. import _search, _units
 from .._estimate import Task
 from .._family import Family, Settings
 from .._named import Edges, Spikes
-from .._noise import Noise
 from . import _kinds
 from ._evidence import Evidence
 from ._kinds import FAINT_NOISE, Formula

@@ -9,9 +9,9 @@ import scipy.fft
 from scipy import ndimage
 
 from ..._types import Floats
+from ...model._noise import Noise
 from .. import _detection
 from .._grid_noise import GridEvidence
-from .._noise import Noise
 from .._noise_level import estimate_noise_std
 from .._outliers import filled
 from .._parts import covering, tile_shape

@@ -10,9 +10,9 @@ import numpy as np
 from .. import _arguments
 from .._docstrings import filled
 from .._preparation import replaced
-from ..model._detector import DetectorLikelihood
-from ..model._likelihood import GaussianLikelihood, Likelihood, StableLikelihood
-from ..model._potential import StablePotential
+from ._detector import DetectorLikelihood
+from ._likelihood import GaussianLikelihood, Likelihood, StableLikelihood
+from ._potential import StablePotential
 
 KINDS = ("auto", "gaussian", "stable", "poisson")
 
@@ -22,10 +22,15 @@ _LEAST_VARIANCE = 1e-3  # over that at the data's mean
 
 with_shared_text = filled(
     detector="""
-        gain: With the next two, the law of noise that grows with the signal. At the level m the variance is
+        gain: With the next three, the law of noise that grows with the signal. At the level m the variance is
             `read_noise**2 + gain * max(m - offset, 0)`. A gain of 0 makes it the same at every level.
         offset: The level of no signal. It needs `gain`.
-        read_noise: The noise's standard deviation at that level. It needs `gain`.
+        read_noise: The noise's standard deviation at that level. It needs `gain` or `relative`.
+        relative: For a signal, adds `(relative * m)**2` to that variance.
+        correlation: For a signal, that of the noise in neighbouring readings, between -1 and 1. 0 rules it
+            out.
+        rounding: For a signal, the step to which the readings were rounded. Each is then an interval, and
+            not a value. 0 rules it out.
         saturation: A reading at or above this is a bound, and not a value. A pair `(lower, upper)` gives a
             lower limit too.
         outliers: Whether the noise has outliers. None leaves that to `noise`.
@@ -38,10 +43,9 @@ class Noise(eqx.Module):
 
     `str(noise)` says it in words. If the noise grows with the signal, its variance at the level m is
 
-    .. math:: \text{read noise}^2 + \text{gain} \cdot \max(m - \text{offset}, 0).
+    .. math:: \text{read noise}^2 + \text{gain} \cdot \max(m - \text{offset}, 0) + (\text{relative} \cdot m)^2.
 
-    That law is scaled to agree with `std`. If the noise is the same at every level, the law's three
-    parameters are None.
+    That law is scaled to agree with `std`. What the noise does not have is None.
 
     Attributes:
         std: The standard deviation at the data's mean, without any outliers.
@@ -49,7 +53,10 @@ class Noise(eqx.Module):
         offset: The level of no signal.
         read_noise: The standard deviation at that level.
         saturation: `(lower, upper)`, or None. A reading at or beyond either is a bound, and not a value.
-        outliers: Whether the noise has heavy tails.
+        outliers: Whether the noise has outliers.
+        relative: The standard deviation's share of the level.
+        correlation: That of the noise in neighbouring readings.
+        rounding: The step to which the readings were rounded, after the noise of `std` was added.
 
     Example:
         >>> truth = np.repeat([0.0, 1.0, 0.3], 40)
@@ -66,9 +73,14 @@ class Noise(eqx.Module):
     read_noise: Any = None
     saturation: tuple[Any, Any] | None = None
     outliers: bool | None = eqx.field(static=True, default=None)
+    relative: Any = None
+    correlation: Any = None
+    rounding: Any = None
 
     def __str__(self) -> str:
-        if self.gain is None:
+        if self.relative is not None and self.gain is None:
+            parts = [f"relative noise of {100 * self.relative:.3g}% (and read noise {self.read_noise:.3g})"]
+        elif self.gain is None:
             parts = ["Gaussian noise" + ("" if np.ndim(self.std) else f" of {self.std:.3g}")]
         elif (self.gain, self.offset, self.read_noise) == (1, 0, 0):
             parts = ["the noise of plain counts"]
@@ -78,22 +90,31 @@ class Noise(eqx.Module):
         ends = [f"{end:.6g}" for end in self.saturation or () if np.isfinite(end)]
         return ", with ".join(
             parts
+            + ([f"a correlation of {self.correlation:.2f} between neighbours"] if self.correlation else [])
+            + ([f"readings rounded to {self.rounding:.6g}"] if self.rounding else [])
             + [f"readings clipped at {' and '.join(ends)}"] * bool(ends)
             + ["outliers"] * bool(self.outliers)
         )
 
     def _settings(self) -> dict[str, Any]:
-        names = ("gain", "offset", "read_noise", "saturation")
+        names = ("gain", "offset", "read_noise", "relative", "correlation", "rounding", "saturation")
         named = {name: getattr(self, name) for name in names} | {"outliers": self.outliers or None}
         return {"noise_std": self.std} | {name: value for name, value in named.items() if value is not None}
 
     def _law(self, level: Any) -> Any:
+        variance = self.read_noise**2 + (0 if self.relative is None else (self.relative * level) ** 2)
+        if self.gain is None:
+            return variance
         light = level - self.offset
-        return self.read_noise**2 + self.gain * (light + abs(light)) / 2  # for any kind of array
+        return variance + self.gain * (light + abs(light)) / 2  # for any kind of array
+
+    @property
+    def _grows(self) -> bool:
+        return self.gain is not None or self.relative is not None
 
     def _at(self, data: Any) -> "Noise":
         """With `std` and the law in agreement at the mean of these data."""
-        if self.gain is None:
+        if not self._grows:
             return self
         known = _arguments.concrete(data)
         xp, data = (jnp, data) if known is None else (np, known.astype(float, copy=False))
@@ -101,7 +122,7 @@ class Noise(eqx.Module):
         mean = mean if known is None else float(mean)
         variance = self._law(mean)
         if not _arguments.is_traced(variance) and variance == 0:  # no counts at all
-            variance = self.gain**2
+            variance = (self.gain or 1.0) ** 2
         if self.std is None:
             return replaced(self, std=variance**0.5)
         factor = self.std / variance**0.5
@@ -109,10 +130,9 @@ class Noise(eqx.Module):
         return self if agrees else replaced(self._times(factor), std=self.std)
 
     def _times(self, factor: Any) -> "Noise":
-        louder = replaced(self, std=factor * self.std)
-        if self.gain is None:
-            return louder
-        return replaced(louder, gain=factor**2 * self.gain, read_noise=factor * self.read_noise)
+        factors = {"std": factor, "gain": factor**2, "read_noise": factor, "relative": factor}
+        own = {name: value for name in factors if (value := getattr(self, name)) is not None}
+        return replaced(self, **{name: factors[name] * value for name, value in own.items()})
 
     def _in_units(self, level: float, unit: float) -> "Noise":
         """That of (data - level) / unit."""
@@ -124,7 +144,7 @@ class Noise(eqx.Module):
         return replaced(moved, **{name: value / unit for name, value in law.items()})
 
     def _variance(self, level: Any) -> Any:
-        return self.std**2 if self.gain is None else self._law(level)
+        return self._law(level) if self._grows else self.std**2
 
     def _leeway(self, level: Any) -> Any:
         """A standard deviation and one count: the unit in which outliers are judged."""
@@ -189,27 +209,35 @@ def _saturation(value: Any) -> Any:
     return tuple(ends)
 
 
-def given(
-    kind: str, std: Any, gain: Any, offset: Any, read_noise: Any, saturation: Any, outliers: Any
-) -> Noise:
-    """From the user's arguments. None is what they leave open."""
+def _require_correlation(name: str, value: Any) -> None:
+    _arguments.require(name, value, lambda known: abs(known) < 1, "between -1 and 1")
+
+
+def given(kind: str, raw: Noise) -> Noise:
+    """From the user's arguments, checked. None is what they leave open."""
+    std, gain, offset, read_noise, outliers = raw.std, raw.gain, raw.offset, raw.read_noise, raw.outliers
+    relative = _arguments.number("relative", raw.relative, _arguments.require_non_negative)
+    correlation = _arguments.number("correlation", raw.correlation, _require_correlation)
+    rounding = _arguments.number("rounding", raw.rounding, _arguments.require_non_negative)
     _arguments.require_choice("noise", kind, KINDS)
     _arguments.require_choice("outliers", outliers, (None, True, False))
     gain = _arguments.number("gain", gain, _arguments.require_non_negative)
     read_noise = _arguments.number("read_noise", read_noise, _arguments.require_non_negative)
     offset = _arguments.number("offset", offset, _arguments.require_finite)
-    if gain is None and (offset is not None or read_noise is not None):
+    if gain is None and (offset is not None or (read_noise is not None and relative is None)):
         raise ValueError("offset and read_noise describe noise that grows with the signal: give gain too")
-    if gain is not None:
-        offset, read_noise = (0.0 if each is None else each for each in (offset, read_noise))
+    offset = 0.0 if offset is None and gain is not None else offset
+    read_noise = 0.0 if read_noise is None and (gain is not None or relative is not None) else read_noise
     if std is not None:
         _arguments.require_positive(
             "noise_std", jnp.nanmin(std) if _arguments.is_traced(std) else np.nanmin(std)
         )
-    if std is not None and (gain is not None or kind == "poisson"):
+    if std is not None and (read_noise is not None or kind == "poisson"):
         _arguments.require_number("for noise that grows with the signal, noise_std", std)
     outliers = True if kind == "stable" and outliers is None else outliers
-    return Noise(std, gain, offset, read_noise, _saturation(saturation), outliers)
+    return Noise(
+        std, gain, offset, read_noise, _saturation(raw.saturation), outliers, relative, correlation, rounding
+    )
 
 
 def require_unclipped(noise: Noise, data: Any) -> None:
@@ -220,9 +248,12 @@ def require_unclipped(noise: Noise, data: Any) -> None:
 
 
 def closed(noise: Noise) -> Noise:
-    """With None for what is absent: a gain of zero, or no limits."""
-    if not _arguments.is_traced(noise.gain) and noise.gain == 0:
-        noise = replaced(noise, gain=None, offset=None, read_noise=None)
+    """With None for what is absent: a gain or another effect of zero, or no limits."""
+    for name in ("gain", "relative", "correlation", "rounding"):
+        if not _arguments.is_traced(value := getattr(noise, name)) and value == 0:
+            noise = replaced(noise, **{name: None})
+    if noise.gain is None:
+        noise = replaced(noise, offset=None, read_noise=noise.read_noise if noise._grows else None)
     if not _arguments.is_traced(noise.saturation) and noise.saturation == (-np.inf, np.inf):
         noise = replaced(noise, saturation=None)
     return replaced(noise, outliers=bool(noise.outliers))

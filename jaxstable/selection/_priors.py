@@ -1,0 +1,154 @@
+"""The best prior of each family under one noise."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..model._noise import Noise
+from . import _shapes
+from ._candidate import Candidate, of_fit
+from ._dictionary import Dictionary, Family
+from ._fields import Field
+from ._pursuit import Pursuit
+from ._system import System
+
+Name = tuple[str, ...]
+
+# The sums that are tried, and the prior's log-odds for each. "zero" stands in place of an unknown level.
+# Without blur a spike is like an outlier. It counts as a spike alone, and as an outlier beside anything else.
+SUMS: dict[Name, float] = {
+    ("field",): 0.0,
+    ("steps",): 0.0,
+    ("spikes",): -1.0,
+    ("field", "steps"): -1.0,
+    ("zero", "spikes"): -1.0,
+    ("kinks",): -1.0,
+    ("peaks",): -1.0,
+    ("zero", "peaks"): -1.0,
+    ("steps", "kinks"): -2.0,
+    ("field", "kinks"): -2.0,
+    ("field", "peaks"): -2.0,
+    ("field", "spikes"): -5.0,
+    ("field", "steps", "kinks"): -3.0,
+}
+FIRST = list(SUMS)[:4]  # enough to show the noise
+_SHAPES = 1.5  # the logarithm of the number of fields that data can tell apart
+TIE = 12.0  # a candidate that is further behind than this has next to no weight
+
+
+class Options(NamedTuple):
+    """What the search may try."""
+
+    sums: Sequence[Name]
+    has_outliers: bool
+
+
+def _kinds(name: Name) -> Name:
+    return tuple(each for each in name if each not in ("field", "zero", "outliers"))
+
+
+def name_of(candidate: Candidate) -> Name:
+    base = ("field",) if candidate.family.field else ("zero",) * candidate.system.problem.is_on_zero
+    return base + _kinds(candidate.family.kinds)
+
+
+def score_of(candidate: Candidate) -> float:
+    return candidate.score
+
+
+def is_whole(candidate: Candidate) -> bool:
+    """A sum with an empty part is a smaller sum."""
+    return set(_kinds(candidate.family.kinds)) <= set(candidate.parts) and candidate.score > -math.inf
+
+
+class Search:
+    """`odds` are the prior's for the noise, and `rival` is the best score so far."""
+
+    def __init__(self, system: System, noise: Noise, options: Options, odds: float, rival: float) -> None:
+        self.system, self.noise, self.options, self.odds, self.rival = system, noise, options, odds, rival
+        self.found: list[Candidate] = []
+        self._best: dict[Name, Candidate] = {}
+
+    @functools.cached_property
+    def _plain_field(self) -> Field:
+        return _shapes.shapes(self.system, {}, 1)[0].field
+
+    def pursued(
+        self, name: Name, field: Field | None, start: Candidate | None, *, is_plain: bool = False
+    ) -> Candidate:
+        """Without outliers if it `is_plain`."""
+        kinds = _kinds(name) + ("outliers",) * (self.options.has_outliers and not is_plain)
+        system = self.system.on_zero if "zero" in name else self.system
+        pursuit, odds = Pursuit(Dictionary(system, Family(kinds, field))), self.odds + SUMS[name]
+        begun = (
+            pursuit.begun(start.parts, start.factor)
+            if start
+            else pursuit.begun({}, system.square / system.count)
+        )
+        fit = pursuit.best(begun, self.rival - TIE - odds)
+        score = fit.score + odds - _SHAPES * bool(field) + pursuit.volume(fit)
+        candidate = of_fit(pursuit.dictionary, fit, self.noise, score)
+        self.rival = max(self.rival, score) if is_whole(candidate) else self.rival
+        self.found.append(candidate)
+        self._best[name] = max(self._best.get(name, candidate), candidate, key=score_of)
+        return candidate
+
+    def _is_near(self, candidate: Candidate) -> bool:
+        """Whether another start or another shape could still bring it ahead."""
+        return candidate.score > self.rival - 2 * TIE - self.system.count / 4
+
+    def reshaped(self, candidate: Candidate) -> Candidate:
+        """The field's shape and the atoms in turn."""
+        for _ in range(3):
+            is_plain = set(candidate.parts) == {"trends"}
+            field = (
+                self._plain_field
+                if is_plain
+                else _shapes.shapes(self.system, candidate.parts, candidate.factor)[0].field
+            )
+            if field == candidate.family.field:
+                break
+            last, candidate = candidate, self.pursued(name_of(candidate), field, candidate)
+            if candidate.score < max(last.score + 1, self.rival - 2 * TIE):
+                return max(last, candidate, key=score_of)
+        return candidate
+
+    def _field_alone(self) -> None:
+        # A narrow peak would stay among the outliers of a stiff field, and they in a supple one.
+        plain = self.pursued(("field",), self._plain_field, None, is_plain=True)
+        if self.options.has_outliers:
+            for field in dict.fromkeys([plain.family.field, _shapes.stiff(self.system)]):
+                if "outliers" in (found := self.pursued(("field",), field, None)).parts:
+                    self.reshaped(found)
+
+    def _with_field(self, name: Name, start: Candidate | None) -> None:
+        kinds, stiff, alone = _kinds(name), _shapes.stiff(self.system), self._best.get(("field",))
+        field = start.family.field if start and start.family.field else alone and alone.family.field
+        best = self.pursued(name, field if start and start.family.field else stiff, start)
+        if len(kinds) == 1 and best.family.field != stiff:
+            best = max(best, self.pursued(name, stiff, None), key=score_of)
+        elif len(kinds) == 1 and alone and alone is not start and self._is_near(alone):
+            best = max(best, self.pursued(name, field, alone), key=score_of)
+        if is_whole(best) and self._is_near(best):
+            best = self.reshaped(best)
+        if best.score == self.rival and kinds in self._best and kinds in self.options.sums:
+            self.pursued(kinds, None, best)  # the field may only have helped to find the atoms
+
+    def run(self, names: Sequence[Name]) -> None:
+        """Each sum starts from the best of its parts."""
+        for name in (each for each in names if each in self.options.sums and each not in self._best):
+            start = max(
+                (self._best[each] for each in self._best if set(each) < set(name)), key=score_of, default=None
+            )
+            if name == ("field",):
+                self._field_alone()
+            elif len(_kinds(name)) > 1 and start and not self._is_near(start):
+                continue
+            elif "field" in name:
+                self._with_field(name, start)
+            elif "zero" not in name or (self.system.problem.has_zero and (not start or self._is_near(start))):
+                if "outliers" in (found := self.pursued(name, None, start)).parts and _kinds(name) == (
+                    "spikes",
+                ):
+                    self.pursued(name, None, None, is_plain=True)

@@ -1,0 +1,127 @@
+"""A linear problem: data = baseline + matrix @ u + noise, within bounds."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._types import Floats, Indices
+
+Matrix = Floats | sparse.csr_array | LinearOperator
+
+_FINEST, _OFF_LATTICE = 1e-7, 1e-3  # of the data's range, as in single precision; of a step
+
+
+def dense(matrix: Floats | sparse.sparray) -> Floats:
+    return matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix
+
+
+def product(matrix: Matrix, other: Floats | sparse.csr_array) -> Floats | sparse.csr_array:
+    """Sparse if both are."""
+    return matrix @ (dense(other) if isinstance(matrix, LinearOperator) else other)
+
+
+def rms(values: Floats) -> float:
+    """Without overflow."""
+    top = float(np.abs(values).max(initial=0))
+    return top and top * float(np.sqrt(np.mean((values / top) ** 2)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """It holds only the readings that were taken. `places` are their indices among all."""
+
+    matrix: Matrix
+    baseline: Floats
+    data: Floats
+    places: Indices
+    shape: tuple[int, ...]
+    lower: Floats
+    upper: Floats
+    has_zero: bool = True  # whether zero is a level that the unknown may well have
+    is_on_zero: bool = False  # whether it has no other
+
+    @property
+    def nodes(self) -> int:
+        return self.matrix.shape[1]
+
+    @functools.cached_property
+    def gain(self) -> float:
+        """The size of the readings of white noise."""
+        return rms(self.matrix @ np.random.default_rng(0).normal(size=(self.nodes, 4)))
+
+    @functools.cached_property
+    def constant(self) -> Floats:
+        """The readings of u = 1."""
+        return self.matrix @ np.ones(self.nodes)
+
+    @property
+    def sees_level(self) -> bool:
+        """A derivative or a wavelet passes far less of a constant than of white noise."""
+        return rms(self.constant) > self.gain / 4
+
+    @functools.cached_property
+    def centre(self) -> float:
+        """The prior's mean: the constant that fits best, so that an offset changes nothing else."""
+        if self.is_on_zero or not self.sees_level:
+            return 0.0
+        size = rms(self.constant)
+        return float(np.mean(self.constant / size * (self.data - self.baseline)) / size)
+
+    @functools.cached_property
+    def at_centre(self) -> Floats:
+        return self.baseline + self.centre * self.constant
+
+    @functools.cached_property
+    def unit(self) -> float:
+        """Of the unknown: about its distance from the centre."""
+        spread = rms(self.data - self.at_centre) or rms(self.data)
+        return spread / max(self.gain, rms(self.constant)) or 1.0
+
+    @functools.cached_property
+    def lattice(self) -> float | None:
+        """The step of which all readings differ by multiples, if there is one. Any two values have that."""
+        levels = np.unique(self.data)
+        if len(levels) < 3:
+            return None
+        span = levels[-1] - levels[0]
+        if (count := np.rint(span / np.diff(levels).min())) * _FINEST > 1:
+            return None
+        multiples = (levels - levels[0]) / span * count
+        return (
+            float(f"{span / count:.7g}")
+            if np.abs(multiples - multiples.round()).max() < _OFF_LATTICE
+            else None
+        )
+
+    @functools.cached_property
+    def step(self) -> float:
+        """To which the readings are given. A density times this is a probability."""
+        return self.lattice or _FINEST * float(np.ptp(self.data)) or 1.0
+
+    @functools.cached_property
+    def spans(self) -> tuple[Indices, Indices]:
+        """For each reading, the first node that it sees and the one after the last."""
+        if not isinstance(self.matrix, sparse.csr_array):
+            return np.zeros_like(self.places), np.full_like(self.places, self.nodes)
+        rows, columns = self.matrix.nonzero()
+        first, stop = np.full_like(self.places, self.nodes - 1), np.zeros_like(self.places)
+        np.minimum.at(first, rows, columns)
+        np.maximum.at(stop, rows, columns + 1)
+        return first, np.maximum(stop, first + 1)
+
+    @property
+    def reach(self) -> int:
+        return int((self.spans[1] - self.spans[0]).max())
+
+    def excerpt(self, nodes: slice) -> tuple["Problem", Indices]:
+        """With the readings that see only these nodes of a signal; and those readings."""
+        if nodes == slice(0, self.nodes):
+            return self, np.arange(len(self.data))
+        rows = np.flatnonzero((self.spans[0] >= nodes.start) & (self.spans[1] <= nodes.stop))
+        of_rows = self.baseline[rows], self.data[rows], self.places[rows]
+        shape = (nodes.stop - nodes.start,)
+        limits = self.lower[nodes], self.upper[nodes]
+        return Problem(self.matrix[rows][:, nodes], *of_rows, shape, *limits, self.has_zero), rows

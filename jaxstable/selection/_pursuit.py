@@ -1,0 +1,220 @@
+"""The most probable set of atoms: they are added, moved and removed for as long as the score rises."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from .._types import Floats, Indices
+from ._dictionary import Dictionary, Fit, Odds
+from ._system import RATIOS, peak
+
+MOST_ATOMS = 160
+_PATIENCE = 3  # additions that gain nothing
+_LEAST_GAIN = 1e-2
+_SIDE = 6  # ratios that are tried on each side of the last
+
+
+class Pursuit:
+    def __init__(self, dictionary: Dictionary) -> None:
+        self.dictionary = dictionary
+        self.kinds = [kind for kind in dictionary.family.kinds if kind != "outliers"]
+        self._last: tuple[Fit, Odds] | None = None
+
+    def odds(self, fit: Fit) -> Odds:
+        if self._last is None or self._last[0] is not fit:
+            self._last = fit, self.dictionary.odds(fit)
+        return self._last[1]
+
+    def present(self, fit: Fit) -> list[str]:
+        """The kinds of which it has atoms that can move."""
+        return [
+            kind
+            for kind in self.kinds
+            if self.dictionary.kinds.index(kind) in self.dictionary.kind_of[fit.atoms]
+        ]
+
+    def refit(self, fit: Fit, atoms: Indices, variances: Floats) -> Fit:
+        """Twice, since the first finds the variances."""
+        first = self.dictionary.fit(atoms, variances, fit.ratio, fit.factor)
+        if first.score == -math.inf:
+            return first
+        return self.dictionary.fit(atoms, first.variances, fit.ratio, first.factor)
+
+    @staticmethod
+    def sound(trial: Fit, fit: Fit) -> Fit:
+        """The trial, unless rounding or the prior rules it out."""
+        return trial if trial.score > -math.inf else fit
+
+    def profile(self, fit: Fit, ratios: Floats) -> tuple[Floats, Floats]:
+        along, gram = self.dictionary.columns(fit.atoms)
+        sizes = np.append(np.sqrt(fit.variances / fit.factor), 1)
+        spectrum = self.dictionary.spectrum
+        return self.dictionary.system.profile(spectrum, along * sizes, gram * np.outer(sizes, sizes), ratios)
+
+    def tuned(self, fit: Fit, side: int = _SIDE) -> Fit:
+        """With the field's best amplitude, unless that is given."""
+        if self.dictionary.family.field is None or self.dictionary.family.amplitude:
+            return fit
+        here = np.searchsorted(RATIOS, fit.ratio)
+        ratios = RATIOS[max(here - side, 0) : here + side + 1]
+        scores, factors = self.profile(fit, ratios)
+        if ratios[best := scores.argmax()] == fit.ratio:
+            return fit
+        return self.sound(self.dictionary.fit(fit.atoms, fit.variances, ratios[best], factors[best]), fit)
+
+    def begun(self, parts: Mapping[str, tuple[Indices, Floats]], factor: float) -> Fit:
+        dictionary, amplitude = self.dictionary, self.dictionary.family.amplitude
+        factor = min(max(factor, dictionary.system.least), dictionary.system.most)
+        ratio = dictionary.spectrum.ratio(amplitude, factor) if amplitude else 1
+        atoms, variances = dictionary.start(parts)
+        fit = self.tuned(
+            Fit(atoms, variances, ratio, factor, variances, variances, {}, -math.inf), len(RATIOS)
+        )
+        return self.tuned(self.refit(fit, atoms, variances))
+
+    def _shifts(self, fit: Fit) -> Iterator[Indices]:
+        """Each atom to its best place: those that gain more than their neighbours, and then the best alone."""
+        gains, targets = np.zeros(len(fit.atoms)), fit.atoms.copy()
+        for kind in self.present(fit):
+            which, table, _ = self.dictionary.moves(fit, self.odds(fit), kind)
+            gains[which] = table.max(axis=1)
+            targets[which] = table.argmax(axis=1) + self.dictionary.span(kind).start
+        if gains.max(initial=0) > _LEAST_GAIN:
+            if (several := self._apart(fit, gains)).sum() > 1:
+                yield np.where(several, targets, fit.atoms)
+            yield np.where(np.arange(len(gains)) == gains.argmax(), targets, fit.atoms)
+
+    def _apart(self, fit: Fit, gains: Floats) -> np.ndarray:
+        """The atoms with a gain that is greater than those of their neighbours."""
+        order = np.argsort(fit.atoms - self.dictionary.starts[self.dictionary.kind_of[fit.atoms]])
+        padded, chosen = np.concatenate([[0], gains[order], [0]]), np.zeros(len(gains), bool)
+        chosen[order] = gains[order] > np.maximum(np.maximum(padded[:-2], padded[2:]), _LEAST_GAIN)
+        return chosen
+
+    def _glides(self, fit: Fit) -> Iterator[Indices]:
+        """Gauss-Newton steps in all the places at once, for atoms that hold each other back."""
+        dictionary, count = self.dictionary, len(fit.atoms)
+        which = np.flatnonzero(
+            np.isin(dictionary.kind_of[fit.atoms], [*map(dictionary.kinds.index, self.kinds)])
+        )
+        if len(which) < 2:
+            return
+        kinds = dictionary.kind_of[fit.atoms[which]]
+        first, last = dictionary.starts[kinds], dictionary.starts[kinds + 1] - 1
+        ahead, behind = np.minimum(fit.atoms[which] + 1, last), np.maximum(fit.atoms[which] - 1, first)
+        gram = dictionary.beside_field(np.r_[fit.atoms, ahead, behind], fit.ratio)[1]
+        slopes = np.diag(fit.means[which] / (ahead - behind))
+        mixing = np.zeros((len(gram) - 1, count + len(which)))
+        mixing[:count, :count], mixing[count:, count:] = np.eye(count), np.r_[slopes, -slopes]
+        curvature, pull = mixing.T @ gram[:-1, :-1] @ mixing, gram[-1, :-1] @ mixing
+        tried = [fit.atoms]
+        for radius in np.geomspace(dictionary.system.problem.nodes / 8, 1 / 2, 4):
+            ridge = np.diag(fit.factor / np.append(fit.variances, np.full(len(which), radius**2)))
+            atoms, step = fit.atoms.copy(), np.linalg.lstsq(curvature + ridge, pull, 0)[0][count:]
+            atoms[which] = np.clip(atoms[which] + np.rint(step), first, last)
+            if not any(np.array_equal(atoms, each) for each in tried):
+                tried.append(atoms)
+                yield atoms
+
+    def moved(self, fit: Fit, *proposers: Callable[[Fit], Iterator[Indices]]) -> Fit:
+        for _ in range(self.dictionary.system.problem.nodes.bit_length() * 2):
+            proposals = (atoms for each in (self._shifts, *proposers) for atoms in each(fit))
+            trials = (
+                self.dictionary.fit(atoms, fit.variances, fit.ratio, fit.factor)
+                for atoms in proposals
+                if len(set(atoms.tolist())) == len(atoms)
+            )
+            if (
+                better := next((each for each in trials if each.score > fit.score + _LEAST_GAIN), None)
+            ) is None:
+                break
+            fit = better
+        return fit
+
+    def added(self, fit: Fit) -> Fit | None:
+        """With the best further atom. Among many, a quarter as many more follow while they gain."""
+        (s, q, _), grown = self.odds(fit), copy.copy(fit)
+        updates: list[Floats] = []
+        for count in range(min(1 + len(fit.atoms) // 4, MOST_ATOMS - len(fit.atoms))):
+            if count:
+                row = self.dictionary.remainder(fit, self.odds(fit), grown.atoms[-1])
+                row -= sum(each * each[grown.atoms[-1]] for each in updates)
+                size = math.sqrt(s[grown.atoms[-1]] + fit.factor / grown.variances[-1])
+                updates.append(row / size)
+                s, q = s - updates[-1] ** 2, q - updates[-1] * q[grown.atoms[-1]] / size
+                if s.min() < 0:  # by rounding
+                    break
+            gains, own = self.dictionary.additions(grown, s, q)
+            if not gains[best := int(gains.argmax())] > (0 if count else -np.inf):
+                break
+            grown.atoms, grown.variances = np.append(grown.atoms, best), np.append(grown.variances, own[best])
+        return None if grown.atoms is fit.atoms else self.refit(fit, grown.atoms, grown.variances)
+
+    def paired(self, fit: Fit) -> Iterator[Fit]:
+        """With two opposite atoms more, such as the ends of a short pulse, of which one alone gains nothing."""
+        for kind in (each for each in self.kinds if each in ("steps", "kinks")):
+            span, found = self.dictionary.span(kind), []
+            q = self.odds(fit).q[span]
+            for width in 2 ** np.arange((len(q) // 4).bit_length()):
+                squares = (q[width:] - q[:-width]) ** 2
+                found.append((squares.max() / (squares.mean() or 1), squares.argmax(), width))
+            _, place, width = max(found, default=(0, 0, 1))
+            if not np.isin(pair := span.start + place + np.array([0, width]), fit.atoms).any():
+                yield self.refit(
+                    fit, np.append(fit.atoms, pair), np.r_[fit.variances, [fit.scales[kind] ** 2] * 2]
+                )
+
+    def removed(self, fit: Fit) -> Fit | None:
+        """Without the least useful atom, or several that are useless."""
+        gains = self.dictionary.removals(fit)
+        if gains.max(initial=-np.inf) == -np.inf:
+            return None
+        if (several := self._apart(fit, gains)).sum() > 1:
+            if (trial := self.refit(fit, fit.atoms[~several], fit.variances[~several])).score > fit.score:
+                return trial
+        kept = np.arange(len(gains)) != gains.argmax()
+        return self.refit(fit, fit.atoms[kept], fit.variances[kept])
+
+    def _walk(self, fit: Fit, step: Callable[[Fit], Fit | None], rival: float) -> tuple[Fit, Fit]:
+        """The best and the last fit on a path. It ends early if it will not reach the `rival` score."""
+        best, idle, history = fit, 0, [fit]
+        while idle < _PATIENCE and (trial := step(fit)) and trial.score > -math.inf:
+            fit = self.moved(self.tuned(trial))
+            best, idle = (fit, 0) if fit.score > best.score + _LEAST_GAIN else (best, idle + 1)
+            history.append(fit)
+            if len(fit.atoms) > 8:
+                earlier = history[-min(4, len(history))]
+                pace = (fit.score - earlier.score) / max(len(fit.atoms) - len(earlier.atoms), 1)
+                if fit.score + pace * 4 * len(fit.atoms) < rival:
+                    break
+        return best, fit
+
+    def best(self, fit: Fit, rival: float = -math.inf) -> Fit:
+        fit = self.moved(fit) if fit.score > -math.inf else fit
+        while fit.score > -math.inf:
+            ahead, last = self._walk(fit, self.added, rival)
+            if ahead.score + self.dictionary.system.count < rival or len(ahead.atoms) == MOST_ATOMS:
+                return ahead
+            fit = ahead
+            for start in (last, *(self.moved(each) for each in self.paired(ahead) if each.score > -math.inf)):
+                back = self.moved(self._walk(start, self.removed, -math.inf)[0], self._glides)
+                fit = back if back.score > fit.score + _LEAST_GAIN else fit
+            if fit.score < ahead.score + 1 or fit.score + 4 * (fit.score - ahead.score) < rival:
+                break
+        return fit
+
+    def volume(self, fit: Fit) -> float:
+        """What the neighbouring amplitudes of the field, and the neighbouring places, add to the score."""
+        total, family = 0.0, self.dictionary.family
+        if fit.score == -math.inf:
+            return total
+        if family.field and not family.amplitude:
+            here = np.searchsorted(RATIOS, fit.ratio)
+            total += peak(self.profile(fit, RATIOS[max(here - _SIDE, 0) : here + _SIDE + 1])[0])[1]
+        for kind in self.present(fit):
+            _, gains, explained = self.dictionary.moves(fit, self.odds(fit), kind)
+            is_near = (explained > 1 / 2) | (gains == 0)
+            total += np.log((np.exp(np.minimum(gains, 0)) * is_near).sum(axis=1)).sum()
+        return float(total)

@@ -1,0 +1,58 @@
+"""The field's smoothness and length, beside given atoms."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ._candidate import Parts
+from ._fields import SMOOTHNESSES, Field
+from ._system import RATIOS, System, peak
+
+
+class Shape(NamedTuple):
+    field: Field
+    amplitude: float
+    factor: float
+    score: float
+
+
+def climbed(score: Callable[[int], float], place: int, step: int, size: int) -> int:
+    """A local maximum among the places below `size`, in steps of this length."""
+    while (
+        best := max((k for k in (place, place - step, place + step) if 0 <= k < size), key=score)
+    ) != place:
+        place = best
+    return place
+
+
+def stiff(system: System) -> Field:
+    """Its amplitude alone decides how much detail it follows."""
+    return Field(SMOOTHNESSES[2], max(system.problem.shape) / 2)
+
+
+def shapes(system: System, parts: Parts, factor: float) -> list[Shape]:
+    """Those that were tried, the best first."""
+    atoms = (system.seen(kind, at) * np.sqrt(variances / factor) for kind, (at, variances) in parts.items())
+    columns, longest = np.column_stack([*atoms, system.data]), 2 * max(system.problem.shape)
+    gram, on_knots, found = columns.T @ columns, system.basis.T @ columns, {}
+    lengths = (longest * 2 ** (-np.arange(2 * math.log2(longest / system.spacing) + 1) / 2)).tolist()
+
+    def scorer(smoothness: float) -> Callable[[int], float]:
+        def score(place: int) -> float:
+            if (field := Field(smoothness, lengths[place])) not in found:
+                spectrum, ratios = system.spectrum(field), RATIOS[::2]
+                scores, factors = system.profile(spectrum, spectrum.vectors.T @ on_knots, gram, ratios)
+                best, others = peak(scores)
+                amplitude = spectrum.amplitude(ratios[best], factors[best])
+                found[field] = Shape(field, amplitude, factors[best], scores[best] + others)
+            return found[field].score
+
+        return score
+
+    first = max(range(0, len(lengths), 4), key=scorer(SMOOTHNESSES[2]))
+    places = {each: climbed(scorer(each), first, 2, len(lengths)) for each in SMOOTHNESSES}
+    best = max(places, key=lambda each: scorer(each)(places[each]))
+    climbed(scorer(best), places[best], 1, len(lengths))
+    return sorted(found.values(), key=lambda each: -each.score)
