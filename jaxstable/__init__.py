@@ -28,7 +28,8 @@ from .operators._scattered import ScatteredConvolution
 from .operators.xray._transform import XRayTransform
 from .optimise._map import MAPResult, find_map
 from .reconstruction._deconvolve import Deconvolution, deconvolve
-from .reconstruction._reconstruct import Reconstruction, reconstruct
+from .reconstruction._reconstruct import reconstruct
+from .reconstruction._result import Reconstruction
 from .reconstruction._uncertainty import Uncertainty
 from .reconstruction.blind._estimate import estimate_psf
 from .sampling._sample import sample_posterior

@@ -30,6 +30,13 @@ def _saturation(text: str) -> tuple[float | None, ...]:
     return ends if ends[1:] else (None, *ends)
 
 
+def _components(text: str) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in (pair.split("=") for pair in text.split(","))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be like steps=1,field=0.5,length=40, got {text!r}") from None
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _file_arguments.add_arguments(parser)
     add = parser.add_argument
@@ -65,6 +72,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gain", type=float, metavar="G", help="the variance that a unit of signal adds; 0 for even noise")
     add("--offset", type=float, metavar="O", help="the reading without light")
     add("--read-noise", type=float, metavar="R", help="the noise at the offset")
+    add("--relative", type=float, metavar="F", help="a signal's noise as a share of its level")
+    add("--correlation", type=float, metavar="C", help="of a signal's noise in neighbouring readings")
+    add("--rounding", type=float, metavar="STEP", help="to which a signal's readings were rounded")
     add(
         "--saturation",
         type=_saturation,
@@ -77,6 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scale", type=float, metavar="S", help="the prior's scale, in the file's units")
     add("--weight", type=float, metavar="W", help="multiplies the prior's log-density")
     add("--order", type=int, choices=(1, 2), help="1 favours flat pieces, 2 straight ones")
+    add("--components", type=_components, metavar="PARTS", help="of a signal's prior, as they were printed")
     add = parser.add_argument
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")
 
@@ -85,7 +96,8 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those of `deconvolve` that the flags give."""
     same = ("prior", "alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
     of_detector = ("gain", "offset", "read_noise", "saturation", "outliers", "origin", "psf_background")
-    return {name: getattr(arguments, name) for name in same + of_detector} | {
+    of_signal = ("relative", "correlation", "rounding", "components")
+    return {name: getattr(arguments, name) for name in same + of_detector + of_signal} | {
         "bounds": (arguments.lower, arguments.upper),
         "progress": not arguments.quiet,
     }

@@ -19,6 +19,8 @@ def flag(name: str, value: Any) -> str:
     option = f"--{name.replace('_', '-')}"
     if value is True:
         return option
+    if isinstance(value, dict):
+        value = ",".join(f"{key}={number:.7g}" for key, number in value.items())
     if isinstance(value, tuple):
         value = value[1] if value[0] == -float("inf") else ",".join(map(str, value))
     return option + ("=" if str(value).startswith("-") else " ") + str(value)

@@ -19,6 +19,7 @@ from ..reconstruction._size import require_size
 from ._notes import note
 
 _MOST_AT_ONCE = 4  # planes, so that a picture's colours are restored in one call
+_MOST_LISTED = 20
 
 
 class Restored(NamedTuple):
@@ -95,9 +96,15 @@ def _surveyed(contents: Contents, indices: Sequence[Index], keywords: Mapping[st
         note(message)
     if result.uncertainty:
         note(f"the uncertainty is from {result.uncertainty.method}")
-    is_open = [keywords[name] is None for name in result.settings.keys() & {"gain", "saturation", "outliers"}]
+    effects = {"gain", "relative", "correlation", "rounding", "saturation", "outliers"}
+    is_open = [keywords[name] is None for name in result.settings.keys() & effects]
     if keywords["noise"] in ("auto", "poisson") and any(is_open):
         note(f"the data were taken to have {result.noise}")
+    if result.set_aside is not None and len(places := np.argwhere(result.set_aside)[:, :-1].sum(axis=1)):
+        listed = ", ".join(map(str, np.unique(places)[:_MOST_LISTED])) + " and more" * (
+            len(places) > _MOST_LISTED
+        )
+        note(f"{len(places)} of the readings were set aside: counted from 0, {listed}")
     return result
 
 
@@ -157,7 +164,10 @@ def restore(contents: Contents, keywords: Mapping[str, Any], put: Put) -> Outcom
         outcome = Outcome(result.settings, result.psf)
         if isinstance(keywords["psf"], str):  # all the planes share the one that was found
             keywords = {**keywords, "psf": None if outcome.psf.size == 1 else outcome.psf}
-        if "gain" in outcome.settings:  # a camera's gain is the same in all frames, but their mean is not
+        if outcome.settings.keys() & {
+            "gain",
+            "relative",
+        }:  # a camera's gain is the same in all frames, but their mean is not
             del outcome.settings["noise_std"]
             keywords = {**keywords, "noise_std": None}
         _one_by_one(contents, filled, keywords, put, outcome)

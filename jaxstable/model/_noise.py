@@ -43,7 +43,7 @@ class Noise(eqx.Module):
 
     `str(noise)` says it in words. If the noise grows with the signal, its variance at the level m is
 
-    .. math:: \text{read noise}^2 + \text{gain} \cdot \max(m - \text{offset}, 0) + (\text{relative} \cdot m)^2.
+    .. math:: \text{read noise}^2 + \text{gain} \max(m - \text{offset}, 0) + (\text{relative} \cdot m)^2.
 
     That law is scaled to agree with `std`. What the noise does not have is None.
 
@@ -78,6 +78,9 @@ class Noise(eqx.Module):
     rounding: Any = None
 
     def __str__(self) -> str:
+        return closed(self)._in_words()
+
+    def _in_words(self) -> str:
         if self.relative is not None and self.gain is None:
             parts = [f"relative noise of {100 * self.relative:.3g}% (and read noise {self.read_noise:.3g})"]
         elif self.gain is None:
@@ -98,7 +101,8 @@ class Noise(eqx.Module):
 
     def _settings(self) -> dict[str, Any]:
         names = ("gain", "offset", "read_noise", "relative", "correlation", "rounding", "saturation")
-        named = {name: getattr(self, name) for name in names} | {"outliers": self.outliers or None}
+        known = closed(self)
+        named = {name: getattr(known, name) for name in names} | {"outliers": self.outliers or None}
         return {"noise_std": self.std} | {name: value for name, value in named.items() if value is not None}
 
     def _law(self, level: Any) -> Any:
@@ -250,10 +254,10 @@ def require_unclipped(noise: Noise, data: Any) -> None:
 def closed(noise: Noise) -> Noise:
     """With None for what is absent: a gain or another effect of zero, or no limits."""
     for name in ("gain", "relative", "correlation", "rounding"):
-        if not _arguments.is_traced(value := getattr(noise, name)) and value == 0:
+        if not _arguments.is_traced(value := getattr(noise, name)) and np.all(value == 0):
             noise = replaced(noise, **{name: None})
     if noise.gain is None:
         noise = replaced(noise, offset=None, read_noise=noise.read_noise if noise._grows else None)
-    if not _arguments.is_traced(noise.saturation) and noise.saturation == (-np.inf, np.inf):
+    if not _arguments.is_traced(noise.saturation) and np.isinf(noise.saturation or ()).all():
         noise = replaced(noise, saturation=None)
     return replaced(noise, outliers=bool(noise.outliers))

@@ -14,7 +14,8 @@ Example:
 """
 
 from ._arrays import field, parameters, signal
+from ._fit import fit
 from ._problems import readings, reconstruction
 from ._uncertainty import band, std, uncertainty
 
-__all__ = ["band", "field", "parameters", "readings", "reconstruction", "signal", "std", "uncertainty"]
+__all__ = ["band", "field", "fit", "parameters", "readings", "reconstruction", "signal", "std", "uncertainty"]

@@ -15,6 +15,12 @@ _CORE = 0.1  # of the blur's peak
 _ROUNDS, _LEAST_SHARE = 4, 0.05  # the second is that of the readings which must stay dark
 
 
+def plain_offset(data: Floats) -> float:
+    """Of data that swing about it. Zero unless it is plain to see."""
+    median = float(np.nanmedian(data))
+    return median * bool(abs(median) > _DETECTED * np.nanstd(data) / data.size**0.5)
+
+
 def _mode(values: Floats) -> float:
     """The middle of the shortest interval that holds a fifth of them."""
     ordered, count = np.sort(values), len(values) // 5

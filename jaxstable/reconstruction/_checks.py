@@ -119,15 +119,18 @@ def is_traced(task: Task, others: Any) -> bool:
     return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
 
 
-def require_informative(task: Task, *, must_choose: bool) -> None:
-    taken = ~np.isnan(np.asarray(task.likelihood.data))
-    if not taken.any():
+def require_readings(count: int, *, must_choose: bool) -> None:
+    if not count:
         raise ValueError("data must hold readings, but all are missing")
-    if must_choose and taken.sum() < _LEAST_READINGS:
+    if must_choose and count < _LEAST_READINGS:
         raise ValueError(
-            f"too few readings to choose the settings from: {taken.sum()}, and at least {_LEAST_READINGS} "
+            f"too few readings to choose the settings from: {count}, and at least {_LEAST_READINGS} "
             "are needed. Give noise_std and the prior's settings"
         )
+
+
+def require_informative(task: Task, *, must_choose: bool) -> None:
+    require_readings(np.count_nonzero(~np.isnan(np.asarray(task.likelihood.data))), must_choose=must_choose)
     prediction, slope = task.prediction_and_slope()
     for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
         if count := np.count_nonzero(~np.isfinite(values)):

@@ -1,7 +1,7 @@
 """Deblurring and denoising in one call."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -14,17 +14,16 @@ from .. import _arguments
 from .._code_memory import make_room
 from .._preparation import replaced
 from .._threads import one_blas_thread
-from .._types import Floats
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..model import _noise
 from ..model._noise import Noise
-from . import _checks, _diagnosis, _drawing, _inputs, _piecewise, _plan, _uncertainty
-from ._channel import Channel, Restored
-from ._named import Texture, candidates
-from ._psf import Blur
-from ._selection import Choice
+from . import _checks, _deblurring, _drawing, _findings, _inputs, _uncertainty
+from ._deblurring import Job, Outcome
+from ._family import Settings
+from ._named import candidates
 from ._uncertainty import Uncertainty
 from .blind._estimate import KINDS, found_blur
+from .signal import _blurred, _given
 
 _WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
 _WRONG_ESTIMATE = (
@@ -34,6 +33,7 @@ _NO_LEVEL = "such a kernel hardly shows the level of the result, so only its dif
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
 
 
+@_findings.with_shared_text
 class Deconvolution(eqx.Module):
     """The result of `deconvolve`, which has an example.
 
@@ -44,6 +44,7 @@ class Deconvolution(eqx.Module):
         scale: The prior's scale, in the data's units.
         weight: The factor on the prior's log-density.
         order: The order of the prior's differences.
+        {settings}
         noise: The `Noise` that was found or given.
         noise_std: Short for `noise.std`.
         settings: A dict of the prior's and the noise's settings. Pass `**result.settings` to `deconvolve`,
@@ -54,6 +55,7 @@ class Deconvolution(eqx.Module):
         warnings: The message of each `ModelWarning`.
         uncertainty: An `Uncertainty` if it was asked for, and else None.
         psf: The blur that was found or given, with its origin in the middle. None if `psf` was None.
+        {findings}
     """
 
     value: np.ndarray
@@ -67,8 +69,15 @@ class Deconvolution(eqx.Module):
     steps: int
     notes: tuple[str, ...] = eqx.field(static=True)
     warnings: tuple[str, ...] = eqx.field(static=True)
-    uncertainty: Uncertainty | None = None
-    psf: np.ndarray | None = None
+    uncertainty: Uncertainty | None
+    psf: np.ndarray | None
+    fitted: np.ndarray
+    residuals: np.ndarray
+    components: dict[str, float] | None
+    set_aside: np.ndarray | None
+    log_evidence: float | None
+    candidates: Any = eqx.field(static=True, repr=False)
+    resolution: np.ndarray | None
 
     @property
     def noise_std(self) -> float:
@@ -76,33 +85,7 @@ class Deconvolution(eqx.Module):
 
     @property
     def settings(self) -> dict[str, Any]:
-        prior = {name: getattr(self, name) for name in ("prior", "alpha", "scale", "weight", "order")}
-        return prior | self.noise._settings()
-
-
-def _restored(
-    channel: Channel, choice: Choice, max_steps: int, tolerance: float | None, progress: bool
-) -> Restored:
-    is_large = channel.data.size > _piecewise.MOST_NODES and channel.data.ndim > 1
-    if is_large and isinstance(choice.family, Texture):
-        return _piecewise.restored(
-            channel, lambda tile: tile.restored(*choice, max_steps, tolerance, False), progress
-        )
-    return channel.restored(*choice, max_steps, tolerance, progress)
-
-
-def _drawn(
-    channel: Channel, found: Restored, choice: Choice, asked: _drawing.Request, blur: Blur, units: Any
-) -> _drawing.Drawn:
-    """`units` are the channel's level, the noise's and the bounds, all in those of the data."""
-    level, std, limits = units
-
-    def to_values(scenes: Floats) -> Floats:
-        return (level + std * blur.at_origin(scenes, found.first, channel.data.shape)).clip(*limits)
-
-    task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
-    drawn = _drawing.drawn(task, *choice, asked, to_values)
-    return drawn._replace(prior=drawn.prior and replaced(drawn.prior, scale=std * drawn.prior.scale))
+        return _findings.settings_of(self)
 
 
 @_noise.with_shared_text
@@ -116,10 +99,14 @@ def deconvolve(
     noise_std: float | None = None,
     weight: float | None = None,
     order: int | None = None,
+    components: Mapping[str, float] | None = None,
     noise: str = "auto",
     gain: float | None = None,
     offset: float | None = None,
     read_noise: float | None = None,
+    relative: float | None = None,
+    correlation: float | None = None,
+    rounding: float | None = None,
     saturation: Any = None,
     outliers: bool | None = None,
     origin: Any = None,
@@ -139,8 +126,8 @@ def deconvolve(
     .. math:: \text{data} = \text{psf} * u + \text{noise}
 
     The estimate of u is a mode of the posterior. What lies beyond the borders is unknown too, so there is
-    no boundary rule to choose. Each setting left at None is chosen from the data. The settings that you
-    give are held fixed.
+    no boundary rule to choose. Each setting left at None is chosen from the data, for a signal by its
+    evidence. The settings that you give are held fixed.
 
     The result does not depend on `jax_enable_x64`. The call cannot be traced: under `jit`, `vmap` or `grad`
     use `reconstruct` or `find_map`.
@@ -160,10 +147,11 @@ def deconvolve(
             smoother result.
         weight: A positive number that multiplies the prior's log-density.
         order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
-        noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers. The
-            other choices are "gaussian", "stable" for outliers, and "poisson" for counts, whose gain is
-            checked. With `noise_std` and all of the prior's settings given, what it finds is only warned
-            of.
+        components: For a signal, the parts of its prior, as in `reconstruct`.
+        noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers, and for
+            a signal whether it is correlated or rounded. The other choices are "gaussian", "stable" for
+            outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
+            prior's settings given, what it finds is only warned of.
         {detector}
         origin: The entry of `psf` that means no shift: an index for each axis, or "peak". None is the
             middle.
@@ -172,7 +160,7 @@ def deconvolve(
         bounds: `(lower, upper)` on u, each a number or None. Counts imply a lower bound of 0.
         channel_axis: The axis of colours, if any. The channels share the settings, and each is restored on
             its own.
-        max_steps: The limit on the solver's steps, for each channel.
+        max_steps: The limit on the solver's steps, for each channel. A prior of `components` needs none.
         tolerance: The solver has converged when a step gains less than this in the log-posterior, for each
             node. The default is 1e-9 for most signals, 2e-4 for "texture", and else 2e-5.
         uncertainty: Whether to draw from a posterior too. The result's `uncertainty` then has the posterior
@@ -209,69 +197,68 @@ def deconvolve(
     if hasattr(prior, "log_prob"):
         raise ValueError("deconvolve takes a prior's name. For a prior of your own, use reconstruct")
     named = {"alpha": alpha, "scale": scale, "weight": weight, "noise_std": noise_std, "tolerance": tolerance}
+    effects = gain, offset, read_noise, saturation, outliers, relative, correlation, rounding
     named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
+    named |= {
+        "relative": relative,
+        "correlation": correlation,
+        "rounding": rounding,
+        "components": components,
+    }
     for name, value in named.items():
         _arguments.require_known(name, value)
     fixed = _checks.settings(alpha, scale, weight, order)
-    noise_std, tolerance = (
-        _arguments.number("noise_std", noise_std),
-        _arguments.number("tolerance", tolerance),
-    )
-    stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, saturation, outliers))
+    stated = _noise.given(noise, Noise(_arguments.number("noise_std", noise_std), *effects))
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     kind = psf if isinstance(psf, str) else None
     if kind is not None:
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
-    restored, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
-    families = candidates(prior, restored.ndim - 1, fixed)
-    _noise.require_unclipped(stated, restored)
+    values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
+    families = candidates(prior, values.ndim - 1, fixed)
+    for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
+    _noise.require_unclipped(stated, values)
     if asked:
-        _uncertainty.require_size(restored.shape[1:])
+        _uncertainty.require_size(values.shape[1:])
     blur = given.blur if kind is None else found_blur(given, kind, progress=progress).blur()
-    varying = [k for k, channel in enumerate(restored) if np.nanmin(channel) < np.nanmax(channel)]
-    for k in set(range(len(restored))) - set(varying):
-        restored[k] = 0 if blur.gain else np.nanmin(restored[k])
-    drawn: list[Any] = list(restored)
-    family, own = families[0], families[0].filled(fixed)
-    chosen = (own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
-    used, complaints = _noise.closed(replaced(stated, std=noise_std or 1.0)), list(blur.warnings)
-    converged, steps = True, 0
+    suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
+    job = Job(
+        blur, bounds, noise, stated, max_steps, _arguments.number("tolerance", tolerance), suspect, progress
+    )
+    varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
+    residuals, fitted = values.copy(), np.empty_like(values)
     if varying:
         make_room()
-        # Whatever the caller's setting, so that the result does not depend on it.
-        with jax.enable_x64(True), one_blas_thread():
-            values = restored if len(varying) == len(restored) else restored[varying]
-            plan, signs = _plan.made(values, blur, bounds, noise, stated, families, fixed, progress), []
-            (family, settings), used, limits, unit = plan.choice, plan.noise, plan.limits, plan.unit
-            for k, base, whole in zip(varying, plan.levels, plan.channels, strict=True):
-                channel, ground = whole.grounded(family)
-                found = _restored(channel, plan.choice, max_steps, tolerance, progress)
-                level = base + unit * ground
-                u = blur.at_origin(found.scene, found.first, channel.data.shape)
-                restored[k] = level + unit * u.astype(np.float64)
-                converged, steps = converged and found.converged, steps + found.steps
-                if plan.is_automatic:
-                    signs.append(channel.signs(found, family, plan.factor))
-                if asked:
-                    its = asked._replace(key=jax.random.fold_in(asked.key, k))
-                    drawn[k] = _drawn(channel, found, plan.choice, its, blur, (level, unit, limits))
-        chosen = settings._replace(scale=fixed.scale or settings.scale * unit)[:4]
-        suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
-        has_bounds = bool(np.isfinite(_inputs.limits(bounds)).any())
-        complaints += plan.left_out or _diagnosis.complaints(
-            signs, stated, suspect, has_bounds=has_bounds, factor=plan.factor
-        )
-    if not converged:
-        warnings.warn(
-            f"deconvolve did not converge in {steps} steps. Raise max_steps.", ConvergenceWarning, 2
-        )
-    for complaint in complaints:
+    # Whatever the caller's setting, so that the result does not depend on it.
+    with jax.enable_x64(True), one_blas_thread():
+        if varying and for_signal and (components is not None or _blurred.fits(blur, values.shape[1])):
+            found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
+        elif varying:
+            _given.require_common(stated)
+            found = _deblurring.outcome(values, fitted, varying, job, families, fixed, asked)
+        else:
+            own = families[0].filled(fixed)
+            chosen = Settings(own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
+            used = _noise.closed(replaced(stated, std=stated.std or 1.0))
+            found = Outcome(families[0].name, chosen, used, limits, True, 0, [], {})
+    for k in set(range(len(values))) - set(varying):
+        fitted[k], values[k] = np.nanmin(values[k]), 0 if blur.gain else np.nanmin(values[k])
+    if not found.converged:
+        message = f"deconvolve did not converge in {found.steps} steps. Raise max_steps."
+        warnings.warn(message, ConvergenceWarning, 2)
+    for complaint in (complaints := (*blur.warnings, *found.complaints)):
         warnings.warn(complaint, ModelWarning, 2)
-    shaped = given.shaped(restored.clip(*limits, out=restored))
-    spread = _uncertainty.gathered(drawn, given.shaped, limits, channel_axis) if asked else None
-    notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and not family.is_sparse))
+    shaped = given.shaped(values.clip(*found.limits, out=values))
+    drawn = [found.drawn.get(k, channel) for k, channel in enumerate(values)]
+    spread = _uncertainty.gathered(drawn, given.shaped, found.limits, channel_axis) if asked else None
+    notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and found.prior != "spikes"))
     weights = np.ones((1,) * len(blur.shift)) if (centred := blur.centred()) is None else centred
     used_psf = None if psf is None else given.with_all_axes(weights)
-    outcome: Any = converged, steps, notes, tuple(complaints), spread, used_psf
-    return Deconvolution(shaped, family.name, *chosen, used, *outcome)
+    findings = found.findings
+    if findings.components is not None:
+        findings = findings._replace(
+            set_aside=given.shaped(findings.set_aside) > 0, resolution=given.shaped(findings.resolution)
+        )
+    ends: Any = found.converged, found.steps, notes, complaints, spread, used_psf
+    readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
+    return Deconvolution(shaped, found.prior, *found.settings[:4], found.noise, *ends, *readings, *findings)

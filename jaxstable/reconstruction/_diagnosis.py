@@ -21,6 +21,8 @@ _HELD = 0.02  # the share of the nodes at a bound, from which that is the likely
 _MOST_UNSEEN = 45.0  # degrees
 _LARGEST = 6.0  # standard deviations
 
+NOISIER = "the data are noisier than noise_std says, so the result may hold noise. Leave it out"
+
 
 class Signs(NamedTuple):
     misfit: float
@@ -75,12 +77,12 @@ def swings(u: Floats, fit: Floats, psf: Floats | None, factor: float) -> bool:
     return bool(min(np.sqrt(np.mean(each.clip(0) ** 2)) for each in (u - high, low - u)) > _SWING * spread)
 
 
-def is_blank(data: Floats, fit: Floats) -> bool:
-    """Whether the fit tells the readings hardly better than their mean does."""
+def blank(data: Floats, fit: Floats, model: str) -> list[str]:
+    """A warning if the fit tells the readings hardly better than their mean does."""
     has_enough = np.count_nonzero(~np.isnan(data)) >= _LEAST_COUNT and np.nanmin(data) < np.nanmax(data)
-    return bool(
-        has_enough and np.nanmean(np.abs(data - fit)) > _BLANK * np.nanmean(np.abs(data - np.nanmean(data)))
-    )
+    if has_enough and np.nanmean(np.abs(data - fit)) > _BLANK * np.nanmean(np.abs(data - np.nanmean(data))):
+        return [f"under this model the data are next to pure noise. {model}"]
+    return []
 
 
 def is_rough(u: Floats) -> bool:
@@ -121,7 +123,7 @@ def complaints(
             f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
         ]
     if is_stated and misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION:
-        return ["the data are noisier than noise_std says, so the result may hold noise. Leave it out"]
+        return [NOISIER]
     if is_noise:
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
     if factor > _MOST_FACTOR and size > _HARMFUL:

@@ -52,3 +52,12 @@ def on_real_readings(
     with jax.ensure_compile_time_eval():
         data = _arguments.owned(readings(data), init.dtype)
     return _AfterExp(forward) if link == "log" else forward, data, noise_std
+
+
+def as_given(forward: Any, values: Array | None) -> Array | None:
+    """Values for the real readings of `forward`, or a mask of them, in the form of the user's data."""
+    if values is None or not isinstance(
+        forward.forward if isinstance(forward, _AfterExp) else forward, _InParts
+    ):
+        return values
+    return values.any(axis=-1) if values.dtype == bool else jax.lax.complex(values[..., 0], values[..., 1])

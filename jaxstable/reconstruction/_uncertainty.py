@@ -21,6 +21,7 @@ _LEAST_MIXED, _MOST_MIXED_RHAT = 0.9, 1.1
 _SAMPLERS = {
     "gibbs": "Gibbs sampling, with alpha and the scale inferred",
     "hamiltonian": "Hamiltonian Monte Carlo",
+    "mixture": "a mixture of the priors that nearly tie, with Gibbs sampling of their steps and the like",
     "nuts": "the No-U-Turn sampler",
     None: "no draws, since the data are constant",
 }

@@ -6,6 +6,7 @@ from .._preparation import replaced
 from .._types import Floats
 from ..model._noise import Noise
 from . import _detection, _hidden, _misfit
+from ._background import plain_offset
 from ._channel import Channel, Model
 from ._family import Family
 from ._grid_noise import GridEvidence
@@ -15,15 +16,8 @@ from ._psf import Blur, is_band_pass
 from ._rounding import seven_digits, three_digits
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
-_SIGNIFICANT = 3.0  # standard errors
 _MOST_SPREAD = 1e12
 _MOST_POWER = 200  # of 2, beyond which squares might overflow
-
-
-def _offset(data: Floats) -> float:
-    """Of data that swing about it. Zero unless it is plain to see."""
-    median = float(np.nanmedian(data))
-    return median * bool(abs(median) > _SIGNIFICANT * np.nanstd(data) / data.size**0.5)
 
 
 def in_noise_units(
@@ -31,7 +25,7 @@ def in_noise_units(
 ) -> tuple[list[Channel], list[float]]:
     """The solver then sees the same problem whatever the data's units. Also each result's offset."""
     levels = [noise.offset if noise.gain else float(np.nanmedian(channel)) for channel in channels]
-    levels = list(map(_offset, channels)) if is_band_pass(psf) else levels
+    levels = list(map(plain_offset, channels)) if is_band_pass(psf) else levels
     results = [0.0] * len(levels) if is_band_pass(psf) else levels  # such a kernel does not make the offset
     data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
     noises = [noise._in_units(level, noise.std) for level in levels]

@@ -12,13 +12,13 @@ _ROUNDS = 40
 
 
 def nearest(problem: Problem, shapes: Floats, fit: Gaussian, z: Floats) -> tuple[Floats, float, Indices]:
-    """The unknown; half its squared distance from `z`; and the nodes that hold it there.
+    """That point; half its squared distance from `z`; and the nodes that hold it there.
 
     This is least-distance programming (Lawson and Hanson 1974), on the worst node of each stretch outside.
     """
     start = problem.centre + shapes @ z
     u, distance, nodes, signs = start, 0.0, np.zeros(0, int), np.zeros(0)
-    give = 0.0
+    nearer, give = z, 0.0
     for _ in range(_ROUNDS):
         outside = np.maximum(problem.lower - u, u - problem.upper)
         outside[nodes] = 0
@@ -41,6 +41,7 @@ def nearest(problem: Problem, shapes: Floats, fit: Gaussian, z: Floats) -> tuple
             0
         ]
         step = (system @ weights)[:-1] * reach / spread / max(1 - gaps / reach @ weights, np.finfo(float).eps)
-        u, distance = start + shapes @ fit.coloured(step[: len(z)]), float(step @ step) / 2
+        nearer, distance = z + fit.coloured(step[: len(z)]), float(step @ step) / 2
+        u = problem.centre + shapes @ nearer
         nodes, signs = nodes[weights > 0], signs[weights > 0]
-    return u.clip(problem.lower, problem.upper), distance, nodes
+    return nearer, distance, nodes

@@ -8,7 +8,7 @@ import numpy as np
 from .._preparation import replaced
 from .._types import Indices
 from ..model._noise import Noise
-from . import _candidate, _fields, _noises, _recipe, _solution, _tiles
+from . import _candidate, _fields, _mode, _noises, _recipe, _solution, _tiles
 from ._candidate import Candidate
 from ._priors import TIE, Options, score_of
 from ._problem import Problem
@@ -32,7 +32,7 @@ def _within_bounds(found: list[Candidate]) -> list[Candidate]:
         return found
     for each in found:
         paid.append(
-            each._replace(score=each.score - _solution.mode(each).cost)
+            each._replace(score=each.score - _mode.mode(each, 1).cost)
             if each.score > best - 2 * TIE
             else each
         )
@@ -43,7 +43,7 @@ def _within_bounds(found: list[Candidate]) -> list[Candidate]:
 def _noise_of(best: Candidate, stated: Noise, whole: Problem) -> Noise:
     """What was stated stays as it is."""
     noise = best.noise._times(math.sqrt(best.factor))
-    if stated.std is None and not stated._grows and not _noises.is_counted(noise, best.system.problem):
+    if not _noises.is_known(stated) and not _noises.is_counted(noise, best.system.problem):
         numbers = {name: getattr(noise, name) for name in ("std", "gain", "read_noise", "relative")}
         noise = replaced(noise, **{name: value and four_digits(value) for name, value in numbers.items()})
     else:
@@ -57,7 +57,11 @@ def _chosen(
 ) -> tuple[Choice, Indices]:
     part, rows = whole.excerpt(nodes)
     found = _within_bounds(JointSearch(part, _noises.of_readings(stated, rows), options, spacing).run())
-    return Choice(_recipe.of_candidate(found[0]), _noise_of(found[0], stated, whole), found), rows
+    return Choice(
+        _recipe.of_candidate(found[0], has_outliers=options.has_outliers),
+        _noise_of(found[0], stated, whole),
+        found,
+    ), rows
 
 
 def _is_crowded(best: Candidate) -> bool:
@@ -75,7 +79,12 @@ def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
         roughness = np.abs(np.diff(problem.data, prepend=problem.data[0]))
         nodes = _tiles.busiest(problem, _tiles.length(problem, spacing), roughness)
     choice, rows = last, _ = _chosen(problem, nodes, stated, options, spacing)
-    while spacing > 1 and len(problem.shape) == 1 and _is_crowded(best := last.candidates[0]):
+    while (
+        spacing > 1
+        and len(problem.shape) == 1
+        and not options.is_brief
+        and _is_crowded(best := last.candidates[0])
+    ):
         spacing, misfit = float(math.ceil(spacing / _FINER)), np.zeros(len(problem.data))
         if (size := _tiles.length(problem, spacing)) > MOST_KNOTS * spacing:
             break

@@ -90,7 +90,8 @@ def _drawn(candidate: Candidate, rng: Generator) -> Iterator[Floats]:
         posterior = Gaussian(every * scaled, system.data / math.sqrt(factor), inner)
         shapes = np.c_[field.shapes, atoms.shapes] * sizes
         for deviation in posterior.coloured(rng.normal(size=(len(sizes), _AT_ONCE))).T:
-            yield _bounds.nearest(system.problem, shapes, posterior, posterior.mean + deviation)[0]
+            z = _bounds.nearest(system.problem, shapes, posterior, posterior.mean + deviation)[0]
+            yield (system.problem.centre + shapes @ z).clip(system.problem.lower, system.problem.upper)
 
 
 def _with_shapes(candidates: Sequence[Candidate]) -> tuple[list[Candidate], Floats]:

@@ -10,7 +10,7 @@ from scipy import special
 
 from .._preparation import replaced
 from .._types import Floats, Indices
-from ..model._noise import Noise
+from ..model._noise import Noise, closed
 from . import _candidate, _intervals
 from ._candidate import Candidate
 from ._fields import Field, significant
@@ -29,6 +29,11 @@ class Proposal(NamedTuple):
     noise: Noise
     readings: Readings
     gain: float  # that is to be expected in the score
+
+
+def is_known(stated: Noise) -> bool:
+    """Whether its level is."""
+    return stated.std is not None or closed(stated)._grows
 
 
 def is_counted(noise: Noise, problem: Problem) -> bool:
@@ -51,7 +56,7 @@ def stds(noise: Noise, fitted: Floats) -> Floats:
 
 def log_prior(noise: Noise, stated: Noise, problem: Problem) -> float:
     """Of what was not stated. A limit could have been at any value."""
-    has_law = noise._grows and not stated._grows and not is_counted(noise, problem)
+    has_law = noise._grows and not closed(stated)._grows and not is_counted(noise, problem)
     limits = np.isfinite(noise.saturation or ()).sum() * (stated.saturation is None)
     is_correlated = bool(noise.correlation and not stated.correlation)
     effects = _EFFECT * (has_law + is_correlated + limits) + _CORRELATED * is_correlated
@@ -162,7 +167,7 @@ def proposals(candidate: Candidate, field: Field | None, stated: Noise) -> list[
     """The best law of the variance and the best correlation, each with the other as the candidate has it."""
     problem, noise = candidate.system.problem, candidate.noise._times(math.sqrt(candidate.factor))
     scan, fitted, now = Scan(candidate, field), _candidate.fitted(candidate), candidate.system.readings
-    is_known, is_clipped = stated.std is not None or stated._grows, noise._is_clipped(problem.data)
+    is_level, is_clipped = is_known(stated), noise._is_clipped(problem.data)
     before = Scan(candidate, candidate.family.field)(
         now._replace(stds=now.stds * math.sqrt(candidate.factor))
     )[0]
@@ -171,22 +176,23 @@ def proposals(candidate: Candidate, field: Field | None, stated: Noise) -> list[
     def trial(noise: Noise) -> Proposal:
         if stated.std is not None:
             noise = replaced(noise, std=stated.std)._at(problem.data)
-        found = readings(problem, noise, fitted, is_known=is_known)
+        found = readings(problem, noise, fitted, is_known=is_level)
         values, spread = (np.where(is_clipped, now[k], found[k]) for k in range(2))
         found = found._replace(
             values=values, stds=spread, correction=found.correction + is_clipped.any() * now.correction
         )
         score, factor = scan(found)
-        louder = noise if is_known or is_counted(noise, problem) else noise._times(math.sqrt(factor))
+        louder = noise if is_level or is_counted(noise, problem) else noise._times(math.sqrt(factor))
         found = found._replace(stds=spread * math.sqrt(factor)) if louder is not noise else found
         return Proposal(louder, found, score + log_prior(noise, stated, problem) - before)
 
     def correlated(correlation: float) -> Proposal:
         return trial(replaced(noise, correlation=correlation or None, rounding=None))
 
-    found = [trial(noise)] if stated._grows else []
-    if stated.gain is None and stated.relative is None and not np.ndim(stated.std) and not stated.rounding:
-        found += _laws(problem, noise, fitted, trial)
+    found = [trial(noise)] if closed(stated)._grows else []
+    if stated.gain is None and not (stated.relative or np.ndim(stated.std) or stated.rounding):
+        laws = _laws(problem, noise, fitted, trial)
+        found += [each for each in laws if stated.relative is None or not each.noise.relative]
     if stated.correlation is None and not is_clipped.any() and not stated.rounding:
         found.append(_climbed(_CORRELATIONS, _CORRELATIONS.index(noise.correlation or 0.46), correlated))
     return found

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..model._noise import Noise
@@ -42,6 +42,8 @@ class Options(NamedTuple):
 
     sums: Sequence[Name]
     has_outliers: bool
+    tick: Callable[[], object] = int  # is called for each trial
+    is_brief: bool = False  # then it keeps to the first priors, and to the stated noise
 
 
 def _kinds(name: Name) -> Name:
@@ -51,6 +53,11 @@ def _kinds(name: Name) -> Name:
 def name_of(candidate: Candidate) -> Name:
     base = ("field",) if candidate.family.field else ("zero",) * candidate.system.problem.is_on_zero
     return base + _kinds(candidate.family.kinds)
+
+
+def odds_of(name: Name) -> float:
+    """A user may ask for any sum."""
+    return SUMS.get(name, min(SUMS.values()))
 
 
 def score_of(candidate: Candidate) -> float:
@@ -80,7 +87,8 @@ class Search:
         """Without outliers if it `is_plain`."""
         kinds = _kinds(name) + ("outliers",) * (self.options.has_outliers and not is_plain)
         system = self.system.on_zero if "zero" in name else self.system
-        pursuit, odds = Pursuit(Dictionary(system, Family(kinds, field))), self.odds + SUMS[name]
+        pursuit, odds = Pursuit(Dictionary(system, Family(kinds, field))), self.odds + odds_of(name)
+        self.options.tick()
         begun = (
             pursuit.begun(start.parts, start.factor)
             if start
@@ -134,6 +142,12 @@ class Search:
             best = self.reshaped(best)
         if best.score == self.rival and kinds in self._best and kinds in self.options.sums:
             self.pursued(kinds, None, best)  # the field may only have helped to find the atoms
+
+    def warmed(self, start: Candidate) -> Candidate:
+        """From a candidate under another noise. The sums that follow do not start from it."""
+        found = self.pursued(name_of(start), start.family.field, start)
+        self._best.clear()
+        return found
 
     def run(self, names: Sequence[Name]) -> None:
         """Each sum starts from the best of its parts."""

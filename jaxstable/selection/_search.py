@@ -10,7 +10,7 @@ from ..model._noise import Noise, closed
 from . import _noises, _shapes
 from ._candidate import Candidate
 from ._noises import Proposal
-from ._priors import FIRST, SUMS, TIE, Name, Options, Search, is_whole, name_of, score_of
+from ._priors import FIRST, TIE, Name, Options, Search, is_whole, name_of, score_of
 from ._problem import Problem
 from ._system import System
 
@@ -36,7 +36,7 @@ class JointSearch:
 
     def __init__(self, problem: Problem, stated: Noise, options: Options, spacing: float) -> None:
         self.problem, self.stated, self.options, self.spacing = problem, stated, options, spacing
-        self.is_known = stated.std is not None or closed(stated)._grows
+        self.is_known = _noises.is_known(stated)
         self.found: list[Candidate] = []
         self._searches: dict[tuple[str, ...], Search] = {}  # the latest for each kind of noise
 
@@ -123,23 +123,23 @@ class JointSearch:
             proposal, best = max(fresh, key=lambda each: each.gain), self.found[0]
             is_new, search = effects_of(proposal.noise) not in self._searches, self._search(proposal)
             search.rival = best.score
-            search.pursued(name_of(best), best.family.field, best)
-            warm, search._best = search.found, {}
+            warm = search.warmed(best)
             self._enter(search, names)
             has_intervals = _noises.has_intervals(search.noise, self.problem)
-            self.found = _distinct(self.found + ([self._settled(warm[0])] if has_intervals else warm))
+            self.found = _distinct([*self.found, self._settled(warm) if has_intervals else warm])
             if not is_new and self.found[0] is best:
                 return
 
-    def run(self, *, is_brief: bool = False) -> list[Candidate]:
-        """All that were tried, the best first. A brief search keeps to the first priors and the stated noise."""
+    def run(self) -> list[Candidate]:
+        """All that were tried, the best first."""
         problem, noise = self.problem, closed(self.stated)
         if not self.is_known:
             noise = replaced(noise, std=problem.unit * problem.gain)
+        noise = noise._at(problem.data)
         first = [each for each in FIRST if each in self.options.sums] or self.options.sums
         readings = _noises.readings(problem, noise, problem.data, is_known=self.is_known)
         self._enter(self._search(Proposal(noise, readings, 0)), first)
-        if is_brief:
+        if self.options.is_brief:
             return self.found
         self._other_noises(first)
         best, ranks = self.found[0], list(dict.fromkeys(effects_of(each.noise) for each in self.found))
@@ -153,7 +153,7 @@ class JointSearch:
                     > best.score - 2 * TIE
                 )
             ):
-                self._enter(self._searches[effects], list(SUMS))
+                self._enter(self._searches[effects], self.options.sums)
         if self.found[0] is not best:
             self._other_noises([name_of(each) for each in self.found[:3]])
         return self.found

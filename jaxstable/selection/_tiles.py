@@ -39,19 +39,26 @@ def tiles(problem: Problem, spacing: float) -> list[Tile]:
     ]
 
 
-def weights(tile: Tile, nodes: int) -> Floats:
-    """On its nodes. They fade across the ends of its core, so that the joins do not show."""
-    places, fade = (
-        np.arange(tile.nodes.start, tile.nodes.stop) + 0.5,
-        (tile.nodes.stop - tile.nodes.start) / _MARGINS,
-    )
-    ends = [(places - tile.core.start) / fade, (tile.core.stop - places) / fade]
-    inner = [
-        end
-        for end, is_inner in zip(ends, (tile.core.start > 0, tile.core.stop < nodes), strict=True)
-        if is_inner
-    ]
-    return np.clip(0.5 + np.min([np.ones(len(places)), *inner], axis=0), 0, 1)
+class Blend:
+    """Values on tiles, along the last axis. They fade across the ends of the cores, so that no join shows."""
+
+    def __init__(self, nodes: int, *leading: int) -> None:
+        self._sums, self._weights = np.zeros((*leading, nodes)), np.zeros(nodes)
+
+    def add(self, tile: Tile, values: Floats) -> None:
+        places = np.arange(tile.nodes.start, tile.nodes.stop) + 0.5
+        first = tile.core.start or -math.inf
+        last = tile.core.stop if tile.core.stop < len(self._weights) else math.inf
+        weights = np.clip(0.5 + np.minimum(places - first, last - places) * _MARGINS / len(places), 0, 1)
+        self._sums[..., tile.nodes] += weights * values
+        self._weights[tile.nodes] += weights
+
+    def whole(self) -> Floats:
+        """No reading sees the tiles of a long gap, and straight lines cross it."""
+        if (known := self._weights > 0).all():
+            return self._sums / self._weights
+        every, values = np.arange(len(known)), self._sums[..., known] / self._weights[known]
+        return np.apply_along_axis(lambda row: np.interp(every, every[known], row), -1, values)
 
 
 def busiest(problem: Problem, size: int, activity: Floats) -> slice:
