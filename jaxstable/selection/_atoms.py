@@ -5,7 +5,6 @@ constant out of a step, and the straight line too out of a kink. A flip of the s
 """
 
 import functools
-import math
 
 import numpy as np
 from scipy import sparse
@@ -89,17 +88,42 @@ def norms(matrix: Matrix) -> dict[str, Floats]:
     return found
 
 
+def _peak_widths(knots: int) -> tuple[Floats, Indices]:
+    """And for each, the number of its places, which are a quarter of it apart."""
+    widths = 2 ** np.arange(-1 / 3, np.log2(knots / 4), 1 / 3)
+    return widths, np.ceil((knots - 1) / np.maximum(widths / 4, 1 / 2)).astype(int) + 1
+
+
 @functools.lru_cache(maxsize=2)
 def peaks(knots: int) -> Floats:
-    """Gaussian bells of unit height on the knots, in the columns: each width at places a quarter of it apart."""
-    widths = 2 ** np.arange(-1 / 3, np.log2(knots / 4), 1 / 3)
-    centres = [
-        np.linspace(0, knots - 1, math.ceil((knots - 1) / max(each / 4, 1 / 2)) + 1) for each in widths
-    ]
-    distances = (np.arange(knots)[:, None] - np.concatenate(centres)) / np.repeat(
-        widths, [*map(len, centres)]
-    )
+    """Gaussian bells of unit height on the knots, in the columns."""
+    widths, counts = _peak_widths(knots)
+    centres = np.concatenate([np.zeros(0), *(np.linspace(0, knots - 1, count) for count in counts)])
+    distances = (np.arange(knots)[:, None] - centres) / np.repeat(widths, counts)
     return np.where(abs(distances) < 8, np.exp(-(distances**2) / 2), 0)
+
+
+def log_odds_of_peaks(knots: int) -> Floats:
+    """Over those of the mean peak. Each width is as probable as any other, though it has fewer places."""
+    counts = _peak_widths(knots)[1]
+    return np.repeat(np.log(counts.sum() / max(len(counts), 1) / counts), counts)
+
+
+def nearest_peaks(knots: int, centres: Floats, widths: Floats) -> Indices:
+    """To centres between 0 and 1, and widths in knots."""
+    own, counts = _peak_widths(knots)
+    wider = np.abs(np.log(own[:, None] / widths)).argmin(axis=0)
+    return other_peaks(knots, 0 * wider, centres * (counts[0] - 1), wider)
+
+
+def other_peaks(knots: int, places: Indices, along: Floats, wider: Floats) -> Indices:
+    """Those that are so many places further along, and so many widths wider."""
+    counts = _peak_widths(knots)[1]
+    starts = counts.cumsum() - counts
+    own = np.searchsorted(starts, places, "right") - 1
+    new = np.clip(own + np.rint(wider).astype(int), 0, len(counts) - 1)
+    share = np.clip((places - starts[own] + along) / (counts[own] - 1), 0, 1)
+    return starts[new] + np.rint(share * (counts[new] - 1)).astype(int)
 
 
 class Law:

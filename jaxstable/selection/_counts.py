@@ -7,8 +7,9 @@ import numpy as np
 
 from .._types import Floats, Indices
 
-OUTLIERS = -2.0  # the log-odds that there are any
+OUTLIERS, _LONGER = -2.0, -0.25  # the log-odds that there are any, and for a longer burst
 IN_RUNS = ("outliers", "spikes")
+_USUAL = 6  # the median number of atoms
 _SCALE_WIDTH = 2.0  # of the Cauchy law of a scale's logarithm
 
 
@@ -18,7 +19,8 @@ def _log_choose(n: int, k: int) -> float:
 
 def _log_prior_of_places(count: int, places: int) -> float:
     """Any number is possible, and all places are alike."""
-    return -math.log((count + 1) * (count + 2)) - _log_choose(places, count) if count <= places else -math.inf
+    of_count = math.log(_USUAL / (count + _USUAL) / (count + _USUAL + 1))
+    return of_count - _log_choose(places, count) if count <= places else -math.inf
 
 
 @functools.lru_cache(maxsize=4096)
@@ -26,10 +28,14 @@ def log_prior(kind: str, count: int, runs: int, places: int) -> float:
     """Spikes and outliers come singly, or else each is followed by another with some unknown probability."""
     if kind not in IN_RUNS or count <= 0:
         return _log_prior_of_places(max(count, 0), places) * (kind != "outliers")
-    if not 0 < runs <= count <= places / 2:
+    if not 0 < runs <= count <= places / (4 if kind == "outliers" else 2):
         return -math.inf
     lengths = np.logaddexp(0 if count == runs else -math.inf, -_log_choose(count, runs) - math.log(count + 1))
-    return OUTLIERS * (kind == "outliers") + _log_prior_of_places(runs, places) + float(lengths)
+    return (
+        (OUTLIERS + _LONGER * (count - runs)) * (kind == "outliers")
+        + _log_prior_of_places(runs, places)
+        + float(lengths)
+    )
 
 
 def runs_in(places: Indices) -> int:

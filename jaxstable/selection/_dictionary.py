@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.linalg import lapack
 
 from .._types import Floats, Indices
-from . import _counts
+from . import _atoms, _counts
 from ._atoms import Law
 from ._fields import Field
 from ._system import FLOOR, System
@@ -71,6 +72,32 @@ class Dictionary:
         self.trends = np.flatnonzero([not system.problem.is_on_zero, "kinks" in family.kinds])
         self._wide = (_WIDE * system.problem.unit / system.unit) ** 2 * square / (system.square or square)
 
+        self._odds = np.zeros(len(self.norms))
+        if "peaks" in self.kinds:
+            self._odds[self.span("peaks")] = _atoms.log_odds_of_peaks(len(system.peaks))
+        # On zero, a bound there leaves spikes and peaks one sign.
+        problem = system.problem
+        sign = problem.is_on_zero * (int((problem.lower >= 0).all()) - int((problem.upper <= 0).all()))
+        self._signs = np.array([sign * (kind in ("spikes", "peaks")) for kind in self.kinds])
+
+    def _of_signs(self, kinds: Indices | int, sizes: Floats, precisions: Floats) -> Floats | float:
+        """What a law on one side of zero adds to the score, for atoms with these posteriors."""
+        if not self._signs.any():
+            return 0.0
+        signs = self._signs[kinds]
+        return math.log(2) + special.log_ndtr(signs * sizes * np.sqrt(precisions))
+
+    def shifted(self, atoms: Indices, along: Floats, wider: Floats) -> Indices:
+        """Only peaks have widths."""
+        kinds = self.kind_of[atoms]
+        found = np.clip(atoms + np.rint(along).astype(int), self.starts[kinds], self.starts[kinds + 1] - 1)
+        if "peaks" in self.kinds:
+            (places, which), knots = self.places(atoms, "peaks"), len(self.system.peaks)
+            found[which] = self.span("peaks").start + _atoms.other_peaks(
+                knots, places, along[which], wider[which]
+            )
+        return found
+
     def span(self, kind: str) -> slice:
         return slice(*self.starts[self.kinds.index(kind) :][:2])
 
@@ -109,7 +136,7 @@ class Dictionary:
             yield kind, places, _counts.runs_in(places), len(self.system.norms(kind))
 
     def log_prior(self, atoms: Indices) -> float:
-        return sum(
+        return self._odds[atoms].sum() + sum(
             _counts.log_prior(kind, len(at), runs, size) for kind, at, runs, size in self._counted(atoms)
         )
 
@@ -124,7 +151,7 @@ class Dictionary:
                 for d in (1, -1)
             )
             own[:], own[places] = added[beside] - now, now - removed[beside[places]]
-        return odds
+        return odds + self._odds
 
     def fit(self, atoms: Indices, variances: Floats, ratio: float, factor: float) -> Fit:
         """`variances` and `factor` are guesses, and the fit holds better ones."""
@@ -140,6 +167,7 @@ class Dictionary:
         means, covariance = whitened @ inverse, inverse.T @ inverse
         score += evidence + system.log_prior(shares)
         squares, used = means**2 + factor * covariance.diagonal(), relative * factor
+        score += np.sum(self._of_signs(self.kind_of[atoms], means, 1 / (factor * covariance.diagonal())))
         variances, scales = np.full(count, self._wide), {}
         for number, kind in enumerate(self.family.kinds, 1):
             which, natural = self.kind_of[atoms] == number, self.natural[number]
@@ -194,6 +222,7 @@ class Dictionary:
         excess = self.law.excess(squares + variances / (1 + known * variances), variances)
         variances = variances * squared_scales
         gains = rise(s, q, variances) + excess + self.toggling(fit.atoms)
+        gains += self._of_signs(self.kind_of, q / (s + 1 / variances), s + 1 / variances)
         gains[fit.atoms] = -np.inf
         return gains, variances
 
@@ -203,6 +232,7 @@ class Dictionary:
         squared_scales = np.array([1, *fit.scales.values()])[self.kind_of[fit.atoms]] ** 2
         excess = self.law.excess((fit.means**2 + spreads) / squared_scales, fit.variances / squared_scales)
         loss = (fit.means**2 / spreads + np.log(spreads / fit.variances)) / 2 + excess
+        loss += self._of_signs(self.kind_of[fit.atoms], fit.means, 1 / spreads)
         return np.where(self.kind_of[fit.atoms] == 0, -np.inf, -loss - self.toggling(fit.atoms)[fit.atoms])
 
     def moves(self, fit: Fit, odds: Odds, kind: str) -> tuple[Indices, Floats, Floats]:
@@ -214,6 +244,8 @@ class Dictionary:
         shared = through**2 / own
         s, q = odds.s[span] + shared, odds.q[span] + through * (fit.means[which, None] / own)
         gains, each = rise(s / fit.factor, q / fit.factor, fit.variances[which, None]), np.arange(len(which))
+        precisions = s / fit.factor + 1 / fit.variances[which, None]
+        gains += self._of_signs(self.kinds.index(kind), q / fit.factor / precisions, precisions) + self._odds[span]
         gains -= gains[each, places][:, None]
         gains[:, places] = -np.inf
         gains[each, places] = 0

@@ -19,7 +19,8 @@ from ._shapes import climbed
 from ._system import RATIOS, Readings, Spectrum, Whitened
 
 _EFFECT = -4.0  # the prior's log-odds for a further effect of the noise, with its one number
-_CORRELATED = -3.0  # more for a correlation, which can pass for the signal itself
+_LIKE_SIGNAL = -3.0  # more for a correlation or a growth, which can pass for the signal's own detail
+_LOUDEST = 0.4
 _DARK = 3 / 8  # Anscombe's least variance of a count
 _CORRELATIONS = np.tanh(np.arange(-4, 9) / 4).round(2).tolist()
 _DARKNESSES = (10 ** (-np.arange(1, 25) / 4)).tolist()  # the least standard deviation over the greatest
@@ -59,7 +60,9 @@ def log_prior(noise: Noise, stated: Noise, problem: Problem) -> float:
     has_law = noise._grows and not closed(stated)._grows and not is_counted(noise, problem)
     limits = np.isfinite(noise.saturation or ()).sum() * (stated.saturation is None)
     is_correlated = bool(noise.correlation and not stated.correlation)
-    effects = _EFFECT * (has_law + is_correlated + limits) + _CORRELATED * is_correlated
+    effects = _EFFECT * (has_law + is_correlated + limits) + _LIKE_SIGNAL * (has_law + is_correlated)
+    if limits:  # instruments are set so that few readings are clipped
+        effects -= noise._is_clipped(problem.data).sum() ** 2 / len(problem.data)
     return effects - limits * math.log(1 + np.ptp(problem.data) / problem.step)
 
 
@@ -156,8 +159,10 @@ def _laws(
     def relative(darkness: float) -> Proposal:
         return trial(replaced(plain, relative=size / max(most, -least), read_noise=size * darkness))
 
-    yield _climbed(_DARKNESSES, 0, growing)
-    yield _climbed(_DARKNESSES, 0, relative)
+    # Noise as large as the signal that it follows would tell that signal, and so stand in for it.
+    for law, signal in ((growing, most - least), (relative, max(most, -least))):
+        if stds((found := _climbed(_DARKNESSES, 0, law)).noise, fitted).max() < _LOUDEST * signal:
+            yield found
     if step := problem.lattice:
         for offset in {problem.data.min(), min(problem.data.min(), 0.0)}:
             yield trial(replaced(plain, gain=step, offset=float(offset), read_noise=0.0))

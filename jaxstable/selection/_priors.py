@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model._noise import Noise
 from . import _shapes
 from ._candidate import Candidate, of_fit
@@ -16,12 +18,12 @@ from ._system import System
 Name = tuple[str, ...]
 
 # The sums that are tried, and the prior's log-odds for each. "zero" stands in place of an unknown level.
-# Without blur a spike is like an outlier. It counts as a spike alone, and as an outlier beside anything else.
+# Without blur a spike is like an outlier, and these odds decide. Beside peaks, a run of them is a detail.
 SUMS: dict[Name, float] = {
     ("field",): 0.0,
     ("steps",): 0.0,
     ("spikes",): -1.0,
-    ("field", "steps"): -1.0,
+    ("field", "steps"): 0.0,
     ("zero", "spikes"): -1.0,
     ("kinks",): -1.0,
     ("peaks",): -1.0,
@@ -29,7 +31,9 @@ SUMS: dict[Name, float] = {
     ("steps", "kinks"): -2.0,
     ("field", "kinks"): -2.0,
     ("field", "peaks"): -2.0,
-    ("field", "spikes"): -5.0,
+    ("peaks", "spikes"): -4.0,
+    ("zero", "peaks", "spikes"): -4.0,
+    ("field", "spikes"): -10.0,
     ("field", "steps", "kinks"): -3.0,
 }
 FIRST = list(SUMS)[:4]  # enough to show the noise
@@ -134,23 +138,49 @@ class Search:
         kinds, stiff, alone = _kinds(name), _shapes.stiff(self.system), self._best.get(("field",))
         field = start.family.field if start and start.family.field else alone and alone.family.field
         best = self.pursued(name, field if start and start.family.field else stiff, start)
-        if len(kinds) == 1 and best.family.field != stiff:
+        if len(kinds) == 1 and start and (best.family.field != stiff or self._is_near(best)):
             best = max(best, self.pursued(name, stiff, None), key=score_of)
-        elif len(kinds) == 1 and alone and alone is not start and self._is_near(alone):
+        if len(kinds) == 1 and alone and alone is not start and self._is_near(alone):
             best = max(best, self.pursued(name, field, alone), key=score_of)
         if is_whole(best) and self._is_near(best):
             best = self.reshaped(best)
         if best.score == self.rival and kinds in self._best and kinds in self.options.sums:
             self.pursued(kinds, None, best)  # the field may only have helped to find the atoms
 
-    def warmed(self, start: Candidate) -> Candidate:
-        """From a candidate under another noise. The sums that follow do not start from it."""
-        found = self.pursued(name_of(start), start.family.field, start)
-        self._best.clear()
-        return found
+    def _without_field(self, name: Name, start: Candidate | None) -> None:
+        # A bound on zero changes the search, and else a level that is known changes little.
+        is_free = np.isinf([self.system.problem.lower, self.system.problem.upper]).all()
+        if "zero" in name and is_free and start and not self._is_near(start):
+            return
+        if _kinds(name) == ("peaks", "spikes"):
+            if not (start := self._best.get(name[:-1])) or not self._is_near(start):
+                return
+            start = self._under(start.factor).pursued(name, None, start, is_plain=True)
+        found = self.pursued(name, None, start)
+        if "outliers" in found.parts and _kinds(name) == ("spikes",):
+            self.pursued(name, None, None, is_plain=True)
+        if _kinds(name) == ("peaks",) and ("field",) in self._best:
+            self.pursued(name, None, _shapes.with_peaks(self._best["field",]))
 
-    def run(self, names: Sequence[Name]) -> None:
-        """Each sum starts from the best of its parts."""
+    def _under(self, factor: float) -> "Search":
+        """With the noise's level held."""
+        return Search(
+            self.system.with_factors((factor, factor)), self.noise, self.options, self.odds, self.rival
+        )
+
+    def run_from_below(self, factor: float, earlier: Candidate) -> None:
+        """With the noise this faint at first. Where much is left to explain, one atom alone gains nothing."""
+        quiet = self._under(factor)
+        for name in (each for each in self.options.sums if not {"field", "zero"} & set(each)):
+            part = earlier if set(_kinds(name_of(earlier))) < set(name) and not earlier.family.field else None
+            if (part or len(name) == 1) and self._is_near(start := quiet.pursued(name, None, part, is_plain=True)):
+                self.pursued(name, None, start)
+
+    def run(self, names: Sequence[Name], earlier: Candidate | None = None) -> None:
+        """Each sum starts from the best of its parts. `earlier` is a candidate under another noise."""
+        if earlier:
+            self.pursued(name_of(earlier), earlier.family.field, earlier)
+            self._best.clear()
         for name in (each for each in names if each in self.options.sums and each not in self._best):
             start = max(
                 (self._best[each] for each in self._best if set(each) < set(name)), key=score_of, default=None
@@ -161,8 +191,5 @@ class Search:
                 continue
             elif "field" in name:
                 self._with_field(name, start)
-            elif "zero" not in name or (self.system.problem.has_zero and (not start or self._is_near(start))):
-                if "outliers" in (found := self.pursued(name, None, start)).parts and _kinds(name) == (
-                    "spikes",
-                ):
-                    self.pursued(name, None, None, is_plain=True)
+            elif "zero" not in name or self.system.problem.has_zero:
+                self._without_field(name, start)

@@ -12,6 +12,7 @@ from .._types import Floats, Indices
 Matrix = Floats | sparse.csr_array | LinearOperator
 
 _FINEST, _OFF_LATTICE = 1e-7, 1e-3  # of the data's range, as in single precision; of a step
+_TELLING, _MOST_STEPS = 8, 256
 
 
 def dense(matrix: Floats | sparse.sparray) -> Floats:
@@ -42,6 +43,7 @@ class Problem:
     upper: Floats
     has_zero: bool = True  # whether zero is a level that the unknown may well have
     is_on_zero: bool = False  # whether it has no other
+    whole: "Problem | None" = None  # of which it is an excerpt
 
     @property
     def nodes(self) -> int:
@@ -83,18 +85,19 @@ class Problem:
     @functools.cached_property
     def lattice(self) -> float | None:
         """The step of which all readings differ by multiples, if there is one. Any two values have that."""
+        if self.whole:
+            return self.whole.lattice
         levels = np.unique(self.data)
         if len(levels) < 3:
             return None
-        span = levels[-1] - levels[0]
-        if (count := np.rint(span / np.diff(levels).min())) * _FINEST > 1:
-            return None
-        multiples = (levels - levels[0]) / span * count
-        return (
-            float(f"{span / count:.7g}")
-            if np.abs(multiples - multiples.round()).max() < _OFF_LATTICE
-            else None
-        )
+        span, shares = levels[-1] - levels[0], (levels - levels[0]) / np.ptp(levels)
+        # Large counts are far apart, so the least gap may be many steps. A few values would fit by chance.
+        counts = np.rint(np.arange(1, 2 if len(levels) < _TELLING else _MOST_STEPS) / np.diff(shares).min())
+        for some in (shares[:: max(len(shares) // _TELLING, 1)], shares):
+            multiples = counts[:, None] * some
+            is_on = np.abs(multiples - multiples.round()).max(axis=1) < _OFF_LATTICE
+            counts = counts[is_on & (counts * _FINEST <= 1)][:_TELLING]
+        return float(f"{span / counts[0]:.7g}") if len(counts) else None
 
     @functools.cached_property
     def step(self) -> float:
@@ -124,4 +127,4 @@ class Problem:
         of_rows = self.baseline[rows], self.data[rows], self.places[rows]
         shape = (nodes.stop - nodes.start,)
         limits = self.lower[nodes], self.upper[nodes]
-        return Problem(self.matrix[rows][:, nodes], *of_rows, shape, *limits, self.has_zero), rows
+        return Problem(self.matrix[rows][:, nodes], *of_rows, shape, *limits, self.has_zero, whole=self), rows

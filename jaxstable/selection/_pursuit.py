@@ -12,6 +12,7 @@ from ._system import RATIOS, peak
 
 MOST_ATOMS = 160
 _PATIENCE = 3  # additions that gain nothing
+_FEW = 8  # atoms, which are worth every effort
 _LEAST_GAIN = 1e-2
 _SIDE = 6  # ratios that are tried on each side of the last
 
@@ -99,22 +100,27 @@ class Pursuit:
         which = np.flatnonzero(
             np.isin(dictionary.kind_of[fit.atoms], [*map(dictionary.kinds.index, self.kinds)])
         )
-        if len(which) < 2:
+        # Each of them has a place, and a peak has a width too.
+        wide = dictionary.places(fit.atoms, "peaks")[1] if "peaks" in self.kinds else which[:0]
+        each = np.r_[which, wide]
+        if len(each) < 2:
             return
-        kinds = dictionary.kind_of[fit.atoms[which]]
-        first, last = dictionary.starts[kinds], dictionary.starts[kinds + 1] - 1
-        ahead, behind = np.minimum(fit.atoms[which] + 1, last), np.maximum(fit.atoms[which] - 1, first)
+        is_width = np.arange(len(each)) >= len(which)
+        ahead, behind = (
+            dictionary.shifted(fit.atoms[each], d * ~is_width, d * is_width) for d in (1.0, -1.0)
+        )
         gram = dictionary.beside_field(np.r_[fit.atoms, ahead, behind], fit.ratio)[1]
-        slopes = np.diag(fit.means[which] / (ahead - behind))
-        mixing = np.zeros((len(gram) - 1, count + len(which)))
+        slopes = np.diag(fit.means[each] / np.clip(ahead - behind, 1, 2))
+        mixing = np.zeros((len(gram) - 1, count + len(each)))
         mixing[:count, :count], mixing[count:, count:] = np.eye(count), np.r_[slopes, -slopes]
         curvature, pull = mixing.T @ gram[:-1, :-1] @ mixing, gram[-1, :-1] @ mixing
         tried = [fit.atoms]
         for radius in np.geomspace(dictionary.system.problem.nodes / 8, 1 / 2, 4):
-            ridge = np.diag(fit.factor / np.append(fit.variances, np.full(len(which), radius**2)))
-            atoms, step = fit.atoms.copy(), np.linalg.lstsq(curvature + ridge, pull, 0)[0][count:]
-            atoms[which] = np.clip(atoms[which] + np.rint(step), first, last)
-            if not any(np.array_equal(atoms, each) for each in tried):
+            ridge = np.diag(fit.factor / np.append(fit.variances, np.full(len(each), radius**2)))
+            step, steps = np.linalg.lstsq(curvature + ridge, pull, 0)[0][count:], np.zeros((2, count))
+            steps[is_width.astype(int), each] = step
+            atoms = dictionary.shifted(fit.atoms, *steps)
+            if not any(np.array_equal(atoms, other) for other in tried):
                 tried.append(atoms)
                 yield atoms
 
@@ -172,7 +178,8 @@ class Pursuit:
         if gains.max(initial=-np.inf) == -np.inf:
             return None
         if (several := self._apart(fit, gains)).sum() > 1:
-            if (trial := self.refit(fit, fit.atoms[~several], fit.variances[~several])).score > fit.score:
+            trial = self.refit(fit, fit.atoms[~several], fit.variances[~several])
+            if trial.score > fit.score:
                 return trial
         kept = np.arange(len(gains)) != gains.argmax()
         return self.refit(fit, fit.atoms[kept], fit.variances[kept])
@@ -181,10 +188,10 @@ class Pursuit:
         """The best and the last fit on a path. It ends early if it will not reach the `rival` score."""
         best, idle, history = fit, 0, [fit]
         while idle < _PATIENCE and (trial := step(fit)) and trial.score > -math.inf:
-            fit = self.moved(self.tuned(trial))
+            fit = self.moved(self.tuned(trial), *[self._glides] * (len(trial.atoms) <= _FEW))
             best, idle = (fit, 0) if fit.score > best.score + _LEAST_GAIN else (best, idle + 1)
             history.append(fit)
-            if len(fit.atoms) > 8:
+            if len(fit.atoms) > _FEW:
                 earlier = history[-min(4, len(history))]
                 pace = (fit.score - earlier.score) / max(len(fit.atoms) - len(earlier.atoms), 1)
                 if fit.score + pace * 4 * len(fit.atoms) < rival:

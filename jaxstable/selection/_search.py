@@ -1,20 +1,22 @@
 """The search over priors and noises together."""
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._preparation import replaced
 from ..model._noise import Noise, closed
-from . import _noises, _shapes
+from . import _candidate, _noises, _shapes
 from ._candidate import Candidate
 from ._noises import Proposal
 from ._priors import FIRST, TIE, Name, Options, Search, is_whole, name_of, score_of
 from ._problem import Problem
 from ._system import System
 
-_ROUNDS = 5
+_ROUNDS, _MOST_SETTLED = 5, 4
+_STAND_INS = {"correlation", "gain", "relative"}
 _WORTH_TRYING = 3.0  # a new kind of noise may lose this much, since the prior was chosen under the old one
 
 
@@ -45,24 +47,35 @@ class JointSearch:
         odds = _noises.log_prior(proposal.noise, self.stated, self.problem)
         return Search(system, proposal.noise, self.options, odds, -math.inf)
 
-    def _settled(self, candidate: Candidate) -> Candidate:
-        """Under the readings that stand for the intervals under its own prior, and not under another's."""
-        for turn in range(_ROUNDS):
-            proposal = _noises.with_intervals(candidate, candidate.noise, is_known=self.is_known)
-            if abs(proposal.gain) < 1 or turn == _ROUNDS - 1 or not math.isfinite(proposal.gain):
-                break
-            candidate = self._search(proposal).pursued(name_of(candidate), candidate.family.field, candidate)
-        return candidate._replace(score=candidate.score + np.nan_to_num(min(proposal.gain, 0), nan=-np.inf))
+    def _own_readings(self, candidate: Candidate) -> Proposal:
+        """Those that its own fit gives. The gain tells how far they are from those that it has."""
+        if _noises.has_intervals(candidate.noise, self.problem):
+            return _noises.with_intervals(candidate, candidate.noise, is_known=self.is_known)
+        fitted, old = _candidate.fitted(candidate), candidate.system.readings.stds
+        new = _noises.readings(self.problem, candidate.noise, fitted, is_known=self.is_known)
+        return Proposal(candidate.noise, new, -float(np.var(np.log(new.stds / old)) * len(old)))
 
-    def _enter(self, search: Search, names: Sequence[Name]) -> None:
-        search.found, search.rival = (
-            [],
-            max((each.score for each in self.found if is_whole(each)), default=-math.inf),
-        )
-        search.run(names)
+    def _settled(self, candidate: Candidate) -> Candidate:
+        """Intervals and a noise that grows depend on the fit, and another's fit may flatter the candidate."""
+        for turn in range(_ROUNDS if self._depends_on_fit(candidate.noise) else 0):
+            proposal = self._own_readings(candidate)
+            if abs(proposal.gain) < 1 or turn == _ROUNDS - 1 or not math.isfinite(proposal.gain):
+                loss = np.nan_to_num(min(proposal.gain, 0), nan=-np.inf)
+                return candidate._replace(score=candidate.score + loss)
+            candidate = self._search(proposal).pursued(name_of(candidate), candidate.family.field, candidate)
+        return candidate
+
+    def _depends_on_fit(self, noise: Noise) -> bool:
+        return noise._grows or _noises.has_intervals(noise, self.problem)
+
+    def _enter(self, search: Search, run: Callable[[], object]) -> None:
+        search.found = []
+        search.rival = max((each.score for each in self.found if is_whole(each)), default=-math.inf)
+        run()
         found, self._searches[effects_of(search.noise)] = _distinct(search.found), search
-        if _noises.has_intervals(search.noise, self.problem):
-            found = [self._settled(each) for each in found[:3] if each.score > search.rival - 2 * TIE]
+        if self._depends_on_fit(search.noise):
+            near = [each for each in found[:_MOST_SETTLED] if each.score > search.rival - 2 * TIE]
+            found = list(map(self._settled, near or found[:1]))
         self.found = _distinct(self.found + found)
 
     def _intervals(self, candidate: Candidate) -> Iterator[Noise]:
@@ -90,70 +103,74 @@ class JointSearch:
                 if limits[0] < limits[1] and limits != (noise.saturation or (-math.inf, math.inf)):
                     yield replaced(noise, saturation=limits, correlation=None)
 
-    def _proposals(self) -> Iterator[Proposal]:
-        """With their gains over the best."""
+    def _proposals(self) -> Iterator[tuple[Candidate, Proposal]]:
+        """Each with the candidate over which it gains."""
         best = self.found[0]
         smooth = next((each for each in self.found if name_of(each) == ("field",)), best)
         for candidate in [best, smooth][: 1 + (smooth is not best)]:
-            odds = (
-                _noises.log_prior(candidate.noise, self.stated, self.problem) + best.score - candidate.score
-            )
+            odds = _noises.log_prior(candidate.noise, self.stated, self.problem)
             for noise in (each for each in self._intervals(candidate) if candidate is best or each.rounding):
                 proposal = _noises.with_intervals(candidate, noise, is_known=self.is_known)
-                yield proposal._replace(
-                    gain=proposal.gain + _noises.log_prior(noise, self.stated, self.problem) - odds
-                )
-        yield from _noises.proposals(best, best.family.field, self.stated)
+                gain = proposal.gain + _noises.log_prior(noise, self.stated, self.problem) - odds
+                yield candidate, proposal._replace(gain=gain)
+        starts = [(best, best.family.field)]
         if best.family.field not in (None, stiff := _shapes.stiff(best.system)):
-            yield from _noises.proposals(best, stiff, self.stated)
-        # Noise that grows with the signal passes for outliers, which then hide it.
-        if (plain := next((each for each in self.found if "outliers" not in each.parts), best)) is not best:
-            for proposal in _noises.proposals(plain, plain.family.field, self.stated):
-                yield proposal._replace(gain=proposal.gain + plain.score - best.score)
+            starts.append((best, stiff))
+        # Noise that grows with the signal passes for outliers or spikes, which then hide it.
+        fields = (each for each in self.found if name_of(each) == ("field",))
+        if (
+            plain := next((each for each in (*fields, *self.found) if "outliers" not in each.parts), best)
+        ) is not best:
+            starts.append((plain, plain.family.field))
+        for candidate, field in starts:
+            yield from ((candidate, each) for each in _noises.proposals(candidate, field, self.stated))
+
+    def _promise(self, start: Candidate, proposal: Proposal) -> float:
+        """Positive if it is worth a search."""
+        lead = start.score + proposal.gain - self.found[0].score
+        if effects_of(proposal.noise) in self._searches:
+            return lead - _WORTH_TRYING
+        # The counts' law has no number to fit, so it shows what it is worth only under a prior of its own.
+        is_telling = _noises.is_counted(proposal.noise, self.problem) and proposal.gain > _WORTH_TRYING
+        return max(lead + _WORTH_TRYING, is_telling)
 
     def _other_noises(self, names: Sequence[Name]) -> None:
         for _ in range(_ROUNDS):
-            fresh = [
-                each
-                for each in self._proposals()
-                if each.gain > (_WORTH_TRYING if effects_of(each.noise) in self._searches else -_WORTH_TRYING)
-            ]
-            if not fresh:
+            pairs = list(self._proposals())
+            start, proposal = max(pairs, key=lambda pair: self._promise(*pair), default=(None, None))
+            if start is None or proposal is None or not self._promise(start, proposal) > 0:
                 return
-            proposal, best = max(fresh, key=lambda each: each.gain), self.found[0]
-            is_new, search = effects_of(proposal.noise) not in self._searches, self._search(proposal)
-            search.rival = best.score
-            warm = search.warmed(best)
-            self._enter(search, names)
-            has_intervals = _noises.has_intervals(search.noise, self.problem)
-            self.found = _distinct([*self.found, self._settled(warm) if has_intervals else warm])
+            best, is_new = self.found[0], effects_of(proposal.noise) not in self._searches
+            search = self._search(proposal)
+            self._enter(search, functools.partial(search.run, names, start))
             if not is_new and self.found[0] is best:
                 return
 
     def run(self) -> list[Candidate]:
         """All that were tried, the best first."""
-        problem, noise = self.problem, closed(self.stated)
+        problem, noise, sums = self.problem, closed(self.stated), self.options.sums
         if not self.is_known:
             noise = replaced(noise, std=problem.unit * problem.gain)
-        noise = noise._at(problem.data)
-        first = [each for each in FIRST if each in self.options.sums] or self.options.sums
+        noise, first = noise._at(problem.data), [each for each in FIRST if each in sums] or sums
         readings = _noises.readings(problem, noise, problem.data, is_known=self.is_known)
-        self._enter(self._search(Proposal(noise, readings, 0)), first)
+        even = self._search(Proposal(noise, readings, 0))
+        self._enter(even, functools.partial(even.run, first))
         if self.options.is_brief:
             return self.found
         self._other_noises(first)
-        best, ranks = self.found[0], list(dict.fromkeys(effects_of(each.noise) for each in self.found))
-        for effects in ranks:
-            # Correlation and outliers may stand in for a prior that was not yet tried, but nothing else does.
+        best, tops = self.found[0], {effects_of(each.noise): each.score for each in self.found[::-1]}
+        for effects in sorted(tops, key=lambda each: -tops[each]):
+            # A correlation may stand in for a prior that was not yet tried, and so may noise that grows.
             if (
-                effects == ranks[0]
-                or set(effects) >= set(ranks[0]) - {"correlation"}
-                or (
-                    next(each for each in self.found if effects_of(each.noise) == effects).score
-                    > best.score - 2 * TIE
-                )
+                set(effects_of(best.noise)) - set(effects) <= _STAND_INS
+                or tops[effects] > best.score - 2 * TIE
             ):
-                self._enter(self._searches[effects], self.options.sums)
+                self._enter(search := self._searches[effects], functools.partial(search.run, sums))
+        if (top := self.found[0]).noise._grows and not (
+            self.is_known or _noises.is_counted(top.noise, problem)
+        ):
+            quiet = np.quantile(top.system.readings.stds / readings.stds, 1 / 4) ** 2 * top.factor
+            self._enter(even, functools.partial(even.run_from_below, quiet, top))
         if self.found[0] is not best:
             self._other_noises([name_of(each) for each in self.found[:3]])
         return self.found

@@ -1,14 +1,18 @@
-"""The field's smoothness and length, beside given atoms."""
+"""The field's smoothness and length, beside given atoms; and the peaks that it suggests."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
-from ._candidate import Parts
+from . import _atoms, _bounds, _candidate
+from ._candidate import Candidate, Parts
 from ._fields import SMOOTHNESSES, Field
 from ._system import RATIOS, System, peak
+
+_SUMMITS = 10  # the most; and the range of a field over the height of its least
 
 
 class Shape(NamedTuple):
@@ -56,3 +60,18 @@ def shapes(system: System, parts: Parts, factor: float) -> list[Shape]:
     best = max(places, key=lambda each: scorer(each)(places[each]))
     climbed(scorer(best), places[best], 1, len(lengths))
     return sorted(found.values(), key=lambda each: -each.score)
+
+
+def with_peaks(field: Candidate) -> Candidate:
+    """A start with a peak at each summit. A greedy search would put one between two of them."""
+    system, prior = field.system, _candidate.expansion(field)
+    fit = _candidate.posterior(field, prior)
+    u = prior.shapes @ _bounds.nearest(system.problem, prior.shapes, fit, fit.mean)[0] / system.unit
+    u *= np.sign(u.mean() - np.median(u))
+    summits, found = signal.find_peaks(u, prominence=np.ptp(u) / _SUMMITS, width=0)
+    if not 0 < len(summits) <= _SUMMITS or not system.peaks.size:
+        return field
+    widths = found["widths"] / math.sqrt(8 * math.log(2)) / system.spacing
+    nearest = _atoms.nearest_peaks(len(system.peaks), summits / (len(u) - 1), widths)
+    places, first = np.unique(nearest, return_index=True)
+    return field._replace(parts={**field.parts, "peaks": (places, found["prominences"][first] ** 2)})

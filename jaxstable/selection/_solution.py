@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from ..model._noise import Noise
-from . import _candidate, _mode, _noises, _tiles
+from . import _candidate, _mode, _noises, _shapes, _tiles
 from ._candidate import Candidate
 from ._dictionary import Dictionary, Family
 from ._priors import TIE, name_of, odds_of, score_of
@@ -35,7 +35,13 @@ def _from_scratch(system: System, family: Family, noise: Noise) -> Candidate:
     best, loose = _pursued(system, family, noise, None), system.with_factors((1.0, math.inf))
     if set(best.parts) <= {"trends"} and set(family.kinds) <= {"outliers"}:
         return best
-    plain = tuple(kind for kind in family.kinds if kind != "outliers")
+    if family.kinds[0] == "peaks" and not family.field:
+        start = _shapes.with_peaks(_pursued(system, Family((), _shapes.stiff(system)), noise, None))
+        best = max(best, _pursued(system, family, noise, start, best.score), key=score_of)
+    if len(plain := tuple(kind for kind in family.kinds if kind != "outliers")) > 1:
+        start = _from_scratch(system, family._replace(kinds=(*plain[:-1], "outliers")), noise)
+        start = _pursued(system, family._replace(kinds=plain), noise, start, best.score)
+        best = max(best, _pursued(system, family, noise, start, best.score), key=score_of)
     for kinds in dict.fromkeys([family.kinds, plain if "outliers" in best.parts else family.kinds]):
         free = Family(kinds, family.field, alpha=family.alpha)
         start = _pursued(loose, free, noise, None, best.score - 2 * TIE)
@@ -46,7 +52,7 @@ def _from_scratch(system: System, family: Family, noise: Noise) -> Candidate:
 
 def placed(problem: Problem, recipe: Recipe, noise: Noise) -> Candidate:
     """The atoms, and in turn with them the Gaussian readings for a noise that depends on the fit."""
-    problem = dataclasses.replace(problem, is_on_zero=True) if recipe.components.get("zero") else problem
+    problem = dataclasses.replace(problem, is_on_zero=bool(recipe.components.get("zero")))
     family, has_intervals = recipe.family(), _noises.has_intervals(noise, problem)
 
     def system(readings: Readings) -> System:

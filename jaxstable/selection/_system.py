@@ -21,6 +21,8 @@ from ._problem import Matrix, Problem, dense, product
 
 RATIO_STEP = math.log(10) / 4
 RATIOS = np.exp(np.arange(-2 * math.log(10), -math.log(ROUNDING), RATIO_STEP))  # for a field's first mode
+# A field with this many degrees of freedom loses half of these log-odds: detail is more often edges.
+_DETAIL, _FOR_DETAIL = 25, 16.0
 FLOOR = 100 * ROUNDING  # a misfit below this share of the data's square is lost in rounding
 
 
@@ -69,10 +71,8 @@ class Whitened:
         self.count, self.square = len(self.data), float(self.data @ self.data)
         least, most = readings.factors
         floor = FLOOR * self.square / self.count
-        # Below this factor a reading's probability could exceed 1.
-        self.rounding = max(
-            floor, ((problem.lattice or 0) * self.whitening.diagonal().max()) ** 2 / (2 * np.pi)
-        )
+        # Below this factor the probabilities of a reading's values would add up to more than 1.
+        self.rounding = max(floor, ((problem.lattice or 0) * self.whitening.diagonal().max()) ** 2 / 4)
         self.least = max(least, floor if least else self.rounding) or 1.0
         self.most = max(most, self.least)
         self._constant = np.log(self.whitening.diagonal() / math.sqrt(2 * np.pi)).sum() + readings.correction
@@ -118,7 +118,9 @@ class Whitened:
         information = (shares**2).sum(axis=-1) - (self.least < self.most) * shares.sum(
             axis=-1
         ) ** 2 / self.count
-        return np.log(np.maximum(information, ROUNDING) / (1 + information)) / 2 - math.log(len(RATIOS))
+        flat = np.log(np.maximum(information, ROUNDING) / (1 + information)) / 2 - math.log(len(RATIOS))
+        squares = (shares.sum(axis=-1) / _DETAIL) ** 2
+        return flat - _FOR_DETAIL * squares / (1 + squares)
 
 
 def peak(log_probabilities: Floats) -> tuple[int, float]:

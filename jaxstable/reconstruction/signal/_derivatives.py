@@ -36,6 +36,7 @@ def _in_recipe(host: Host, linear: Linear, settings: Settings) -> Array:
     return jnp.matmul(changes, host.slopes(linear, settings), precision="highest")
 
 
+@jax.numpy_dtype_promotion("standard")
 def attached(
     host: Host, task: Task, linear: Linear, settings: Settings, found: Solution, *, is_affine: bool
 ) -> Array:
@@ -83,6 +84,5 @@ def attached(
         )
         return solved[0] + own
 
-    with jax.numpy_dtype_promotion("standard"):
-        count = 2 if is_affine and not noise._grows else _STEPS
-        return mode + lax.fori_loop(0, count, lambda _, moved: step(moved), jnp.zeros_like(mode))
+    count = 2 if is_affine and not noise._grows else _STEPS
+    return mode + lax.fori_loop(0, count, lambda _, moved: step(moved), jnp.zeros_like(mode))

@@ -42,7 +42,7 @@ class Row(NamedTuple):
 
 
 class Candidates(tuple[Row, ...]):
-    """The rows, with the best first. It prints as a table."""
+    """The rows, with the chosen one first. It prints as a table."""
 
     def __repr__(self) -> str:
         rows = [
@@ -72,7 +72,7 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
 def as_found(noise: Noise, stated: Noise, data: Any, *, has_outliers: bool) -> Noise:
     """With the law as it was used, and the level that a repeat needs for that."""
     std = None if noise._grows else noise.std
-    found = replaced(noise, std=std, outliers=has_outliers or bool(stated.outliers))._at(data)
+    found = replaced(noise, std=std, outliers=bool(has_outliers or stated.outliers))._at(data)
     return replaced(found, std=noise.std) if noise._grows and math.isclose(found.std, noise.std) else found
 
 

@@ -1,0 +1,69 @@
+"""Of the candidates that lead, the one whose estimate is given, and its settings."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._preparation import replaced
+from .._types import Floats
+from ..model._noise import Noise
+from . import _draws, _mode, _noises, _recipe, _solution
+from ._candidate import Candidate
+from ._priors import TIE, name_of, odds_of, score_of
+from ._recipe import Recipe, four_digits
+
+_MOST_REPEATS = 4
+_FLATTEST = 1 / 20  # the least spread of an estimate, over that of the others
+
+
+class Choice(NamedTuple):
+    recipe: Recipe
+    noise: Noise
+    candidates: list[Candidate]  # the chosen one first; on an excerpt, if the signal is solved in tiles
+
+
+def _noise_of(best: Candidate, stated: Noise) -> Noise:
+    """What was stated stays as it is."""
+    noise = best.noise
+    if not _noises.is_known(stated) and not _noises.is_counted(noise, best.system.problem):
+        noise = noise._times(math.sqrt(best.factor))
+        numbers = {name: getattr(noise, name) for name in ("std", "gain", "read_noise", "relative")}
+        noise = replaced(noise, **{name: value and four_digits(value) for name, value in numbers.items()})
+    std = None if noise._grows and stated.std is None else noise.std
+    return replaced(noise, std=std, outliers=stated.outliers)._at(best.system.problem.data)
+
+
+def _safest(scores: Floats, values: Floats) -> int:
+    """The estimate with the least expected relative error, if any of them may be the truth."""
+    distances, spreads = np.linalg.norm(values[:, None] - values, axis=-1), values.std(axis=1)
+    return int(
+        (distances / (np.hypot(spreads, _FLATTEST * spreads.max()) + 1e-300) @ _draws.shares(scores)).argmin()
+    )
+
+
+def chosen(found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
+    """Each that matters pays for the bounds. It scores no more than its settings do, when they are repeated."""
+    scores, values = np.array([each.score for each in found]), list[Floats]()
+
+    def safest() -> int:
+        while (k := len(values)) < len(found) and (not k or scores[k] > scores[:k].max() - 2 * TIE):
+            mode = _mode.mode(found[k], 1)
+            scores[k] -= mode.cost
+            values.append(mode.value / found[k].system.problem.unit)
+        return _safest(scores[: len(values)], np.array(values))
+
+    repeated: dict[int, tuple[Recipe, Noise]] = {}
+    while (first := safest()) not in repeated:
+        each = found[first]
+        repeated[first] = _recipe.of_candidate(each, has_outliers=has_outliers), _noise_of(each, stated)
+        if len(repeated) == _MOST_REPEATS or len(found) == 1:
+            break
+        problem, odds = each.system.problem, odds_of(name_of(each))
+        again = _solution.placed(problem, *repeated[first])
+        odds += _noises.log_prior(each.noise, stated, problem)
+        if again.score + odds < each.score - TIE / 4:
+            mode = _mode.mode(again, 1)
+            scores[first], values[first] = again.score + odds - mode.cost, mode.value / problem.unit
+    paid = [each._replace(score=score) for each, score in zip(found, scores, strict=True)]
+    return Choice(*repeated[first], [paid.pop(first), *sorted(paid, key=score_of, reverse=True)])
