@@ -1,11 +1,12 @@
 """The choice of the settings, on knots that are fine enough."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._preparation import replaced
-from .._types import Indices
+from .._types import Floats, Indices
 from ..model._noise import Noise
 from . import _candidate, _fields, _finalists, _noises, _solution, _tiles
 from ._candidate import Candidate
@@ -17,47 +18,90 @@ from ._recipe import MOST_KNOTS
 from ._search import JointSearch
 
 _FINER = 4
+_CROWDED = MOST_ATOMS / 2  # degrees of freedom
 
 
-def _chosen(
-    whole: Problem, nodes: slice, stated: Noise, options: Options, spacing: float
-) -> tuple[Choice, Indices]:
+class _Level(NamedTuple):
+    """The choice on knots of one spacing."""
+
+    choice: Choice
+    spacing: float
+    nodes: slice
+    rows: Indices
+
+    @property
+    def best(self) -> Candidate:
+        return self.choice.candidates[0]
+
+
+def _finer(problem: Problem, spacing: float) -> float | None:
+    finer = float(math.ceil(spacing / _FINER))
+    return finer if spacing > 1 and len(problem.shape) == 1 and _fits(problem, finer) else None
+
+
+def _fits(problem: Problem, spacing: float) -> bool:
+    return _tiles.length(problem, spacing) <= MOST_KNOTS * spacing
+
+
+def _level(
+    whole: Problem, stated: Noise, options: Options, spacing: float, activity: Floats, limit: float
+) -> _Level:
+    """On the tile with the most `activity`. Beyond the `limit` on its freedom, the search is cut short."""
+    nodes = slice(0, whole.nodes)
+    if len(whole.shape) == 1:
+        nodes = _tiles.busiest(whole, _tiles.length(whole, spacing), activity)
     part, rows = whole.excerpt(nodes)
     own = _noises.of_readings(stated, rows)
-    found = JointSearch(part, own, options, spacing).run()
-    choice = _finalists.chosen(
-        found[:1] if options.is_brief else found, own, has_outliers=options.has_outliers
-    )
+    found = JointSearch(part, own, options, spacing).run(limit)
+    is_rough = options.is_brief or found[0].freedom > limit
+    choice = _finalists.chosen(found[:1] if is_rough else found, own, has_outliers=options.has_outliers)
     std = stated.std if choice.noise._grows or np.ndim(stated.std) else choice.noise.std
-    return choice._replace(noise=replaced(choice.noise, std=std)._at(whole.data)), rows
+    return _Level(
+        choice._replace(noise=replaced(choice.noise, std=std)._at(whole.data)), spacing, nodes, rows
+    )
 
 
-def _is_crowded(best: Candidate) -> bool:
-    """Whether the signal may have detail that the knots miss. Such detail passes for correlated noise too."""
+def _is_suspect(best: Candidate) -> bool:
+    """Detail that the knots miss passes for correlated noise, or for bursts."""
     is_in_runs = any((np.diff(best.places(kind)) == 1).any() for kind in ("outliers", "spikes"))
     is_local = 2 * best.system.problem.reach < best.system.problem.nodes
-    return best.freedom > MOST_ATOMS / 2 or (is_local and bool(best.noise.correlation or is_in_runs))
+    return is_local and bool(best.noise.correlation or is_in_runs)
+
+
+def _beats(problem: Problem, fine: _Level, coarse: _Level) -> bool:
+    part = problem.excerpt(fine.nodes)[0]
+    scores = [
+        _solution.placed(part, each.choice.recipe, _noises.of_readings(each.choice.noise, fine.rows)).score
+        for each in (fine, coarse)
+    ]
+    return scores[0] > scores[1] + TIE
 
 
 def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
     """A long signal is first taken whole on coarse knots. Finer ones are then tried where it fits worst."""
-    is_long, nodes = problem.nodes > _tiles.MOST_NODES, slice(0, problem.nodes)
-    spacing = _fields.coarsest((_tiles.MOST_NODES,) if is_long else problem.shape)
-    if is_long:
-        roughness = np.abs(np.diff(problem.data, prepend=problem.data[0]))
-        nodes = _tiles.busiest(problem, _tiles.length(problem, spacing), roughness)
-    choice, rows = last, _ = _chosen(problem, nodes, stated, options, spacing)
-    may_refine = len(problem.shape) == 1 and not options.is_brief
-    while may_refine and spacing > 1 and _is_crowded(best := last.candidates[0]):
-        spacing, misfit = float(math.ceil(spacing / _FINER)), np.zeros(len(problem.data))
-        if (size := _tiles.length(problem, spacing)) > MOST_KNOTS * spacing:
-            break
-        misfit[rows] = np.abs(problem.data[rows] - _candidate.fitted(best)) / best.system.readings.stds
-        nodes = _tiles.busiest(problem, size, misfit)
-        (last, rows), part = _chosen(problem, nodes, stated, options, spacing), problem.excerpt(nodes)[0]
-        coarse, fine = (
-            _solution.placed(part, each.recipe, _noises.of_readings(each.noise, rows)).score
-            for each in (choice, last)
-        )
-        choice = last if fine > coarse + TIE else choice
-    return choice
+
+    def level(spacing: float, activity: Floats, *, may_end: bool = True) -> _Level:
+        limit = _CROWDED if may_end and _finer(problem, spacing) else math.inf
+        return _level(problem, stated, options, spacing, activity, limit)
+
+    def misfit(found: _Level) -> Floats:
+        errors = np.abs(problem.data[found.rows] - _candidate.fitted(found.best))
+        return np.bincount(found.rows, errors / found.best.system.readings.stds, len(problem.data))
+
+    first = _fields.coarsest((_tiles.MOST_NODES,) if problem.nodes > _tiles.MOST_NODES else problem.shape)
+    roughness = np.abs(np.diff(problem.data, prepend=problem.data[0]))
+    best = last = level(first, roughness)
+    while not options.is_brief and (spacing := _finer(problem, last.spacing)):
+        activity = misfit(last)
+        if last.best.freedom <= _CROWDED:
+            # The finest tile is the quickest, and shows whether there is any such detail.
+            if not _is_suspect(last.best) or not _fits(problem, 1.0):
+                break
+            if not _beats(problem, finest := level(1.0, activity), last):
+                break
+            last = finest if spacing == 1 else level(spacing, activity)
+        else:
+            last = level(spacing, activity)
+        best = last if _beats(problem, last, best) else best
+    is_cut_short = not options.is_brief and len(best.choice.candidates) == 1 and best is not last
+    return (level(best.spacing, roughness, may_end=False) if is_cut_short else best).choice

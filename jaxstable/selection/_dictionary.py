@@ -245,7 +245,9 @@ class Dictionary:
         s, q = odds.s[span] + shared, odds.q[span] + through * (fit.means[which, None] / own)
         gains, each = rise(s / fit.factor, q / fit.factor, fit.variances[which, None]), np.arange(len(which))
         precisions = s / fit.factor + 1 / fit.variances[which, None]
-        gains += self._of_signs(self.kinds.index(kind), q / fit.factor / precisions, precisions) + self._odds[span]
+        gains += (
+            self._of_signs(self.kinds.index(kind), q / fit.factor / precisions, precisions) + self._odds[span]
+        )
         gains -= gains[each, places][:, None]
         gains[:, places] = -np.inf
         gains[each, places] = 0

@@ -173,7 +173,9 @@ class Search:
         quiet = self._under(factor)
         for name in (each for each in self.options.sums if not {"field", "zero"} & set(each)):
             part = earlier if set(_kinds(name_of(earlier))) < set(name) and not earlier.family.field else None
-            if (part or len(name) == 1) and self._is_near(start := quiet.pursued(name, None, part, is_plain=True)):
+            if (part or len(name) == 1) and self._is_near(
+                start := quiet.pursued(name, None, part, is_plain=True)
+            ):
                 self.pursued(name, None, start)
 
     def run(self, names: Sequence[Name], earlier: Candidate | None = None) -> None:

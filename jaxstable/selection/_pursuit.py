@@ -13,6 +13,7 @@ from ._system import RATIOS, peak
 MOST_ATOMS = 160
 _PATIENCE = 3  # additions that gain nothing
 _FEW = 8  # atoms, which are worth every effort
+_HASTY = 3  # rounds of moves between the additions to more
 _LEAST_GAIN = 1e-2
 _SIDE = 6  # ratios that are tried on each side of the last
 
@@ -124,8 +125,8 @@ class Pursuit:
                 tried.append(atoms)
                 yield atoms
 
-    def moved(self, fit: Fit, *proposers: Callable[[Fit], Iterator[Indices]]) -> Fit:
-        for _ in range(self.dictionary.system.problem.nodes.bit_length() * 2):
+    def moved(self, fit: Fit, *proposers: Callable[[Fit], Iterator[Indices]], rounds: int = 0) -> Fit:
+        for _ in range(rounds or self.dictionary.system.problem.nodes.bit_length() * 2):
             proposals = (atoms for each in (self._shifts, *proposers) for atoms in each(fit))
             trials = (
                 self.dictionary.fit(atoms, fit.variances, fit.ratio, fit.factor)
@@ -188,7 +189,8 @@ class Pursuit:
         """The best and the last fit on a path. It ends early if it will not reach the `rival` score."""
         best, idle, history = fit, 0, [fit]
         while idle < _PATIENCE and (trial := step(fit)) and trial.score > -math.inf:
-            fit = self.moved(self.tuned(trial), *[self._glides] * (len(trial.atoms) <= _FEW))
+            trial, is_few = self.tuned(trial), len(trial.atoms) <= _FEW
+            fit = self.moved(trial, self._glides) if is_few else self.moved(trial, rounds=_HASTY)
             best, idle = (fit, 0) if fit.score > best.score + _LEAST_GAIN else (best, idle + 1)
             history.append(fit)
             if len(fit.atoms) > _FEW:

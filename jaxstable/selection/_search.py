@@ -146,8 +146,8 @@ class JointSearch:
             if not is_new and self.found[0] is best:
                 return
 
-    def run(self) -> list[Candidate]:
-        """All that were tried, the best first."""
+    def run(self, most_freedom: float = math.inf) -> list[Candidate]:
+        """All that were tried, the best first. It ends early if the first priors need more freedom than this."""
         problem, noise, sums = self.problem, closed(self.stated), self.options.sums
         if not self.is_known:
             noise = replaced(noise, std=problem.unit * problem.gain)
@@ -155,7 +155,7 @@ class JointSearch:
         readings = _noises.readings(problem, noise, problem.data, is_known=self.is_known)
         even = self._search(Proposal(noise, readings, 0))
         self._enter(even, functools.partial(even.run, first))
-        if self.options.is_brief:
+        if self.options.is_brief or self.found[0].freedom > most_freedom:
             return self.found
         self._other_noises(first)
         best, tops = self.found[0], {effects_of(each.noise): each.score for each in self.found[::-1]}
@@ -166,11 +166,11 @@ class JointSearch:
                 or tops[effects] > best.score - 2 * TIE
             ):
                 self._enter(search := self._searches[effects], functools.partial(search.run, sums))
+        if self.found[0] is not best:
+            self._other_noises([name_of(each) for each in self.found[:3]])
         if (top := self.found[0]).noise._grows and not (
             self.is_known or _noises.is_counted(top.noise, problem)
         ):
             quiet = np.quantile(top.system.readings.stds / readings.stds, 1 / 4) ** 2 * top.factor
             self._enter(even, functools.partial(even.run_from_below, quiet, top))
-        if self.found[0] is not best:
-            self._other_noises([name_of(each) for each in self.found[:3]])
         return self.found
