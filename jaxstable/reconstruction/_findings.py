@@ -15,13 +15,14 @@ with_shared_text = filled(
         fitted: The readings that the estimate predicts, in the data's shape.
         residuals: The data less `fitted`. They are NaN where a reading is missing.
         set_aside: A mask in the data's shape, true for each reading that was left out as an outlier. This
-            and the next three are None unless there are `components`.
+            and the next two are None unless there are `components`.
         log_evidence: The logarithm of the data's probability density under the settings, with the unknown
             integrated out. On the same data, the better of two forward models has the greater one.
         candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each row
             has a `prior`, a `noise`, a `log_evidence` and a `probability`. None without a search, under
             `jit`, and for several channels.
-        resolution: At each node, from 0 to 1: how far the data fix it, and not the prior.
+        resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Without
+            `components`, only `reconstruct` has it, for a small problem with `uncertainty`.
     """,
 )
 
@@ -40,4 +41,4 @@ def settings_of(result: Any) -> dict[str, Any]:
     named = {name: getattr(result, name, None) for name in ("prior", *Settings._fields, "components")}
     named["prior"] = named["prior"] if isinstance(named["prior"], str) else None
     known = {name: value for name, value in named.items() if value is not None}
-    return as_numbers(known | result.noise._settings())
+    return {name: as_numbers(value) for name, value in (known | result.noise._settings()).items()}

@@ -24,9 +24,10 @@ from ..selection._noises import is_known
 from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _uncertainty
 from ._estimate import Task, estimate, predicted
 from ._family import Family, Multiples
+from ._findings import Findings
 from ._named import NAMES, binary, candidates
 from ._result import Outcome, Reconstruction
-from .signal import _given, _outcome
+from .signal import _given, _outcome, _report
 from .signal._driver import TooLarge
 
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
@@ -218,8 +219,10 @@ def reconstruct(
             complaints = complaints or _diagnosis.blank(*seen[:2], _WRONG_MODEL)
         own = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
         drawn = own and _drawing.drawn(task._replace(init=found.value), family, settings, own, to_values)
+        if (fixed := drawn and _outcome.resolution(trial, used, found.value)) is not None:
+            complaints = complaints + _report.unresolved(fixed)
         posterior, name = Posterior(used._likelihood(forward, data), chosen), family.name
-        ends = found.converged, found.steps, complaints, drawn
+        ends = found.converged, found.steps, complaints, drawn, Findings(resolution=fixed)
         return Outcome(found.value, posterior, "binary" if is_binary else name, settings, used, *ends)
 
     try:

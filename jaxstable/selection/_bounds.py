@@ -11,12 +11,15 @@ _GIVE = 1e-4  # of the posterior's spread; by this much a bound yields, so that 
 _ROUNDS = 40
 
 
-def nearest(problem: Problem, shapes: Floats, fit: Gaussian, z: Floats) -> tuple[Floats, float, Indices]:
+def nearest(
+    problem: Problem, shapes: Floats, fit: Gaussian, z: Floats, extra: Floats | float = 0.0
+) -> tuple[Floats, float, Indices]:
     """That point; half its squared distance from `z`; and the nodes that hold it there.
 
     This is least-distance programming (Lawson and Hanson 1974), on the worst node of each stretch outside.
+    `extra` is a part of the unknown that stays.
     """
-    start = problem.centre + shapes @ z
+    start = problem.centre + extra + shapes @ z
     u, distance, nodes, signs = start, 0.0, np.zeros(0, int), np.zeros(0)
     nearer, give = z, 0.0
     for _ in range(_ROUNDS):
@@ -42,6 +45,6 @@ def nearest(problem: Problem, shapes: Floats, fit: Gaussian, z: Floats) -> tuple
         ]
         step = (system @ weights)[:-1] * reach / spread / max(1 - gaps / reach @ weights, np.finfo(float).eps)
         nearer, distance = z + fit.coloured(step[: len(z)]), float(step @ step) / 2
-        u = problem.centre + shapes @ nearer
+        u = problem.centre + extra + shapes @ nearer
         nodes, signs = nodes[weights > 0], signs[weights > 0]
     return nearer, distance, nodes

@@ -80,8 +80,8 @@ def _beats(problem: Problem, fine: _Level, coarse: _Level) -> bool:
 def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
     """A long signal is first taken whole on coarse knots. Finer ones are then tried where it fits worst."""
 
-    def level(spacing: float, activity: Floats, *, may_end: bool = True) -> _Level:
-        limit = _CROWDED if may_end and _finer(problem, spacing) else math.inf
+    def level(spacing: float, activity: Floats) -> _Level:
+        limit = _CROWDED if _finer(problem, spacing) else math.inf
         return _level(problem, stated, options, spacing, activity, limit)
 
     def misfit(found: _Level) -> Floats:
@@ -89,19 +89,16 @@ def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
         return np.bincount(found.rows, errors / found.best.system.readings.stds, len(problem.data))
 
     first = _fields.coarsest((_tiles.MOST_NODES,) if problem.nodes > _tiles.MOST_NODES else problem.shape)
-    roughness = np.abs(np.diff(problem.data, prepend=problem.data[0]))
-    best = last = level(first, roughness)
+    best = last = level(first, np.abs(np.diff(problem.data, prepend=problem.data[0])))
     while not options.is_brief and (spacing := _finer(problem, last.spacing)):
-        activity = misfit(last)
-        if last.best.freedom <= _CROWDED:
-            # The finest tile is the quickest, and shows whether there is any such detail.
-            if not _is_suspect(last.best) or not _fits(problem, 1.0):
-                break
-            if not _beats(problem, finest := level(1.0, activity), last):
-                break
-            last = finest if spacing == 1 else level(spacing, activity)
-        else:
-            last = level(spacing, activity)
+        if last.best.freedom > _CROWDED:
+            best = last = level(spacing, misfit(last))
+            continue
+        # The finest tile is the quickest, and shows whether there is any detail that the knots miss.
+        if not (_is_suspect(last.best) and _fits(problem, 1.0)):
+            break
+        if not _beats(problem, finest := level(1.0, activity := misfit(last)), last):
+            break
+        last = finest if spacing == 1 else level(spacing, activity)
         best = last if _beats(problem, last, best) else best
-    is_cut_short = not options.is_brief and len(best.choice.candidates) == 1 and best is not last
-    return (level(best.spacing, roughness, may_end=False) if is_cut_short else best).choice
+    return best.choice

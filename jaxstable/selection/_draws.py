@@ -11,6 +11,7 @@ from .._types import Floats
 from . import _bounds, _candidate, _shapes
 from ._candidate import Candidate, Expansion, Gaussian
 from ._dictionary import Dictionary, Fit
+from ._discrepancy import Discrepancy
 from ._pursuit import Pursuit
 from ._system import RATIO_STEP, RATIOS
 
@@ -60,9 +61,10 @@ def _stepped(pursuit: Pursuit, fit: Fit, turn: int, rng: Generator) -> Fit:
 
 
 def _drawn(candidate: Candidate, rng: Generator) -> Iterator[Floats]:
-    system, family = candidate.system, candidate.family
+    system, problem, family = candidate.system, candidate.system.problem, candidate.family
     pursuit = Pursuit(Dictionary(system, family))
     fit, field = pursuit.begun(candidate.parts, candidate.factor), _candidate.field_of(system, family)
+    discrepancy = Discrepancy(candidate)
     first, seen = fit, system.whitening @ field.seen
     gram, count = seen.T @ seen, seen.shape[1]
     ratios = (
@@ -89,9 +91,12 @@ def _drawn(candidate: Candidate, rng: Generator) -> Iterator[Floats]:
         inner = np.block([[gram, crossed[:, :count].T], [crossed]]) * np.outer(scaled, scaled)
         posterior = Gaussian(every * scaled, system.data / math.sqrt(factor), inner)
         shapes = np.c_[field.shapes, atoms.shapes] * sizes
-        for deviation in posterior.coloured(rng.normal(size=(len(sizes), _AT_ONCE))).T:
-            z = _bounds.nearest(system.problem, shapes, posterior, posterior.mean + deviation)[0]
-            yield (system.problem.centre + shapes @ z).clip(system.problem.lower, system.problem.upper)
+        extras = discrepancy.drawn(_AT_ONCE, rng)
+        pulls = posterior.whitened(posterior.seen.T @ (discrepancy.seen @ extras)) / math.sqrt(factor)
+        deviations = posterior.coloured(rng.normal(size=pulls.shape) - pulls)
+        for deviation, extra in zip(deviations.T, (discrepancy.shapes @ extras).T, strict=True):
+            z = _bounds.nearest(problem, shapes, posterior, posterior.mean + deviation, extra)[0]
+            yield (problem.centre + extra + shapes @ z).clip(problem.lower, problem.upper)
 
 
 def _with_shapes(candidates: Sequence[Candidate]) -> tuple[list[Candidate], Floats]:

@@ -32,6 +32,7 @@ class Field(NamedTuple):
         r *= math.sqrt(2 * self.smoothness)
         return (np.polyval(_POLYNOMIALS[self.smoothness], r) * np.exp(-r))[table]
 
+    @functools.lru_cache(maxsize=4)  # noqa: B019  (a field is two numbers)
     def modes(self, shape: tuple[int, ...], spacing: float) -> Floats:
         """On the knots: a square root of the covariance."""
         values, vectors = significant(self.covariance(shape, spacing))

@@ -9,8 +9,6 @@ from .._types import Floats, Indices
 from . import _bounds, _candidate, _noises
 from ._atoms import Law
 from ._candidate import Candidate, Expansion, Gaussian
-from ._fields import SMOOTHNESSES, Field
-from ._priors import name_of
 from ._recipe import ATOMS
 from ._system import Readings, Whitened
 
@@ -19,7 +17,6 @@ SLOPES = ("alpha", "length", "field", *ATOMS)
 _ROUNDS, _SETTLED = 50, 1e-8
 _ASIDE = 1e3  # so many times wider is the prior of an outlier that was found: its reading counts for nothing
 _STEP = 1e-4  # of finite differences
-_REFERENCE = 1 / 8  # the length of the field by which the resolution is measured, over the signal's
 
 
 class Mode(NamedTuple):
@@ -100,21 +97,3 @@ def slopes(candidate: Candidate) -> Floats:
     # Backward, since alpha may be at its upper end.
     here = mode(candidate).value
     return np.array([(here - value(name, math.exp(-_STEP))) / _STEP for name in SLOPES])
-
-
-def resolution(candidate: Candidate, value: Floats) -> Floats:
-    """The share of a prior's variance that the data remove at each node.
-
-    A chosen prior may be stiff enough to bridge any gap. So it is a rough field of the estimate's size, or
-    for spikes a spike at that node.
-    """
-    system, problem = candidate.system, candidate.system.problem
-    if set(name_of(candidate)) - {"zero"} == {"spikes"} and candidate.family.scales:
-        odds = system.norms("spikes") * candidate.family.scales["spikes"] ** 2 / candidate.factor
-        return odds / (1 + odds)
-    field = Field(SMOOTHNESSES[0], _REFERENCE * max(problem.shape))
-    size = max((value / system.unit).std(), problem.unit / system.unit) ** 2 / candidate.factor
-    (values, vectors), covariance = system.spectrum(field), field.covariance(problem.shape, system.spacing)
-    along = system.knots @ (covariance @ (system.gram @ vectors))
-    prior = system.knots.multiply(system.knots @ covariance).sum(axis=1)
-    return np.clip(along**2 @ (size / (1 + size * values)) / prior, 0, 1)

@@ -24,10 +24,10 @@ SUMS: dict[Name, float] = {
     ("steps",): 0.0,
     ("spikes",): -1.0,
     ("field", "steps"): 0.0,
-    ("zero", "spikes"): -1.0,
+    ("zero", "spikes"): -0.5,
     ("kinks",): -1.0,
     ("peaks",): -1.0,
-    ("zero", "peaks"): -1.0,
+    ("zero", "peaks"): -0.5,
     ("steps", "kinks"): -2.0,
     ("field", "kinks"): -2.0,
     ("field", "peaks"): -2.0,
@@ -38,6 +38,7 @@ SUMS: dict[Name, float] = {
 }
 FIRST = list(SUMS)[:4]  # enough to show the noise
 _SHAPES = 1.5  # the logarithm of the number of fields that data can tell apart
+_NEAR = 200.0
 TIE = 12.0  # a candidate that is further behind than this has next to no weight
 
 
@@ -79,6 +80,7 @@ class Search:
     def __init__(self, system: System, noise: Noise, options: Options, odds: float, rival: float) -> None:
         self.system, self.noise, self.options, self.odds, self.rival = system, noise, options, odds, rival
         self.found: list[Candidate] = []
+        self.freedom = math.inf  # the rival's
         self._best: dict[Name, Candidate] = {}
 
     @functools.cached_property
@@ -91,7 +93,10 @@ class Search:
         """Without outliers if it `is_plain`."""
         kinds = _kinds(name) + ("outliers",) * (self.options.has_outliers and not is_plain)
         system = self.system.on_zero if "zero" in name else self.system
-        pursuit, odds = Pursuit(Dictionary(system, Family(kinds, field))), self.odds + odds_of(name)
+        pursuit, odds = (
+            Pursuit(Dictionary(system, Family(kinds, field)), self.freedom),
+            self.odds + odds_of(name),
+        )
         self.options.tick()
         begun = (
             pursuit.begun(start.parts, start.factor)
@@ -101,14 +106,15 @@ class Search:
         fit = pursuit.best(begun, self.rival - TIE - odds)
         score = fit.score + odds - _SHAPES * bool(field) + pursuit.volume(fit)
         candidate = of_fit(pursuit.dictionary, fit, self.noise, score)
-        self.rival = max(self.rival, score) if is_whole(candidate) else self.rival
+        if is_whole(candidate) and score > self.rival:
+            self.rival, self.freedom = score, candidate.freedom
         self.found.append(candidate)
         self._best[name] = max(self._best.get(name, candidate), candidate, key=score_of)
         return candidate
 
     def _is_near(self, candidate: Candidate) -> bool:
         """Whether another start or another shape could still bring it ahead."""
-        return candidate.score > self.rival - 2 * TIE - self.system.count / 4
+        return candidate.score > self.rival - 2 * TIE - min(self.system.count / 4, _NEAR)
 
     def reshaped(self, candidate: Candidate) -> Candidate:
         """The field's shape and the atoms in turn."""
@@ -138,7 +144,7 @@ class Search:
         kinds, stiff, alone = _kinds(name), _shapes.stiff(self.system), self._best.get(("field",))
         field = start.family.field if start and start.family.field else alone and alone.family.field
         best = self.pursued(name, field if start and start.family.field else stiff, start)
-        if len(kinds) == 1 and start and (best.family.field != stiff or self._is_near(best)):
+        if len(kinds) == 1 and best.family.field != stiff:
             best = max(best, self.pursued(name, stiff, None), key=score_of)
         if len(kinds) == 1 and alone and alone is not start and self._is_near(alone):
             best = max(best, self.pursued(name, field, alone), key=score_of)
@@ -153,13 +159,13 @@ class Search:
         if "zero" in name and is_free and start and not self._is_near(start):
             return
         if _kinds(name) == ("peaks", "spikes"):
-            if not (start := self._best.get(name[:-1])) or not self._is_near(start):
+            if not (start := self._best.get(name[:-1])) or "outliers" not in start.parts:
                 return
             start = self._under(start.factor).pursued(name, None, start, is_plain=True)
         found = self.pursued(name, None, start)
         if "outliers" in found.parts and _kinds(name) == ("spikes",):
             self.pursued(name, None, None, is_plain=True)
-        if _kinds(name) == ("peaks",) and ("field",) in self._best:
+        if _kinds(name) == ("peaks",) and ("field",) in self._best and not (is_free and start):
             self.pursued(name, None, _shapes.with_peaks(self._best["field",]))
 
     def _under(self, factor: float) -> "Search":
@@ -189,7 +195,7 @@ class Search:
             )
             if name == ("field",):
                 self._field_alone()
-            elif len(_kinds(name)) > 1 and start and not self._is_near(start):
+            elif len(_kinds(name)) > 1 and start and not (self._is_near(start) and _kinds(name_of(start))):
                 continue
             elif "field" in name:
                 self._with_field(name, start)

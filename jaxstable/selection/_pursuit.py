@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Floats, Indices
 from ._dictionary import Dictionary, Fit, Odds
@@ -14,13 +15,17 @@ MOST_ATOMS = 160
 _PATIENCE = 3  # additions that gain nothing
 _FEW = 8  # atoms, which are worth every effort
 _HASTY = 3  # rounds of moves between the additions to more
+_PULSE = 16  # nodes
+_COST, _FAR = 5.0, 25.0  # in the score, for each atom: its usual cost, and the most that a polish gains
 _LEAST_GAIN = 1e-2
 _SIDE = 6  # ratios that are tried on each side of the last
 
 
 class Pursuit:
-    def __init__(self, dictionary: Dictionary) -> None:
-        self.dictionary = dictionary
+    """`freedom` is that of the rival whose score is to be beaten."""
+
+    def __init__(self, dictionary: Dictionary, freedom: float = math.inf) -> None:
+        self.dictionary, self._freedom = dictionary, freedom
         self.kinds = [kind for kind in dictionary.family.kinds if kind != "outliers"]
         self._last: tuple[Fit, Odds] | None = None
 
@@ -173,6 +178,19 @@ class Pursuit:
                     fit, np.append(fit.atoms, pair), np.r_[fit.variances, [fit.scales[kind] ** 2] * 2]
                 )
 
+    def unpaired(self, fit: Fit) -> Iterator[Fit]:
+        """Without two steps that are close, and with what is added in their place: they may frame outliers."""
+        if not {"steps", "outliers"} <= set(self.dictionary.kinds):
+            return
+        places, which = self.dictionary.places(fit.atoms, "steps")
+        pairs = sliding_window_view(which[np.argsort(places)], 2) if len(which) > 1 else np.zeros((0, 2), int)
+        gaps, sizes = np.diff(fit.atoms[pairs])[:, 0], fit.means[pairs]
+        is_pulse = (gaps <= _PULSE) & (abs(sizes.sum(axis=1)) < abs(sizes).min(axis=1))
+        for pair in pairs[is_pulse][np.argsort(gaps[is_pulse])[:_PATIENCE]]:
+            without = self.refit(fit, np.delete(fit.atoms, pair), np.delete(fit.variances, pair))
+            if without.score > -math.inf:
+                yield self._walk(without, self.added, fit.score)[0]
+
     def removed(self, fit: Fit) -> Fit | None:
         """Without the least useful atom, or several that are useless."""
         gains = self.dictionary.removals(fit)
@@ -196,20 +214,30 @@ class Pursuit:
             if len(fit.atoms) > _FEW:
                 earlier = history[-min(4, len(history))]
                 pace = (fit.score - earlier.score) / max(len(fit.atoms) - len(earlier.atoms), 1)
-                if fit.score + pace * 4 * len(fit.atoms) < rival:
+                if fit.score + pace * 4 * len(fit.atoms) < rival or self._is_hopeless(fit, rival):
                     break
         return best, fit
+
+    def _is_hopeless(self, fit: Fit, rival: float) -> bool:
+        """Whether it fits worse than the rival, with twice the parameters."""
+        extra = len(fit.atoms) - self._freedom
+        return extra > self._freedom + _FEW and fit.score + _COST * extra < rival
 
     def best(self, fit: Fit, rival: float = -math.inf) -> Fit:
         fit = self.moved(fit) if fit.score > -math.inf else fit
         while fit.score > -math.inf:
             ahead, last = self._walk(fit, self.added, rival)
-            if ahead.score + self.dictionary.system.count < rival or len(ahead.atoms) == MOST_ATOMS:
+            is_far = (
+                ahead.score + min(self.dictionary.system.count, _FAR * len(ahead.atoms) + 4 * _FAR) < rival
+            )
+            if is_far or len(ahead.atoms) >= MOST_ATOMS:
                 return ahead
             fit = ahead
             for start in (last, *(self.moved(each) for each in self.paired(ahead) if each.score > -math.inf)):
                 back = self.moved(self._walk(start, self.removed, -math.inf)[0], self._glides)
                 fit = back if back.score > fit.score + _LEAST_GAIN else fit
+            if fit.score > rival:
+                fit = max([fit, *self.unpaired(fit)], key=lambda each: each.score)
             if fit.score < ahead.score + 1 or fit.score + 4 * (fit.score - ahead.score) < rival:
                 break
         return fit

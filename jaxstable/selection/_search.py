@@ -70,7 +70,8 @@ class JointSearch:
 
     def _enter(self, search: Search, run: Callable[[], object]) -> None:
         search.found = []
-        search.rival = max((each.score for each in self.found if is_whole(each)), default=-math.inf)
+        if self.found and is_whole(self.found[0]):
+            search.rival, search.freedom = self.found[0].score, self.found[0].freedom
         run()
         found, self._searches[effects_of(search.noise)] = _distinct(search.found), search
         if self._depends_on_fit(search.noise):
@@ -155,9 +156,10 @@ class JointSearch:
         readings = _noises.readings(problem, noise, problem.data, is_known=self.is_known)
         even = self._search(Proposal(noise, readings, 0))
         self._enter(even, functools.partial(even.run, first))
+        if not self.options.is_brief:
+            self._other_noises(first)
         if self.options.is_brief or self.found[0].freedom > most_freedom:
             return self.found
-        self._other_noises(first)
         best, tops = self.found[0], {effects_of(each.noise): each.score for each in self.found[::-1]}
         for effects in sorted(tops, key=lambda each: -tops[each]):
             # A correlation may stand in for a prior that was not yet tried, and so may noise that grows.

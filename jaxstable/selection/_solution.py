@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from ..model._noise import Noise
-from . import _candidate, _mode, _noises, _shapes, _tiles
+from . import _candidate, _mode, _noises, _resolution, _shapes, _tiles
 from ._candidate import Candidate
 from ._dictionary import Dictionary, Family
 from ._priors import TIE, name_of, odds_of, score_of
@@ -103,7 +103,7 @@ def solve(problem: Problem, noise: Noise, found: Iterable[Piece]) -> Solution:
     middles = (problem.spans[0] + problem.spans[1] - 1) // 2
     for tile, rows, candidate, mode in found:
         value.add(tile, mode.value - problem.centre)
-        fixed[tile.core] = tile.own(_mode.resolution(candidate, mode.value))
+        fixed[tile.core] = tile.own(_resolution.of_candidate(candidate, mode.value))
         is_held[tile.nodes.start + mode.held] = True
         is_own = (middles[rows] >= tile.core.start) & (middles[rows] < tile.core.stop)
         score += (candidate.score - mode.cost) * is_own.mean()

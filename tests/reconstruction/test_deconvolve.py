@@ -192,7 +192,7 @@ def test_axes_of_length_one_change_nothing():
 @pytest.mark.parametrize("case", CASES)
 def test_says_when_it_runs_out_of_steps(case):
     with pytest.warns(js.ConvergenceWarning, match="Raise max_steps"):
-        result = js.deconvolve(*CASES[case], **restored(case).settings, max_steps=3)
+        result = js.deconvolve(*CASES[case], alpha=1, scale=0.01, weight=1, order=1, max_steps=3)
     assert (result.converged, result.steps) == (False, 3)
 
 

@@ -70,7 +70,7 @@ def test_unblurred_spikes_are_not_taken_for_outliers():
 
 
 def test_bounds_and_the_origin_of_a_wavelet():
-    options = under_a_wavelet().settings | {"origin": 17, "bounds": (-0.65, None)}
+    options = {"prior": "spikes", "scale": 0.002, "weight": 1, "origin": 17, "bounds": (-0.65, None)}
     value = js.deconvolve(seen(SPIKES, ricker(), 0.02), ricker(), **options).value
     assert value.min() == pytest.approx(-0.65)
     assert value.argmax() == 37

@@ -134,4 +134,4 @@ def test_single_precision():
         eager.value.dtype == eager.fitted.dtype == eager.uncertainty.std.dtype == traced.dtype == np.float32
     )
     np.testing.assert_allclose(traced, eager.value, atol=1e-5)
-    assert np.abs(eager.value - STEPS).max() < 0.01
+    assert np.abs(np.asarray(eager.value) - STEPS).max() < 0.01

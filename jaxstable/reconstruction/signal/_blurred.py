@@ -1,14 +1,14 @@
 """`deconvolve` for signals. The blur is a banded matrix on a scene that goes on beyond the data."""
 
-import dataclasses
-import functools
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from ..._preparation import replaced
-from ..._types import Floats
+from ..._types import Floats, Indices
+from ...selection import _solution, _tiles
 from ...selection._choice import Choice
 from ...selection._fields import KNOTS
 from ...selection._given import Given
@@ -24,6 +24,8 @@ from .._psf import Blur
 from . import _given, _host, _report
 from ._jacobian import MOST_ENTRIES
 
+_FOR_MIRROR = 2.0  # the log-odds against it
+
 
 def fits(blur: Blur, length: int) -> bool:
     return length * np.size(blur.weights) <= MOST_ENTRIES
@@ -33,42 +35,82 @@ def _taps(blur: Blur) -> Floats:
     return np.ones(1) if blur.weights is None else (blur.gain or 1) * blur.weights[::-1]
 
 
-def _problem(data: Floats, blur: Blur, limits: tuple[float, float]) -> Problem:
-    taps = _taps(blur)
-    nodes, places = len(data) + len(taps) - 1, np.flatnonzero(~np.isnan(data))
-    matrix = sparse.diags_array(list(taps), offsets=range(len(taps)), shape=(len(data), nodes), format="csr")
-    matrix, taken = matrix[places] if nodes > KNOTS else matrix[places].toarray(), data[places]
-    # A band-pass kernel does not make an offset, so the data's is not its work.
-    baseline = np.full(len(places), plain_offset(taken) if blur.gain else 0.0)
-    bounds = (np.full(nodes, end) for end in limits)
-    return Problem(matrix, baseline, taken, places, (nodes,), *bounds, has_zero=bool(blur.gain))  # type: ignore[misc]
+class _Scene(NamedTuple):
+    """Beyond the data it is unknown, or else the mirror image of what lies within."""
+
+    blur: Blur
+    length: int  # of the data
+    is_mirrored: bool
+
+    @property
+    def sources(self) -> Indices:
+        """For each of its nodes, that of the unknown."""
+        taps = np.size(self.blur.weights)
+        nodes = np.arange(self.length + taps - 1)
+        folded = (nodes - (taps - 1) // 2 - self.blur.shift[0]) % (2 * self.length)
+        return np.minimum(folded, 2 * self.length - 1 - folded) if self.is_mirrored else nodes
+
+    def at_origin(self, unknowns: Floats) -> Floats:
+        """On the nodes of the data."""
+        first = (np.size(self.blur.weights) - 1) // 2
+        return unknowns if self.is_mirrored else self.blur.at_origin(unknowns, [first], (self.length,))
+
+    def problem(self, data: Floats, limits: tuple[float, float]) -> Problem:
+        taps, sources, places = _taps(self.blur), self.sources, np.flatnonzero(~np.isnan(data))
+        nodes, taken = self.length if self.is_mirrored else len(sources), data[places]
+        columns = sliding_window_view(sources, len(taps))[places].ravel()
+        starts = len(taps) * np.arange(len(places) + 1)
+        matrix = sparse.csr_array((np.tile(taps, len(places)), columns, starts), (len(places), nodes))
+        matrix.sum_duplicates()
+        # A band-pass kernel does not make an offset, so the data's is not its work.
+        baseline = np.full(len(places), plain_offset(taken) if self.blur.gain else 0.0)
+        lower, upper = (np.full(nodes, end) for end in limits)
+        stored = matrix if nodes > KNOTS else matrix.toarray()
+        return Problem(stored, baseline, taken, places, (nodes,), lower, upper, has_zero=bool(self.blur.gain))
 
 
-def _at_origin(blur: Blur, scenes: Floats) -> Floats:
-    """On the nodes of the data."""
-    taps = np.size(blur.weights)
-    return blur.at_origin(scenes, [(taps - 1) // 2], (scenes.shape[-1] - taps + 1,))
+def _is_mirrored(scene: _Scene, problem: Problem, mirrored: Problem, choice: Choice) -> bool:
+    """Whether the evidence is clearly for that, as in data that were blurred by a program."""
+    if (
+        scene.blur.weights is None
+        or not choice.candidates
+        or _tiles.tiles(problem, choice.recipe.spacing)[1:]
+    ):
+        return False
+    free, folded = (_solution.placed(each, *choice[:2]).score for each in (problem, mirrored))
+    return folded > free + _FOR_MIRROR
 
 
-def _chosen(channels: Floats, job: Job, given: Given) -> tuple[list[Problem], Choice]:
-    limits = _inputs.limits(job.bounds)
-    problems = [_problem(each, job.blur, limits) for each in channels]
-    choice = _host.choice_of(problems, given, progress=job.progress)
+def _chosen(channels: Floats, job: Job, given: Given) -> tuple[_Scene, list[Problem], Choice]:
+    scene = _Scene(
+        job.blur, channels.shape[1], bool(given.recipe and given.recipe.components.get("mirrored"))
+    )
+    limits = stated = _inputs.limits(job.bounds)
+    problems = [scene.problem(each, limits) for each in channels]
+    choice, mirror = _host.choice_of(problems, given, progress=job.progress), scene._replace(is_mirrored=True)
     noise = choice.noise
     if noise.gain and noise.read_noise == 0 and not job.blur.gain and limits[0] < noise.offset < limits[1]:
-        # No light is less than none.
-        problems = [dataclasses.replace(each, lower=np.full(each.nodes, noise.offset)) for each in problems]
-        if choice.candidates:
-            own = given._replace(noise=replaced(noise, std=given.noise.std, outliers=given.noise.outliers))
-            choice = _host.choice_of(problems, own, progress=job.progress)
-    return problems, choice
+        limits = noise.offset, limits[1]  # no light is less than none
+    is_mirrored = not given.recipe and _is_mirrored(
+        scene, problems[0], mirror.problem(channels[0], stated), choice
+    )
+    if limits == stated and not is_mirrored:
+        return scene, problems, choice
+    scene = mirror if is_mirrored else scene
+    problems = [scene.problem(each, limits) for each in channels]
+    if choice.candidates:
+        choice = _host.choice_of(problems, given, progress=job.progress)
+        if limits != stated:  # the bound rests on this noise
+            choice = choice._replace(noise=noise)
+    components = {**choice.recipe.components, **({"mirrored": 1.0} if is_mirrored else {})}
+    return scene, problems, choice._replace(recipe=choice.recipe._replace(components=components))
 
 
-def _signs(problem: Problem, found: Solution, choice: Choice, blur: Blur) -> _diagnosis.Signs:
-    u = _at_origin(blur, found.value)[problem.places]
+def _signs(scene: _Scene, problem: Problem, found: Solution, choice: Choice) -> _diagnosis.Signs:
+    u, blur = scene.at_origin(found.value)[problem.places] / problem.unit, scene.blur
     is_noise = _diagnosis.is_rough(u)
     if not (blur.gain or {"spikes", "peaks"} & set(choice.recipe.name)):  # those are rightly unlike the data
-        is_noise = _diagnosis.swings(u, problem.matrix @ found.value, blur.weights, 1.0)
+        is_noise = _diagnosis.swings(u, problem.matrix @ found.value / problem.unit, blur.weights, 1.0)
     return _report.signs(problem, choice.noise, found, is_noise=is_noise)
 
 
@@ -76,18 +118,17 @@ def outcome(
     values: Floats, fitted: Floats, varying: list[int], job: Job, given: Given, asked: Request | None
 ) -> Outcome:
     """As `_deblurring.outcome`."""
-    data, blur, at_origin = values[varying], job.blur, functools.partial(_at_origin, job.blur)
-    problems, choice = _chosen(data, job, given)
+    scene, problems, choice = _chosen(data := values[varying], job, given)
     is_aside, resolution, score, signs, drawn = np.zeros(values.shape), np.ones(values.shape), 0.0, [], {}
     for k, problem in zip(varying, problems, strict=True):
         found = _host.solved(problem, *choice[:2], progress=job.progress)
-        values[k], resolution[k] = at_origin(found.value), at_origin(found.resolution)
-        fitted[k] = problem.baseline[0] + np.correlate(found.value, _taps(blur))
+        values[k], resolution[k] = scene.at_origin(found.value), scene.at_origin(found.resolution)
+        fitted[k] = problem.baseline[0] + np.correlate(found.value[scene.sources], _taps(job.blur))
         is_aside[k, problem.places], score = found.is_aside, score + found.log_evidence
-        signs.append(_signs(problem, found, choice, blur))
+        signs.append(_signs(scene, problem, found, choice))
         if asked:
             its = asked._replace(key=jax.random.fold_in(asked.key, k))
-            drawn[k] = _report.drawn(problem, given, choice, its, at_origin)
+            drawn[k] = _report.drawn(problem, given, choice, its, scene.at_origin)
     complaints = _report.overruled(problems[0], given, choice) or _diagnosis.complaints(
         signs, job.noise, job.suspect, has_bounds=job.has_bounds
     )

@@ -78,7 +78,7 @@ def attached(
 
     def step(moved: Array) -> Array:
         slope = pull(mode + moved) + curvature(moved)
-        pair = _change(slope), shifts
+        pair = jnp.stack([_change(slope).astype(dtype), shifts])
         solved = lax.custom_linear_solve(
             lambda x: x, pair, lambda _, x: host.response(*fixed, x), symmetric=True
         )

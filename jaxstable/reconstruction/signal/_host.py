@@ -26,6 +26,8 @@ from .. import _checks
 from . import _given, _jacobian
 from ._jacobian import Probes
 
+_FAINTEST = 1e-16
+
 
 class Linear(NamedTuple):
     """A model that is linearised at a point, with its data and bounds."""
@@ -188,8 +190,8 @@ class Host:
             last = self._last = list(map(np.array, leaves)), found
         return last[1]
 
-    def response(self, linear: Linear, settings: Settings, pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        """As `_mode.response`."""
+    def response(self, linear: Linear, settings: Settings, pair: Array) -> Array:
+        """As `_mode.response`, with the pulls and the shifts in the rows."""
 
         def run(linear: Linear, settings: Settings, pair: Any) -> Any:
             if not np.any(pair):
@@ -198,10 +200,9 @@ class Host:
             for piece in self.pieces(linear, settings):
                 own = (each[piece.tile.nodes].astype(float) for each in pair)
                 blend.add(piece.tile, np.array(_mode.response(piece.mode, *own)))
-            return tuple(blend.whole())
+            return blend.whole()
 
-        like = jax.ShapeDtypeStruct(linear.point.shape, linear.point.dtype)
-        return self._call(run, (like, like), linear, settings, pair)
+        return self._call(run, jax.ShapeDtypeStruct(pair.shape, pair.dtype), linear, settings, pair)
 
     def slopes(self, linear: Linear, settings: Settings) -> Array:
         """As `_mode.slopes`."""
@@ -228,6 +229,10 @@ def _in_full(recipe: Recipe, noise: Noise, *, has_law: bool) -> Settings:
 
 
 def choice_of(problems: list[Problem], given: Given, *, progress: bool) -> Choice:
+    spread = max(np.ptp(each.data) for each in problems)
+    if given.noise.std is not None and np.max(given.noise.std) < _FAINTEST * spread:
+        got = np.max(given.noise.std)
+        raise ValueError(f"noise_std must be at least {_FAINTEST:g} of the data's range, got {got:g}")
     layout = "Choosing the settings: {n} tried [{elapsed}]"
     with tqdm(bar_format=layout, disable=given.is_complete or not progress) as bar:
         return _selection.settings(problems, given, bar.update)

@@ -24,7 +24,7 @@ from ...selection._problem import Matrix
 from ...selection._tiles import MOST_NODES
 
 MOST_ENTRIES = 1 << 26  # that are stored
-_FEW_ENTRIES = 1 << 22  # beyond these, the model's own products are quicker than a dense matrix's
+FEW_ENTRIES = 1 << 22  # beyond these, the model's own products are quicker than a dense matrix's
 _MOST_READINGS = 1 << 17  # that are solved at once
 _ROUNDING = 32  # errors of the floats, by which an FFT misses a zero
 _AT_ONCE = 32  # products
@@ -101,7 +101,7 @@ def _products(likelihood: Any, u: Array, rows: Array, is_adjoint: bool) -> Array
 def period(likelihood: Any, u: Array) -> int | None:
     """Of combs that suit the first, the middle and the last reading. None if those see too many nodes."""
     count = likelihood.data.size
-    if count * u.size <= _FEW_ENTRIES:
+    if count * u.size <= FEW_ENTRIES:
         return u.size
     units = (np.arange(count) == np.array([[0], [count // 2], [count - 1]])).astype(u.dtype)
     with jax.ensure_compile_time_eval():

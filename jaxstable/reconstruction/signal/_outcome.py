@@ -16,16 +16,18 @@ from ..._threads import one_blas_thread
 from ..._types import Floats
 from ..._warnings import ConvergenceWarning
 from ...model._likelihood import GaussianLikelihood
-from ...model._noise import closed
+from ...model._noise import Noise, closed
 from ...model._posterior import Posterior
+from ...selection import _resolution
 from ...selection._given import Given
+from ...selection._noises import stds as stds_of
 from ...selection._recipe import Recipe
 from .. import _diagnosis, _drawing
 from .._estimate import Task
 from .._family import Settings
 from .._findings import Findings
 from .._result import Outcome
-from . import _driver, _given, _host, _posterior, _report
+from . import _driver, _given, _host, _jacobian, _posterior, _report
 from ._host import Host
 
 
@@ -55,6 +57,16 @@ class _Unbuilt(eqx.Module):
         return Posterior(_posterior.likelihood(self.forward, readings, stds, correlation), prior)
 
 
+def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
+    """Of a small problem under another prior. `task` has Gaussian noise."""
+    if task.likelihood.data.size * mode.size > _jacobian.FEW_ENTRIES:
+        return None
+    with one_blas_thread():
+        linear = _driver.linearised(task, mode, is_traced=False)
+        stds = stds_of(_given.for_readings(noise, linear.data), linear.prediction[~np.isnan(linear.data)])
+        return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
+
+
 def _named(recipe: Recipe) -> tuple[Any, int | None]:
     """The prior's name and order; or under a trace, its code."""
     if not _arguments.is_traced(recipe.components):
@@ -70,7 +82,9 @@ def _complaints(host: Host, found: _driver.Found, problem: Any, suspect: str) ->
     own = found.solution._replace(
         **{name: getattr(found.solution, name)[is_taken] for name in ("is_aside", "readings", "stds")}
     )
-    signs = _report.signs(problem, host.choice.noise, own, is_noise=_diagnosis.is_rough(own.value))
+    signs = _report.signs(
+        problem, host.choice.noise, own, is_noise=_diagnosis.is_rough(own.value / problem.unit)
+    )
     has_bounds = bool(np.isfinite([problem.lower, problem.upper]).any())
     complaints = _report.overruled(problem, host.checked(found.linear), host.choice)
     complaints = complaints or _diagnosis.complaints(

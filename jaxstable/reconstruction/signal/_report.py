@@ -15,7 +15,7 @@ from ...selection import _draws, _solution, _tiles
 from ...selection._choice import Choice, choose
 from ...selection._given import Given, likelier_noise
 from ...selection._priors import Options, name_of
-from ...selection._problem import Problem
+from ...selection._problem import Problem, rms
 from ...selection._search import effects_of
 from ...selection._solution import Solution
 from .. import _diagnosis, _drawing
@@ -23,7 +23,7 @@ from .._tally import Tally
 from ._posterior import innovations
 
 _CHAINS, _DRAWS, _LEAST_DRAWS, _VALUES = 2, 200, 50, 400_000  # a long signal gets fewer draws
-_UNRESOLVED = 0.25
+_UNRESOLVED, _REGION = 0.25, 1 / 16  # the second is over the longest side
 _LOUDER = 1.8
 _EFFECTS = {
     "gain": "noise that grows with the signal",
@@ -134,7 +134,11 @@ def drawn(
 
 def unresolved(resolution: Floats) -> list[str]:
     """A warning for those who ask for error bars."""
-    labels, count = ndimage.label(resolution < _UNRESOLVED)
+    # A few nodes at an end are no region.
+    side = max(round(_REGION * max(resolution.shape)), 1)
+    labels, count = ndimage.label(
+        ndimage.grey_closing(resolution, side, mode="constant", cval=1) < _UNRESOLVED
+    )
     if not count:
         return []
     boxes = ndimage.find_objects(labels)
@@ -149,9 +153,9 @@ def signs(problem: Problem, noise: Noise, found: Solution, *, is_noise: bool) ->
     """Of the residuals that the noise's model leaves."""
     fit, is_used = problem.baseline + problem.matrix @ found.value, ~found.is_aside
     errors = innovations(found.readings - fit, found.stds, is_used, noise.correlation or 0.0, np)
-    readings = np.where(is_used, fit + errors * found.stds, np.nan)
-    bounds = problem.lower, problem.upper
-    signs = _diagnosis.signs(readings, fit, Noise(found.stds), found.value, bounds, is_noise=is_noise)
+    fit, stds = (each / rms(found.stds) for each in (fit, found.stds))  # so that no square overflows
+    readings, bounds = np.where(is_used, fit + errors * stds, np.nan), (problem.lower, problem.upper)
+    signs = _diagnosis.signs(readings, fit, Noise(stds), found.value, bounds, is_noise=is_noise)
     return signs._replace(correlation=0.0) if noise.rounding else signs
 
 
