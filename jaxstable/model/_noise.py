@@ -112,13 +112,12 @@ class Noise(eqx.Module):
         light = level - self.offset
         return variance + self.gain * (light + abs(light)) / 2  # for any kind of array
 
-    @property
     def _grows(self) -> bool:
         return self.gain is not None or self.relative is not None
 
     def _at(self, data: Any) -> "Noise":
         """With `std` and the law in agreement at the mean of these data."""
-        if not self._grows:
+        if not self._grows():
             return self
         known = _arguments.concrete(data)
         xp, data = (jnp, data) if known is None else (np, known.astype(float, copy=False))
@@ -148,7 +147,7 @@ class Noise(eqx.Module):
         return replaced(moved, **{name: value / unit for name, value in law.items()})
 
     def _variance(self, level: Any) -> Any:
-        return self._law(level) if self._grows else self.std**2
+        return self._law(level) if self._grows() else self.std**2
 
     def _leeway(self, level: Any) -> Any:
         """A standard deviation and one count: the unit in which outliers are judged."""
@@ -257,7 +256,7 @@ def closed(noise: Noise) -> Noise:
         if not _arguments.is_traced(value := getattr(noise, name)) and np.all(value == 0):
             noise = replaced(noise, **{name: None})
     if noise.gain is None:
-        noise = replaced(noise, offset=None, read_noise=noise.read_noise if noise._grows else None)
+        noise = replaced(noise, offset=None, read_noise=noise.read_noise if noise._grows() else None)
     if not _arguments.is_traced(noise.saturation) and np.isinf(noise.saturation or ()).all():
         noise = replaced(noise, saturation=None)
     return replaced(noise, outliers=bool(noise.outliers))

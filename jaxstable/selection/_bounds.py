@@ -1,7 +1,6 @@
 """The nearest point within the bounds, in the metric of a Gaussian posterior."""
 
 import numpy as np
-from scipy import optimize
 
 from .._types import Floats, Indices
 from ._candidate import Gaussian
@@ -29,6 +28,8 @@ def nearest(
         worst = np.flatnonzero((outside > give) & (outside > padded[:-2]) & (outside >= padded[2:]))
         if not len(worst):
             break
+        from scipy.optimize import nnls  # slow to import
+
         worst = worst[np.argsort(-outside[worst])[: len(z) + 1]]
         nodes, signs = np.r_[nodes, worst], np.r_[signs, np.where(u < problem.lower, 1, -1)[worst]]
         rows = fit.whitened(shapes[nodes].T) * signs / problem.unit
@@ -40,9 +41,7 @@ def nearest(
         spread = np.linalg.norm(rows, axis=0).max() or 1.0
         give, reach = _GIVE * spread * problem.unit, max(gaps.max(), spread)
         system = np.vstack([rows / spread, _GIVE * np.eye(len(nodes)), gaps / reach])
-        weights = optimize.nnls(system, np.eye(1, len(system), len(system) - 1)[0], maxiter=30 * len(nodes))[
-            0
-        ]
+        weights = nnls(system, np.eye(1, len(system), len(system) - 1)[0], maxiter=30 * len(nodes))[0]
         step = (system @ weights)[:-1] * reach / spread / max(1 - gaps / reach @ weights, np.finfo(float).eps)
         nearer, distance = z + fit.coloured(step[: len(z)]), float(step @ step) / 2
         u = problem.centre + extra + shapes @ nearer

@@ -55,7 +55,7 @@ def _level(
     found = JointSearch(part, own, options, spacing).run(limit)
     is_rough = options.is_brief or found[0].freedom > limit
     choice = _finalists.chosen(found[:1] if is_rough else found, own, has_outliers=options.has_outliers)
-    std = stated.std if choice.noise._grows or np.ndim(stated.std) else choice.noise.std
+    std = stated.std if choice.noise._grows() or np.ndim(stated.std) else choice.noise.std
     return _Level(
         choice._replace(noise=replaced(choice.noise, std=std)._at(whole.data)), spacing, nodes, rows
     )

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from .._types import Floats
 
@@ -65,8 +64,11 @@ def interpolation(shape: tuple[int, ...], spacing: float) -> sparse.csr_array:
         return sparse.eye_array(math.prod(shape), format="csr")
 
     def along(n: int, count: int) -> sparse.csr_array:
-        places = (np.arange(n) - (n - 1) / 2) / spacing + (count + 3) / 2
-        return BSpline.design_matrix(places, np.arange(count + 4.0), 3, extrapolate=True)
+        places = (np.arange(n) - (n - 1) / 2) / spacing + (count - 1) / 2
+        knots = np.minimum(places.astype(int).clip(1), count - 3)[:, None] + np.arange(-1, 3)
+        distances = np.abs(places[:, None] - knots)
+        weights = (np.maximum(2 - distances, 0) ** 3 - 4 * np.maximum(1 - distances, 0) ** 3) / 6
+        return sparse.csr_array((weights.ravel(), knots.ravel(), 4 * np.arange(n + 1)), (n, count))
 
     return sparse.csr_array(functools.reduce(sparse.kron, map(along, shape, _counts(shape, spacing))))
 

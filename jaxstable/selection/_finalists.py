@@ -30,7 +30,7 @@ def _noise_of(best: Candidate, stated: Noise) -> Noise:
         noise = noise._times(math.sqrt(best.factor))
         numbers = {name: getattr(noise, name) for name in ("std", "gain", "read_noise", "relative")}
         noise = replaced(noise, **{name: value and four_digits(value) for name, value in numbers.items()})
-    std = None if noise._grows and stated.std is None else noise.std
+    std = None if noise._grows() and stated.std is None else noise.std
     return replaced(noise, std=std, outliers=stated.outliers)._at(best.system.problem.data)
 
 

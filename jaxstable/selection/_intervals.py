@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from .._types import Floats, Indices
 from ..model._noise import Noise
@@ -44,6 +44,8 @@ def propagated(
 
     Also that number, and the log-evidence. The readings that are set `aside` count as values.
     """
+    from scipy.optimize import minimize_scalar  # slow to import
+
     unit = np.hypot(stds, (noise.rounding or 0) / math.sqrt(12))
     lower, upper = ((end - problem.at_centre) / unit for end in ends(noise, problem.data))
     is_interval, seen, own = lower < upper, seen / unit[:, None], stds / unit
@@ -68,7 +70,7 @@ def propagated(
         if not is_known:
             least = (noise.rounding or 0) / stds.max() / 100
             bracket = np.log([max(times / 2, least), 2 * max(times, least)])
-            best = optimize.minimize_scalar(
+            best = minimize_scalar(
                 lambda x: -log_probability(math.exp(x)), bounds=bracket, options={"xatol": _SETTLED}
             )
             times = math.exp(best.x)

@@ -34,7 +34,7 @@ class Proposal(NamedTuple):
 
 def is_known(stated: Noise) -> bool:
     """Whether its level is."""
-    return stated.std is not None or closed(stated)._grows
+    return stated.std is not None or closed(stated)._grows()
 
 
 def is_counted(noise: Noise, problem: Problem) -> bool:
@@ -47,7 +47,7 @@ def has_intervals(noise: Noise, problem: Problem) -> bool:
 
 
 def stds(noise: Noise, fitted: Floats) -> Floats:
-    if not noise._grows:
+    if not noise._grows():
         return np.broadcast_to(noise.std, fitted.shape)
     variances = noise._law(fitted)
     return np.sqrt(
@@ -57,7 +57,7 @@ def stds(noise: Noise, fitted: Floats) -> Floats:
 
 def log_prior(noise: Noise, stated: Noise, problem: Problem) -> float:
     """Of what was not stated. A limit could have been at any value."""
-    has_law = noise._grows and not closed(stated)._grows and not is_counted(noise, problem)
+    has_law = noise._grows() and not closed(stated)._grows() and not is_counted(noise, problem)
     limits = np.isfinite(noise.saturation or ()).sum() * (stated.saturation is None)
     is_correlated = bool(noise.correlation and not stated.correlation)
     effects = _EFFECT * (has_law + is_correlated + limits) + _LIKE_SIGNAL * (has_law + is_correlated)
@@ -194,7 +194,7 @@ def proposals(candidate: Candidate, field: Field | None, stated: Noise) -> list[
     def correlated(correlation: float) -> Proposal:
         return trial(replaced(noise, correlation=correlation or None, rounding=None))
 
-    found = [trial(noise)] if closed(stated)._grows else []
+    found = [trial(noise)] if closed(stated)._grows() else []
     if stated.gain is None and not (stated.relative or np.ndim(stated.std) or stated.rounding):
         laws = _laws(problem, noise, fitted, trial)
         found += [each for each in laws if stated.relative is None or not each.noise.relative]

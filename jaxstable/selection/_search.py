@@ -66,7 +66,7 @@ class JointSearch:
         return candidate
 
     def _depends_on_fit(self, noise: Noise) -> bool:
-        return noise._grows or _noises.has_intervals(noise, self.problem)
+        return noise._grows() or _noises.has_intervals(noise, self.problem)
 
     def _enter(self, search: Search, run: Callable[[], object]) -> None:
         search.found = []
@@ -84,7 +84,12 @@ class JointSearch:
         problem, stated = self.problem, self.stated
         noise = candidate.noise._times(math.sqrt(candidate.factor))
         size = np.max(_noises.stds(noise, problem.data))
-        if stated.rounding is None and problem.lattice and size < problem.step and not closed(stated)._grows:
+        if (
+            stated.rounding is None
+            and problem.lattice
+            and size < problem.step
+            and not closed(stated)._grows()
+        ):
             std = (
                 stated.std if self.is_known else math.sqrt(max(size**2 - problem.step**2 / 12, size**2 / 16))
             )
@@ -170,7 +175,7 @@ class JointSearch:
                 self._enter(search := self._searches[effects], functools.partial(search.run, sums))
         if self.found[0] is not best:
             self._other_noises([name_of(each) for each in self.found[:3]])
-        if (top := self.found[0]).noise._grows and not (
+        if (top := self.found[0]).noise._grows() and not (
             self.is_known or _noises.is_counted(top.noise, problem)
         ):
             quiet = np.quantile(top.system.readings.stds / readings.stds, 1 / 4) ** 2 * top.factor

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from . import _atoms, _bounds, _candidate
 from ._candidate import Candidate, Parts
-from ._fields import SMOOTHNESSES, Field
+from ._fields import ROUNDING, SMOOTHNESSES, Field
 from ._system import RATIOS, System, peak
 
 _SUMMITS = 10  # the most; and the range of a field over the height of its least
@@ -67,11 +66,12 @@ def with_peaks(field: Candidate) -> Candidate:
     system, prior = field.system, _candidate.expansion(field)
     fit = _candidate.posterior(field, prior)
     u = prior.shapes @ _bounds.nearest(system.problem, prior.shapes, fit, fit.mean)[0] / system.unit
-    u *= np.sign(u.mean() - np.median(u))
-    summits, found = signal.find_peaks(u, prominence=np.ptp(u) / _SUMMITS, width=0)
+    u = np.sign(u.mean() - np.median(u)) * u
+    u, bends = u - np.quantile(u, 1 / _SUMMITS), -np.diff(u, 2)
+    summits = 1 + np.flatnonzero((u[1:-1] > np.maximum(u[:-2], u.max() / _SUMMITS)) & (u[1:-1] >= u[2:]))
     if not 0 < len(summits) <= _SUMMITS or not system.peaks.size:
         return field
-    widths = found["widths"] / math.sqrt(8 * math.log(2)) / system.spacing
+    widths = np.sqrt(u[summits] / np.maximum(bends[summits - 1], ROUNDING * u.max())) / system.spacing
     nearest = _atoms.nearest_peaks(len(system.peaks), summits / (len(u) - 1), widths)
     places, first = np.unique(nearest, return_index=True)
-    return field._replace(parts={**field.parts, "peaks": (places, found["prominences"][first] ** 2)})
+    return field._replace(parts={**field.parts, "peaks": (places, u[summits[first]] ** 2)})

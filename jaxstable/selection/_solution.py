@@ -59,7 +59,7 @@ def placed(problem: Problem, recipe: Recipe, noise: Noise) -> Candidate:
         return System(problem, readings, recipe.unit, recipe.spacing)
 
     best = _from_scratch(system(_noises.first_readings(problem, noise)), family, noise)
-    for _ in range(_ROUNDS if has_intervals or noise._grows else 0):
+    for _ in range(_ROUNDS if has_intervals or noise._grows() else 0):
         if has_intervals:
             readings = _noises.with_intervals(best, noise, is_known=True).readings
         else:

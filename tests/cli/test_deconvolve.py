@@ -75,7 +75,7 @@ def test_a_table_is_restored_and_drawn(tmp_path):
 
 def test_says_when_it_did_not_converge(capsys):
     np.save("in.npy", SIGNAL)
-    assert run("in.npy --psf none -o out.npy --max-steps 2") == 0
+    assert run("in.npy --psf none -o out.npy --alpha 1 --max-steps 2") == 0
     assert "raise --max-steps" in capsys.readouterr().err
 
 

@@ -38,9 +38,8 @@ def calls(monkeypatch):
             else None
         )
         settings = {"scale": keywords["scale"] or float(data.mean())}
-        return SimpleNamespace(
-            value=2.0 * data, settings=settings, converged=True, notes=(), uncertainty=spread, psf=None
-        )
+        ends = {"converged": True, "notes": (), "uncertainty": spread, "psf": None, "set_aside": None}
+        return SimpleNamespace(value=2.0 * data, settings=settings, **ends)
 
     calls = []
     monkeypatch.setattr(_planes, "deconvolve", doubled)

@@ -53,14 +53,14 @@ def test_sure_of_a_stable_prior_is_near_the_true_error(stein, weight):
 
 def test_the_chosen_settings_are_near_the_best_of_a_sweep_against_the_truth():
     def error(data, **settings):
-        found = js.deconvolve(data, prior="edges", order=1, noise_std=1, noise="gaussian", **settings)
+        found = js.deconvolve(data, noise_std=1, noise="gaussian", **settings)
         return rms(found.value - truth)
 
     ratios = []
     for truth in (STEPS, 10 * np.sin(np.arange(200) / 12)):
         data = noisy(truth, 1)
         sweep = [
-            error(data, alpha=alpha, scale=scale, weight=weight)
+            error(data, alpha=alpha, scale=scale, weight=weight, order=1)
             for alpha in (0.3, 1.7)
             for scale in np.geomspace(0.01, 10, 4)
             for weight in np.geomspace(0.1, 100, 7)

@@ -105,12 +105,15 @@ def test_the_settings_repeat_the_result_and_it_is_the_mode_of_its_posterior(name
 
 
 def test_the_posterior_can_be_sampled():
-    result = js.reconstruct(blur, read(WAVE), INIT, uncertainty=True)
+    components = {"field": 1.0, "length": 20.0, "smoothness": 1.5}
+    result = js.reconstruct(blur, read(WAVE), INIT, components=components, noise_std=0.01)
     samples = js.sample_posterior(
         jax.random.key(0), result.posterior, result.value, draws=300, progress=False
     )
     np.testing.assert_allclose(samples.mean, result.value, atol=0.005)
-    assert 0.6 < np.median(samples.std / result.uncertainty.std) < 1.2
+    r, matrix = 3**0.5 * 59 * abs(X[:, None] - X) / 20, np.asarray(jax.jacfwd(blur)(INIT))
+    covariance = np.linalg.inv(np.linalg.inv((1 + r) * np.exp(-r) + 10) + matrix.T @ matrix / 0.01**2)
+    assert np.median(samples.std / np.sqrt(covariance.diagonal())) == pytest.approx(1, abs=0.06)
 
 
 def test_a_long_signal_with_a_traced_model():

@@ -84,5 +84,5 @@ def attached(
         )
         return solved[0] + own
 
-    count = 2 if is_affine and not noise._grows else _STEPS
+    count = 2 if is_affine and not noise._grows() else _STEPS
     return mode + lax.fori_loop(0, count, lambda _, moved: step(moved), jnp.zeros_like(mode))

@@ -223,7 +223,7 @@ def _in_full(recipe: Recipe, noise: Noise, *, has_law: bool) -> Settings:
     numbers = {"correlation": noise.correlation or 0.0, "rounding": noise.rounding or 0.0}
     if has_law:
         numbers |= {name: getattr(noise, name) or 0.0 for name in ("std", "gain", "offset", "relative")}
-        numbers["read_noise"] = noise.read_noise if noise._grows else noise.std
+        numbers["read_noise"] = noise.read_noise if noise._grows() else noise.std
     full = Noise(saturation=noise.saturation or (-np.inf, np.inf), **numbers)  # type: ignore[arg-type]
     return Settings(recipe._replace(components=components), full)
 

@@ -71,9 +71,9 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
 
 def as_found(noise: Noise, stated: Noise, data: Any, *, has_outliers: bool) -> Noise:
     """With the law as it was used, and the level that a repeat needs for that."""
-    std = None if noise._grows else noise.std
+    std = None if noise._grows() else noise.std
     found = replaced(noise, std=std, outliers=bool(has_outliers or stated.outliers))._at(data)
-    return replaced(found, std=noise.std) if noise._grows and math.isclose(found.std, noise.std) else found
+    return replaced(found, std=noise.std) if noise._grows() and math.isclose(found.std, noise.std) else found
 
 
 def _sources(problem: Problem, given: Given, choice: Choice) -> Iterator[tuple[_tiles.Tile, list[Any]]]:
@@ -82,7 +82,7 @@ def _sources(problem: Problem, given: Given, choice: Choice) -> Iterator[tuple[_
     if not others and not found:
         noise = replaced(choice.noise, saturation=choice.noise.saturation or (-math.inf, math.inf))
         absent = {name: 0.0 for name in ("correlation", "rounding") if getattr(noise, name) is None}
-        stated = replaced(noise, **absent, **({} if noise._grows else {"gain": 0.0}))
+        stated = replaced(noise, **absent, **({} if noise._grows() else {"gain": 0.0}))
         options = Options(given.sums, not choice.recipe.components.get("all_readings"))
         found = choose(problem, stated, options).candidates
     if not others and found[0].system.problem.nodes == problem.nodes:
