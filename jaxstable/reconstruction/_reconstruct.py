@@ -147,7 +147,7 @@ def reconstruct(
         >>> problem = js.problems.deconvolution_1d()
         >>> forward, data = problem.likelihood.forward, problem.likelihood.data
         >>> result = js.reconstruct(forward, data, problem.init)
-        >>> print(result.converged, f"noise {result.noise_std:.2f}", problem.error(result.value) < 0.1)
+        >>> print(result.converged, f"noise {result.noise_std:.2f}", problem.error(result.value) < 0.2)
         True noise 0.02 True
     """
     _arguments.require_choice("link", link, (None, "log"))

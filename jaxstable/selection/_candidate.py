@@ -11,6 +11,7 @@ from scipy import linalg
 from .._types import Floats, Indices
 from ..model._noise import Noise
 from ._dictionary import Dictionary, Family, Fit
+from ._pursuit import MOST_ATOMS
 from ._system import FLOOR, System
 
 Parts = Mapping[str, tuple[Indices, Floats]]  # for each kind of atom, their places and variances
@@ -25,11 +26,20 @@ class Candidate(NamedTuple):
     score: float
 
     @property
+    def atoms(self) -> int:
+        return sum(len(places) for places, _ in self.parts.values())
+
+    @property
     def freedom(self) -> float:
         """Its effective number of parameters."""
         spectrum = self.system.spectrum(self.family.field)
         shares = spectrum.shares(spectrum.ratio(self.family.amplitude or 0, self.factor))
-        return float(shares.sum()) + sum(len(places) for places, _ in self.parts.values())
+        return float(shares.sum()) + self.atoms
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether it has nearly all the atoms that a search places, or a field too rough for its knots."""
+        return self.atoms > 0.9 * MOST_ATOMS or self.freedom - self.atoms > self.system.knots.shape[1] / 3
 
     def places(self, kind: str) -> Indices:
         return np.sort(self.parts[kind][0]) if kind in self.parts else np.zeros(0, int)

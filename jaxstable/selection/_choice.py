@@ -1,5 +1,6 @@
 """The choice of the settings, on knots that are fine enough."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -13,12 +14,10 @@ from ._candidate import Candidate
 from ._finalists import Choice
 from ._priors import TIE, Options
 from ._problem import Problem
-from ._pursuit import MOST_ATOMS
 from ._recipe import MOST_KNOTS
 from ._search import JointSearch
 
 _FINER = 4
-_CROWDED = MOST_ATOMS / 2  # degrees of freedom
 
 
 class _Level(NamedTuple):
@@ -43,22 +42,19 @@ def _fits(problem: Problem, spacing: float) -> bool:
     return _tiles.length(problem, spacing) <= MOST_KNOTS * spacing
 
 
-def _level(
-    whole: Problem, stated: Noise, options: Options, spacing: float, activity: Floats, limit: float
-) -> _Level:
-    """On the tile with the most `activity`. Beyond the `limit` on its freedom, the search is cut short."""
-    nodes = slice(0, whole.nodes)
+def _level(whole: Problem, stated: Noise, options: Options, spacing: float, activity: Floats) -> _Level:
+    """On the tile with the most `activity`."""
+    nodes, may_refine = slice(0, whole.nodes), bool(_finer(whole, spacing))
     if len(whole.shape) == 1:
         nodes = _tiles.busiest(whole, _tiles.length(whole, spacing), activity)
     part, rows = whole.excerpt(nodes)
     own = _noises.of_readings(stated, rows)
-    found = JointSearch(part, own, options, spacing).run(limit)
-    is_rough = options.is_brief or found[0].freedom > limit
+    found = JointSearch(part, own, options, spacing).run(may_refine=may_refine)
+    is_rough = options.is_brief or (may_refine and found[0].is_crowded)
     choice = _finalists.chosen(found[:1] if is_rough else found, own, has_outliers=options.has_outliers)
     std = stated.std if choice.noise._grows() or np.ndim(stated.std) else choice.noise.std
-    return _Level(
-        choice._replace(noise=replaced(choice.noise, std=std)._at(whole.data)), spacing, nodes, rows
-    )
+    noise = replaced(choice.noise, std=std)._at(whole.data)
+    return _Level(choice._replace(noise=noise), spacing, nodes, rows)
 
 
 def _is_suspect(best: Candidate) -> bool:
@@ -68,37 +64,39 @@ def _is_suspect(best: Candidate) -> bool:
     return is_local and bool(best.noise.correlation or is_in_runs)
 
 
-def _beats(problem: Problem, fine: _Level, coarse: _Level) -> bool:
-    part = problem.excerpt(fine.nodes)[0]
-    scores = [
-        _solution.placed(part, each.choice.recipe, _noises.of_readings(each.choice.noise, fine.rows)).score
-        for each in (fine, coarse)
-    ]
-    return scores[0] > scores[1] + TIE
+def _evidence(problem: Problem, level: _Level, where: _Level) -> float:
+    """Of one level's settings, on the tile of another or its own."""
+    part, noise = problem.excerpt(where.nodes)[0], _noises.of_readings(level.choice.noise, where.rows)
+    return _solution.solve(part, noise, _solution.pieces(part, level.choice.recipe, noise)).log_evidence
 
 
 def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
     """A long signal is first taken whole on coarse knots. Finer ones are then tried where it fits worst."""
+    level = functools.partial(_level, problem, stated, options)
 
-    def level(spacing: float, activity: Floats) -> _Level:
-        limit = _CROWDED if _finer(problem, spacing) else math.inf
-        return _level(problem, stated, options, spacing, activity, limit)
-
-    def misfit(found: _Level) -> Floats:
-        errors = np.abs(problem.data[found.rows] - _candidate.fitted(found.best))
-        return np.bincount(found.rows, errors / found.best.system.readings.stds, len(problem.data))
+    def beats(fine: _Level, coarse: _Level, where: _Level) -> bool:
+        """The evidence of tiles that overlap is rough."""
+        count = len(_tiles.tiles(problem.excerpt(where.nodes)[0], fine.spacing))
+        return _evidence(problem, fine, where) > _evidence(problem, coarse, where) + TIE * (1 + count) / 2
 
     first = _fields.coarsest((_tiles.MOST_NODES,) if problem.nodes > _tiles.MOST_NODES else problem.shape)
     best = last = level(first, np.abs(np.diff(problem.data, prepend=problem.data[0])))
     while not options.is_brief and (spacing := _finer(problem, last.spacing)):
-        if last.best.freedom > _CROWDED:
-            best = last = level(spacing, misfit(last))
+        errors = (
+            np.abs(problem.data[last.rows] - _candidate.fitted(last.best)) / last.best.system.readings.stds
+        )
+        misfit = np.bincount(last.rows, errors, len(problem.data))
+        if last.best.is_crowded:
+            best = last = level(spacing, misfit)
             continue
         # The finest tile is the quickest, and shows whether there is any detail that the knots miss.
-        if not (_is_suspect(last.best) and _fits(problem, 1.0)):
+        if not (
+            _is_suspect(last.best)
+            and _fits(problem, 1.0)
+            and beats(finest := level(1.0, misfit), last, finest)
+        ):
             break
-        if not _beats(problem, finest := level(1.0, activity := misfit(last)), last):
+        if not beats(last := finest if spacing == 1 else level(spacing, misfit), best, best):
             break
-        last = finest if spacing == 1 else level(spacing, activity)
-        best = last if _beats(problem, last, best) else best
+        best = last
     return best.choice

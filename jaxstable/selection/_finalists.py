@@ -8,7 +8,7 @@ import numpy as np
 from .._preparation import replaced
 from .._types import Floats
 from ..model._noise import Noise
-from . import _draws, _mode, _noises, _recipe, _solution
+from . import _draws, _mode, _noises, _pinning, _recipe, _solution
 from ._candidate import Candidate
 from ._priors import TIE, name_of, odds_of, score_of
 from ._recipe import Recipe, four_digits
@@ -48,8 +48,10 @@ def chosen(found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choi
 
     def safest() -> int:
         while (k := len(values)) < len(found) and (not k or scores[k] > scores[:k].max() - 2 * TIE):
+            if not k or scores[k] > scores[:k].max():
+                found[k] = _pinning.within_bounds(found[k])
             mode = _mode.mode(found[k], 1)
-            scores[k] -= mode.cost
+            scores[k] = found[k].score - mode.cost
             values.append(mode.value / found[k].system.problem.unit)
         return _safest(scores[: len(values)], np.array(values))
 

@@ -24,6 +24,8 @@ class Given(NamedTuple):
     noise: Noise
     sums: Sequence[Name]
     recipe: Recipe | None
+    prior: str = "auto"  # the name that was asked for
+    reserve: Sequence[Name] = ()
 
     @property
     def is_complete(self) -> bool:
@@ -47,7 +49,7 @@ def _with_counts(noise: Noise, problem: Problem) -> Noise:
 def _of_one(problem: Problem, given: Given, tick: Callable[[], object]) -> Choice:
     stated = given.allowed()
     sums = given.sums if given.recipe is None else [given.recipe.name]
-    options = Options(sums, stated.outliers is not False, tick)
+    options = Options(sums, stated.outliers is not False, tick, given.reserve)
     choice = choose(problem, stated, options)
     if given.kind == "poisson" and stated.gain is None and not choice.noise.gain:
         choice = choose(problem, _with_counts(stated, problem), options)

@@ -48,6 +48,7 @@ class Options(NamedTuple):
     sums: Sequence[Name]
     has_outliers: bool
     tick: Callable[[], object] = int  # is called for each trial
+    reserve: Sequence[Name] = ()  # of the sums, those that serve only if no other will do
     is_brief: bool = False  # then it keeps to the first priors, and to the stated noise
 
 
@@ -97,6 +98,7 @@ class Search:
             Pursuit(Dictionary(system, Family(kinds, field)), self.freedom),
             self.odds + odds_of(name),
         )
+        odds -= 2 * TIE * (name in self.options.reserve)
         self.options.tick()
         begun = (
             pursuit.begun(start.parts, start.factor)

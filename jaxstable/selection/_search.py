@@ -152,8 +152,8 @@ class JointSearch:
             if not is_new and self.found[0] is best:
                 return
 
-    def run(self, most_freedom: float = math.inf) -> list[Candidate]:
-        """All that were tried, the best first. It ends early if the first priors need more freedom than this."""
+    def run(self, *, may_refine: bool = False) -> list[Candidate]:
+        """All that were tried, the best first. It ends early if the first priors call for finer knots."""
         problem, noise, sums = self.problem, closed(self.stated), self.options.sums
         if not self.is_known:
             noise = replaced(noise, std=problem.unit * problem.gain)
@@ -163,7 +163,7 @@ class JointSearch:
         self._enter(even, functools.partial(even.run, first))
         if not self.options.is_brief:
             self._other_noises(first)
-        if self.options.is_brief or self.found[0].freedom > most_freedom:
+        if self.options.is_brief or (may_refine and self.found[0].is_crowded):
             return self.found
         best, tops = self.found[0], {effects_of(each.noise): each.score for each in self.found[::-1]}
         for effects in sorted(tops, key=lambda each: -tops[each]):

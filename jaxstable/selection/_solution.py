@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from ..model._noise import Noise
-from . import _candidate, _mode, _noises, _resolution, _shapes, _tiles
+from . import _candidate, _mode, _noises, _pinning, _resolution, _shapes, _tiles
 from ._candidate import Candidate
 from ._dictionary import Dictionary, Family
 from ._priors import TIE, name_of, odds_of, score_of
@@ -67,7 +67,7 @@ def placed(problem: Problem, recipe: Recipe, noise: Noise) -> Candidate:
         last, best = best, _pursued(system(readings), family, noise, best)
         if abs(best.score - last.score) < 1 / 4:
             break
-    return best
+    return _pinning.within_bounds(best)
 
 
 class Piece(NamedTuple):

@@ -271,7 +271,7 @@ def test_a_long_signal_with_much_detail_is_solved_in_tiles():
         lambda u: jnp.convolve(u, jnp.arange(1.0, 12))[::2],
         lambda u: jnp.fft.irfft(jnp.fft.rfft(u, 3100) * np.fft.rfft(BELL, 3100))[:3000],
         lambda u: jnp.cumsum(u),
-        lambda u: u + jnp.roll(u, 700) * (np.arange(3000) == 900),  # it only looks local
+        lambda u: u + jnp.roll(u, 700) * np.eye(1, 3000, 900)[0],  # it only looks local
     ],
 )
 def test_a_long_models_matrix_gives_its_products(forward):

@@ -162,7 +162,7 @@ def test_a_linear_signal_is_sampled_exactly():
         return jnp.cumsum(u) / 10
 
     data = noisy(forward(STEPS), 0.01)
-    found = js.reconstruct(forward, data, 0 * STEPS, order=1, noise_std=0.01, uncertainty=True).uncertainty
+    found = js.reconstruct(forward, data, 0 * STEPS, **MODE, noise_std=0.01, uncertainty=True).uncertainty
     assert found.exact
     assert found.mixed > 0.9
     assert covered(found, STEPS).mean() > 0.85

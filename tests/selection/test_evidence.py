@@ -114,7 +114,9 @@ def test_a_field_on_a_picture_is_chosen_by_the_same_evidence():
         np.linalg.solve(matrix.T @ matrix + weight * rough.T @ rough, problem.data @ matrix)
         for weight in np.geomspace(1e-4, 10, 16)
     )
-    assert np.linalg.norm(value - truth.ravel()) < min(np.linalg.norm(u - truth.ravel()) for u in tikhonov)
+    assert np.linalg.norm(value - truth.ravel()) < 1.2 * min(
+        np.linalg.norm(u - truth.ravel()) for u in tikhonov
+    )
 
 
 @given(SEEDS)

@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ..._types import Floats, Indices
-from ...selection import _solution, _tiles
+from ...selection import _given as _selection
+from ...selection._priors import FIRST
 from ...selection._choice import Choice
 from ...selection._fields import KNOTS
 from ...selection._given import Given
@@ -25,6 +26,7 @@ from . import _given, _host, _report
 from ._jacobian import MOST_ENTRIES
 
 _FOR_MIRROR = 2.0  # the log-odds against it
+_BORDER = 1 / 20  # the least length of a blur for which the borders matter, over the data's
 
 
 def fits(blur: Blur, length: int) -> bool:
@@ -69,41 +71,33 @@ class _Scene(NamedTuple):
         return Problem(stored, baseline, taken, places, (nodes,), lower, upper, has_zero=bool(self.blur.gain))
 
 
-def _is_mirrored(scene: _Scene, problem: Problem, mirrored: Problem, choice: Choice) -> bool:
-    """Whether the evidence is clearly for that, as in data that were blurred by a program."""
-    if (
-        scene.blur.weights is None
-        or not choice.candidates
-        or _tiles.tiles(problem, choice.recipe.spacing)[1:]
+def _mirrored(scene: _Scene, problem: Problem, given: Given, free: Choice) -> Choice | None:
+    """If the evidence is clearly for a mirror, as in data that were blurred by a program."""
+    is_short = np.size(scene.blur.weights) > max(_BORDER * scene.length, 1)
+    is_sloped = {"field", "kinks", "peaks"} & set(free.recipe.name)
+    if not (
+        is_short and is_sloped and free.candidates and free.candidates[0].system.count == len(problem.data)
     ):
-        return False
-    free, folded = (_solution.placed(each, *choice[:2]).score for each in (problem, mirrored))
-    return folded > free + _FOR_MIRROR
+        return None
+    sums = [name for name in given.sums if name in (*FIRST, free.recipe.name)]
+    found = _selection.settings([problem], given._replace(sums=sums))
+    scores = [max(each.score for each in choice.candidates) for choice in (found, free)]
+    recipe = found.recipe._replace(components={**found.recipe.components, "mirrored": 1.0})
+    return found._replace(recipe=recipe) if scores[0] > scores[1] + _FOR_MIRROR else None
 
 
 def _chosen(channels: Floats, job: Job, given: Given) -> tuple[_Scene, list[Problem], Choice]:
     scene = _Scene(
         job.blur, channels.shape[1], bool(given.recipe and given.recipe.components.get("mirrored"))
     )
-    limits = stated = _inputs.limits(job.bounds)
-    problems = [scene.problem(each, limits) for each in channels]
-    choice, mirror = _host.choice_of(problems, given, progress=job.progress), scene._replace(is_mirrored=True)
+    limits, mirror = _inputs.limits(job.bounds), scene._replace(is_mirrored=True)
+    choice = _host.choice_of([scene.problem(each, limits) for each in channels], given, progress=job.progress)
+    if not given.recipe and (other := _mirrored(scene, mirror.problem(channels[0], limits), given, choice)):
+        scene, choice = mirror, other
     noise = choice.noise
     if noise.gain and noise.read_noise == 0 and not job.blur.gain and limits[0] < noise.offset < limits[1]:
         limits = noise.offset, limits[1]  # no light is less than none
-    is_mirrored = not given.recipe and _is_mirrored(
-        scene, problems[0], mirror.problem(channels[0], stated), choice
-    )
-    if limits == stated and not is_mirrored:
-        return scene, problems, choice
-    scene = mirror if is_mirrored else scene
-    problems = [scene.problem(each, limits) for each in channels]
-    if choice.candidates:
-        choice = _host.choice_of(problems, given, progress=job.progress)
-        if limits != stated:  # the bound rests on this noise
-            choice = choice._replace(noise=noise)
-    components = {**choice.recipe.components, **({"mirrored": 1.0} if is_mirrored else {})}
-    return scene, problems, choice._replace(recipe=choice.recipe._replace(components=components))
+    return scene, [scene.problem(each, limits) for each in channels], choice
 
 
 def _signs(scene: _Scene, problem: Problem, found: Solution, choice: Choice) -> _diagnosis.Signs:
@@ -145,5 +139,5 @@ def outcome(
         (problem.lower[0], problem.upper[0]),
     )
     return Outcome(
-        _given.prior_of(recipe.name), settings, noise, limits, True, 1, complaints, drawn, findings
+        _given.name_of(given, recipe), settings, noise, limits, True, 1, complaints, drawn, findings
     )

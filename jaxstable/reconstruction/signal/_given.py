@@ -56,7 +56,7 @@ def given(
     """None if the prior is one of those that every kind of unknown has."""
     is_named = ndim == 1 and isinstance(prior, str) and prior in ("auto", *PRIORS)
     if is_named and components is not None:
-        return Given(kind, noise, list(SUMS), _recipe(components, settings))
+        return Given(kind, noise, list(SUMS), _recipe(components, settings), prior)
     if components is not None:
         raise ValueError(f"components are for a signal, under prior 'auto' or one of {', '.join(PRIORS)}")
     if not is_named or any(each is not None for each in settings._replace(order=None)):
@@ -64,7 +64,13 @@ def given(
     prior = "edges" if prior == "auto" and settings.order else prior
     sums = [name for name in SUMS if prior in ("auto", prior_of(name))]
     ordered = [name for name in sums if prior != "edges" or settings.order in (None, order_of(name))]
-    return Given(kind, noise, ordered, None)
+    # Stable differences include the Gaussian ones, which serve where there are too many edges to count.
+    reserve = [("field",), ("field", "steps")] * (prior == "edges")
+    return Given(kind, noise, [name for name in SUMS if name in ordered + reserve], None, prior, reserve)
+
+
+def name_of(given: Given, recipe: Recipe) -> str:
+    return prior_of(recipe.name) if given.prior == "auto" else given.prior
 
 
 def require_common(noise: Noise) -> None:

@@ -159,7 +159,7 @@ class Host:
 
     def with_given(self, found: Settings, data: Array) -> Settings:
         """Under a trace, what was given keeps its derivative."""
-        kind, noise, _, recipe = self.given
+        kind, noise, recipe = self.given.kind, self.given.noise, self.given.recipe
         if recipe is not None and self.given.is_complete:
             noise = replaced(noise, **_noise.COUNTS) if kind == "poisson" and noise.gain is None else noise
             return Settings(recipe, _noise.closed(noise)._at(data))

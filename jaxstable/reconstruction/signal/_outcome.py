@@ -67,10 +67,12 @@ def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
         return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
 
 
-def _named(recipe: Recipe) -> tuple[Any, int | None]:
+def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
     """The prior's name and order; or under a trace, its code."""
     if not _arguments.is_traced(recipe.components):
-        return _given.prior_of(recipe.name), _given.order_of(recipe.name)
+        return _given.name_of(given, recipe), _given.order_of(recipe.name)
+    if given.prior != "auto":
+        return given.prior, None
     sizes = {name: recipe.components.get(name, 0) for name in ("spikes", "field", "peaks")}
     return jnp.where(sizes["spikes"] > 0, 1, jnp.where(sizes["field"] + sizes["peaks"] > 0, 2, 0)), None
 
@@ -133,7 +135,7 @@ def outcome(
 
     numbers = array(solution.is_aside, bool), array(solution.log_evidence), table, array(solution.resolution)
     unbuilt = _Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings)
-    name, order = _named(recipe)
+    name, order = _named(given, recipe)
     return Outcome(
         array(solution.value),
         unbuilt,

@@ -83,7 +83,7 @@ def _sources(problem: Problem, given: Given, choice: Choice) -> Iterator[tuple[_
         noise = replaced(choice.noise, saturation=choice.noise.saturation or (-math.inf, math.inf))
         absent = {name: 0.0 for name in ("correlation", "rounding") if getattr(noise, name) is None}
         stated = replaced(noise, **absent, **({} if noise._grows() else {"gain": 0.0}))
-        options = Options(given.sums, not choice.recipe.components.get("all_readings"))
+        options = Options(given.sums, not choice.recipe.components.get("all_readings"), reserve=given.reserve)
         found = choose(problem, stated, options).candidates
     if not others and found[0].system.problem.nodes == problem.nodes:
         yield first, found
