@@ -51,7 +51,7 @@ def _level(whole: Problem, stated: Noise, options: Options, spacing: float, acti
     own = _noises.of_readings(stated, rows)
     found = JointSearch(part, own, options, spacing).run(may_refine=may_refine)
     is_rough = options.is_brief or (may_refine and found[0].is_crowded)
-    choice = _finalists.chosen(found[:1] if is_rough else found, own, has_outliers=options.has_outliers)
+    choice = _finalists.chosen(part, found[:1] if is_rough else found, own, has_outliers=options.has_outliers)
     std = stated.std if choice.noise._grows() or np.ndim(stated.std) else choice.noise.std
     noise = replaced(choice.noise, std=std)._at(whole.data)
     return _Level(choice._replace(noise=noise), spacing, nodes, rows)

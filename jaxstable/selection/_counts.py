@@ -38,6 +38,13 @@ def log_prior(kind: str, count: int, runs: int, places: int) -> float:
     )
 
 
+def log_odds_of_pulses(places: Indices, sizes: Floats, nodes: int) -> float:
+    """A step is seldom undone soon after. Two that are close and of one sign are an edge between nodes."""
+    order = np.argsort(places)
+    gaps = np.diff(places[order])[np.diff(sizes[order] > 0)]
+    return -float(np.log1p(nodes / (len(places) + 1) / gaps / 2).sum())
+
+
 def runs_in(places: Indices) -> int:
     taken = set(places.tolist())
     return sum(place - 1 not in taken for place in taken)

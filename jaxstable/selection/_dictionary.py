@@ -136,9 +136,10 @@ class Dictionary:
             yield kind, places, _counts.runs_in(places), len(self.system.norms(kind))
 
     def log_prior(self, atoms: Indices) -> float:
-        return self._odds[atoms].sum() + sum(
+        counts = (
             _counts.log_prior(kind, len(at), runs, size) for kind, at, runs, size in self._counted(atoms)
         )
+        return float(self._odds[atoms].sum()) + sum(counts)
 
     def toggling(self, atoms: Indices) -> Floats:
         """For each atom, the log-odds of the prior for it, given the others among these."""
@@ -171,6 +172,8 @@ class Dictionary:
         variances, scales = np.full(count, self._wide), {}
         for number, kind in enumerate(self.family.kinds, 1):
             which, natural = self.kind_of[atoms] == number, self.natural[number]
+            if kind == "steps":
+                score += _counts.log_odds_of_pulses(atoms[which], means[which], system.problem.nodes)
             if not (scale := (self.family.scales or {}).get(kind)):
                 scale = _counts.scale(squares[which], natural)
                 score += _counts.log_prior_of_scale(scale, natural, which.sum())

@@ -11,6 +11,7 @@ from ..model._noise import Noise
 from . import _draws, _mode, _noises, _pinning, _recipe, _solution
 from ._candidate import Candidate
 from ._priors import TIE, name_of, odds_of, score_of
+from ._problem import Problem
 from ._recipe import Recipe, four_digits
 
 _MOST_REPEATS = 4
@@ -42,7 +43,7 @@ def _safest(scores: Floats, values: Floats) -> int:
     )
 
 
-def chosen(found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
+def chosen(problem: Problem, found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
     """Each that matters pays for the bounds. It scores no more than its settings do, when they are repeated."""
     scores, values = np.array([each.score for each in found]), list[Floats]()
 
@@ -61,7 +62,7 @@ def chosen(found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choi
         repeated[first] = _recipe.of_candidate(each, has_outliers=has_outliers), _noise_of(each, stated)
         if len(repeated) == _MOST_REPEATS or len(found) == 1:
             break
-        problem, odds = each.system.problem, odds_of(name_of(each))
+        odds = odds_of(name_of(each))
         again = _solution.placed(problem, *repeated[first])
         odds += _noises.log_prior(each.noise, stated, problem)
         if again.score + odds < each.score - TIE / 4:

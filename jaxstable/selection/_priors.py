@@ -106,7 +106,9 @@ class Search:
             else pursuit.begun({}, system.square / system.count)
         )
         fit = pursuit.best(begun, self.rival - TIE - odds)
-        score = fit.score + odds - _SHAPES * bool(field) + pursuit.volume(fit)
+        score = (
+            fit.score + odds - _SHAPES * (field not in (None, _shapes.stiff(system))) + pursuit.volume(fit)
+        )
         candidate = of_fit(pursuit.dictionary, fit, self.noise, score)
         if is_whole(candidate) and score > self.rival:
             self.rival, self.freedom = score, candidate.freedom

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,6 +46,7 @@ class Problem:
     has_zero: bool = True  # whether zero is a level that the unknown may well have
     is_on_zero: bool = False  # whether it has no other
     whole: "Problem | None" = None  # of which it is an excerpt
+    known: dict[Hashable, Any] = dataclasses.field(default_factory=dict)  # what was found under some settings
 
     @property
     def nodes(self) -> int:

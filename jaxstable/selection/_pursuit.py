@@ -65,7 +65,8 @@ class Pursuit:
         if self.dictionary.family.field is None or self.dictionary.family.amplitude:
             return fit
         here = np.searchsorted(RATIOS, fit.ratio)
-        ratios = RATIOS[max(here - side, 0) : here + side + 1]
+        # The score is flat where the field is lost in the noise, so the next maximum may be far.
+        ratios = RATIOS[max(here - side, 0) : here + side * (4 if fit.ratio < _SIDE**2 else 1) + 1]
         scores, factors = self.profile(fit, ratios)
         if ratios[best := scores.argmax()] == fit.ratio:
             return fit

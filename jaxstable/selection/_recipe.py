@@ -10,7 +10,7 @@ from ._fields import Field
 from ._priors import Name, name_of
 
 ATOMS = ("steps", "kinks", "peaks", "spikes")
-COMPONENTS = (*ATOMS, "field", "zero", "length", "smoothness", "knots", "all_readings", "mirrored")
+COMPONENTS = (*ATOMS, "field", "zero", "length", "smoothness", "knots", "all_readings")
 _PARTS = ("field", "zero", *ATOMS)  # in the order of a name
 MOST_KNOTS = 2048
 

@@ -100,7 +100,9 @@ class JointSearch:
             and candidate.factor > 4 * candidate.system.rounding
         ):
             taken = np.delete(problem.data, candidate.places("outliers"))
-            ends = [end if np.count_nonzero(taken == end) > 1 else None for end in (taken.min(), taken.max())]
+            levels, counts = np.unique(taken, return_counts=True)
+            usual = 1 if problem.lattice else counts[1:-1].max(initial=1)
+            ends = [levels[k] if counts[k] > usual else None for k in (0, -1)]
             for lower, upper in dict.fromkeys([(ends[0], None), (None, ends[1]), tuple(ends)]):
                 limits = (
                     -math.inf if lower is None else float(lower),

@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
+from .._preparation import replaced
 from .._types import Floats, Indices
 from ..model._noise import Noise
 from . import _candidate, _mode, _noises, _pinning, _resolution, _shapes, _tiles
@@ -51,6 +53,15 @@ def _from_scratch(system: System, family: Family, noise: Noise) -> Candidate:
 
 
 def placed(problem: Problem, recipe: Recipe, noise: Noise) -> Candidate:
+    """The choice of the settings has often found it already."""
+    law = replaced(noise, std=None if noise._grows() else noise.std, outliers=None)
+    leaves, structure = jax.tree.flatten((recipe, law))
+    if (key := (structure, *(np.float64(leaf).tobytes() for leaf in leaves))) not in problem.known:
+        problem.known[key] = _placed(dataclasses.replace(problem, known={}), recipe, noise)
+    return problem.known[key]
+
+
+def _placed(problem: Problem, recipe: Recipe, noise: Noise) -> Candidate:
     """The atoms, and in turn with them the Gaussian readings for a noise that depends on the fit."""
     problem = dataclasses.replace(problem, is_on_zero=bool(recipe.components.get("zero")))
     family, has_intervals = recipe.family(), _noises.has_intervals(noise, problem)

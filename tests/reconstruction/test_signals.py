@@ -239,14 +239,14 @@ def test_channels_of_unlike_kinds_share_a_prior_that_serves_both():
     np.testing.assert_array_equal(again.value, result.value)
 
 
-def test_a_mirror_at_the_borders_is_assumed_only_if_the_data_show_it():
-    ramp = np.arange(-20.0, 80)
-    seen = {True: blurred(ramp[20:-20]), False: blurred(ramp)[20:-20]}
-    for is_mirrored, clean in seen.items():
-        result = js.deconvolve(data := clean + 0.05 * normal(60), BELL)
-        assert ("mirrored" in result.components) == is_mirrored
-        np.testing.assert_allclose(result.value, ramp[20:-20], atol=0.1)
-        np.testing.assert_array_equal(js.deconvolve(data, BELL, **result.settings).value, result.value)
+def test_atoms_are_placed_with_a_bound_in_mind():
+    """The blur is a little too wide, so without the bound each edge would overshoot it."""
+    truth = np.repeat([0.0, 1.0, 0.0, 0.6], 30)
+    data = ndimage.gaussian_filter1d(truth, 2.7) + 0.005 * normal(120)
+    free, bounded = (js.deconvolve(data, BELL, prior="edges", bounds=(end, None)) for end in (None, 0))
+    assert free.value.min() < -0.05
+    assert bounded.value.min() == 0
+    assert np.abs(bounded.value[:25]).max() < 0.01
 
 
 def test_ruling_out_outliers_is_part_of_the_settings():

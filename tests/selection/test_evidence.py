@@ -90,6 +90,7 @@ def test_the_evidence_of_a_field_and_atoms_is_the_normal_density(seed, correlati
     fit = dictionary.fit(atoms, variances, ratio := dictionary.spectrum.ratio(0.8, 1.0), 1.0)
     priors = dictionary.log_prior(atoms) + system.log_prior(dictionary.spectrum.shares(ratio))
 
+    priors += _counts.log_odds_of_pulses(atoms[1:], fit.means[1:], 20)
     steps = np.arange(20)[:, None] >= [5, 13]
     steps = steps - steps.mean(axis=0)
     distances = abs(np.arange(20.0)[:, None] - np.arange(20))

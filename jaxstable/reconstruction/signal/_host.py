@@ -88,7 +88,14 @@ class Host:
     def __init__(self, given: Given, *, is_traced: bool, progress: bool = False) -> None:
         self.given, self.is_traced, self._progress = given, is_traced, progress and not is_traced
         self.choice: Choice | None = None  # the last one, outside a trace
+        self._problem: tuple[Linear, Problem] | None = None
         self._last: tuple[list[Any], list[_solution.Piece]] | None = None
+
+    def problem(self, linear: Linear) -> Problem:
+        """The last one is kept, with what is known of it."""
+        if (last := self._problem) is None or last[0] is not linear:
+            last = self._problem = linear, linear.problem()
+        return last[1]
 
     def _call(self, function: Callable[..., Any], like: Any, *arguments: Any) -> Any:
         """`like` has the shapes and dtypes of the result."""
@@ -140,7 +147,7 @@ class Host:
 
         def run(linear: Linear, recipe: Recipe | None, noise: Noise) -> Settings:
             given = _checked(linear, self.given._replace(recipe=recipe, noise=noise))
-            problem = linear.problem()
+            problem = self.problem(linear)
             _checks.require_readings(len(problem.data), must_choose=not given.is_complete)
             choice = choice_of([problem], given, progress=self._progress)
             if not self.is_traced:
@@ -174,7 +181,7 @@ class Host:
     def _pieces(self, linear: Linear, settings: Settings) -> tuple[Problem, Recipe, Noise]:
         given = _checked(linear, self.given._replace(kind="auto", **settings._asdict()))
         assert given.recipe is not None
-        return linear.problem(), given.recipe, _noise.closed(given.noise)
+        return self.problem(linear), given.recipe, _noise.closed(given.noise)
 
     def solved(self, linear: Linear, settings: Settings) -> Step:
         def run(linear: Linear, settings: Settings) -> Step:

@@ -119,7 +119,10 @@ def outcome(
         complaints, drawn, table = [], None, None
         if not is_traced:
             assert host.choice is not None
-            problem, table = found.linear.problem(), _report.candidates(host.choice, solution.log_evidence)
+            problem, table = (
+                host.problem(found.linear),
+                _report.candidates(host.choice, solution.log_evidence),
+            )
             complaints = _complaints(host, found, problem, suspect)
             noise = _report.as_found(noise, given.noise, problem.data, has_outliers=solution.is_aside.any())
             if asked:
