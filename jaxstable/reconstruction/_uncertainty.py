@@ -152,7 +152,7 @@ def gathered(
     if not np.isfinite(mean).all():
         message = "the draws are not finite, so there is no uncertainty. Check the model and the prior"
         warnings.warn(message, ConvergenceWarning, 3)
-    elif name != "hamiltonian" and (share := np.mean(rhat <= _MOST_MIXED_RHAT)) < _LEAST_MIXED:
+    elif name in ("gibbs", "nuts") and (share := np.mean(rhat <= _MOST_MIXED_RHAT)) < _LEAST_MIXED:
         message = f"the chains mixed at only {share:.0%} of the values, so the uncertainty is rough"
         warnings.warn(message, ConvergenceWarning, 3)
     priors = tuple(each.prior if isinstance(each, Drawn) else None for each in channels)

@@ -95,7 +95,7 @@ def _drawn(candidate: Candidate, rng: Generator) -> Iterator[Floats]:
         pulls = posterior.whitened(posterior.seen.T @ (discrepancy.seen @ extras)) / math.sqrt(factor)
         deviations = posterior.coloured(rng.normal(size=pulls.shape) - pulls)
         for deviation, extra in zip(deviations.T, (discrepancy.shapes @ extras).T, strict=True):
-            z = _bounds.nearest(problem, shapes, posterior, posterior.mean + deviation, extra)[0]
+            z = _bounds.nearest(problem, shapes, posterior, posterior.mean + deviation)[0]
             yield (problem.centre + extra + shapes @ z).clip(problem.lower, problem.upper)
 
 

@@ -1,5 +1,7 @@
 """The evidence and its parts, against dense algebra and SciPy."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -124,8 +126,11 @@ def test_a_field_on_a_picture_is_chosen_by_the_same_evidence():
 def test_the_nearest_point_within_bounds_is_the_bounded_least_squares_solution(seed):
     rng = np.random.default_rng(seed)
     matrix, data = rng.normal(size=(15, 10)), 3 * rng.normal(size=15)
-    problem, fit = problem_of(matrix, data, lower=0.0), _candidate.Gaussian(matrix, data)
-    z, distance, _ = _bounds.nearest(problem, np.eye(10), fit, fit.mean, -problem.centre)
+    problem, fit = (
+        dataclasses.replace(problem_of(matrix, data, lower=0.0), is_on_zero=True),
+        _candidate.Gaussian(matrix, data),
+    )
+    z, distance, _ = _bounds.nearest(problem, np.eye(10), fit, fit.mean)
     stacked = np.r_[matrix, np.eye(10)], np.r_[data, np.zeros(10)]
     expected, misfit = optimize.nnls(*stacked)
     np.testing.assert_allclose(z, expected, atol=1e-4)

@@ -135,7 +135,7 @@ def drawn(
 def unresolved(resolution: Floats) -> list[str]:
     """A warning for those who ask for error bars."""
     # A few nodes at an end are no region.
-    side = max(round(_REGION * max(resolution.shape)), 1)
+    side = round(_REGION * max(resolution.shape)) | 1
     labels, count = ndimage.label(
         ndimage.grey_closing(resolution, side, mode="constant", cval=1) < _UNRESOLVED
     )
