@@ -32,9 +32,13 @@ class Candidate(NamedTuple):
     @property
     def freedom(self) -> float:
         """Its effective number of parameters."""
+        return float(self.shares.sum()) + self.atoms
+
+    @property
+    def shares(self) -> Floats:
+        """The field's, in each direction of the readings."""
         spectrum = self.system.spectrum(self.family.field)
-        shares = spectrum.shares(spectrum.ratio(self.family.amplitude or 0, self.factor))
-        return float(shares.sum()) + self.atoms
+        return spectrum.shares(spectrum.ratio(self.family.amplitude or 0, self.factor))
 
     @property
     def is_crowded(self) -> bool:

@@ -65,38 +65,32 @@ def _is_suspect(best: Candidate) -> bool:
 
 
 def _evidence(problem: Problem, level: _Level, where: _Level) -> float:
-    """Of one level's settings, on the tile of another or its own."""
-    part, noise = problem.excerpt(where.nodes)[0], _noises.of_readings(level.choice.noise, where.rows)
-    return _solution.solve(part, noise, _solution.pieces(part, level.choice.recipe, noise)).log_evidence
+    """Of one level's settings on the tile of another, less what atoms gain by a count in each smaller tile."""
+    part, (recipe, noise, _) = problem.excerpt(where.nodes)[0], level.choice
+    noise, count = _noises.of_readings(noise, where.rows), len(_tiles.tiles(part, level.spacing))
+    found = _solution.solve(part, noise, _solution.pieces(part, recipe, noise))
+    return found.log_evidence - TIE / 2 * count * (recipe.name != ("field",))
 
 
 def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
     """A long signal is first taken whole on coarse knots. Finer ones are then tried where it fits worst."""
     level = functools.partial(_level, problem, stated, options)
-
-    def beats(fine: _Level, coarse: _Level, where: _Level) -> bool:
-        """The evidence of tiles that overlap is rough."""
-        count = len(_tiles.tiles(problem.excerpt(where.nodes)[0], fine.spacing))
-        return _evidence(problem, fine, where) > _evidence(problem, coarse, where) + TIE * (1 + count) / 2
-
     first = _fields.coarsest((_tiles.MOST_NODES,) if problem.nodes > _tiles.MOST_NODES else problem.shape)
-    best = last = level(first, np.abs(np.diff(problem.data, prepend=problem.data[0])))
-    while not options.is_brief and (spacing := _finer(problem, last.spacing)):
-        errors = (
-            np.abs(problem.data[last.rows] - _candidate.fitted(last.best)) / last.best.system.readings.stds
-        )
-        misfit = np.bincount(last.rows, errors, len(problem.data))
+    levels = [level(first, np.abs(np.diff(problem.data, prepend=problem.data[0])))]
+    while not options.is_brief and (spacing := _finer(problem, (last := levels[-1]).spacing)):
+        errors = np.abs(problem.data[last.rows] - _candidate.fitted(last.best))
+        misfit = np.bincount(last.rows, errors / last.best.system.readings.stds, len(problem.data))
         if last.best.is_crowded:
-            best = last = level(spacing, misfit)
+            levels = [level(spacing, misfit)]
             continue
+        if not (_is_suspect(last.best) and _fits(problem, 1.0)):
+            break
         # The finest tile is the quickest, and shows whether there is any detail that the knots miss.
-        if not (
-            _is_suspect(last.best)
-            and _fits(problem, 1.0)
-            and beats(finest := level(1.0, misfit), last, finest)
-        ):
+        finest = level(1.0, misfit)
+        lead = _evidence(problem, finest, finest) - _evidence(problem, last, finest)
+        if lead < -TIE * bool(last.best.noise.correlation):
             break
-        if not beats(last := finest if spacing == 1 else level(spacing, misfit), best, best):
-            break
-        best = last
-    return best.choice
+        levels.append(finest if spacing == 1 else level(spacing, misfit))
+    return (
+        max(levels, key=lambda each: _evidence(problem, each, levels[0])) if levels[1:] else levels[0]
+    ).choice

@@ -62,7 +62,8 @@ class Dictionary:
         self.kind_of = np.repeat(np.arange(len(norms)), np.diff(self.starts))
         # At its natural size one atom would explain a good part of the data.
         square = max(system.square, system.count)
-        self.natural = [math.sqrt(square / (np.median(each) or each.max() or 1)) / 2 for each in norms]
+        usual = [(each.size and (np.median(each) or each.max())) or 1 for each in norms]
+        self.natural = [math.sqrt(square / each) / 2 for each in usual]
         self._with_data = system.inner_products(self.kinds, system.data[:, None])[:, 0]
         modes = system.basis @ self.spectrum.vectors if family.field else np.zeros((system.count, 0))
         self._along, self._data_along = system.inner_products(self.kinds, modes), system.data @ modes

@@ -35,6 +35,10 @@ def _noise_of(best: Candidate, stated: Noise) -> Noise:
     return replaced(noise, std=std, outliers=stated.outliers)._at(best.system.problem.data)
 
 
+def _is_blank(candidate: Candidate) -> bool:
+    return set(candidate.parts) - {"trends"} == {"outliers"} and candidate.shares.sum() < 2
+
+
 def _safest(scores: Floats, values: Floats) -> int:
     """The estimate with the least expected relative error, if any of them may be the truth."""
     distances, spreads = np.linalg.norm(values[:, None] - values, axis=-1), values.std(axis=1)
@@ -45,6 +49,9 @@ def _safest(scores: Floats, values: Floats) -> int:
 
 def chosen(problem: Problem, found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
     """Each that matters pays for the bounds. It scores no more than its settings do, when they are repeated."""
+    # The readings were taken to show something, so they are unlikely to be mere outliers on a blank.
+    found = [each._replace(score=each.score - TIE * _is_blank(each)) for each in found]
+    found.sort(key=score_of, reverse=True)
     scores, values = np.array([each.score for each in found]), list[Floats]()
 
     def safest() -> int:

@@ -16,7 +16,7 @@ from ._candidate import Candidate
 from ._fields import Field, significant
 from ._problem import Problem, rms
 from ._shapes import climbed
-from ._system import RATIOS, Readings, Spectrum, Whitened
+from ._system import FOR_DETAIL, RATIOS, Readings, Spectrum, Whitened
 
 _EFFECT = -4.0  # the prior's log-odds for a further effect of the noise, with its one number
 _LIKE_SIGNAL = -3.0  # more for a correlation or a growth, which can pass for the signal's own detail
@@ -61,6 +61,7 @@ def log_prior(noise: Noise, stated: Noise, problem: Problem) -> float:
     limits = np.isfinite(noise.saturation or ()).sum() * (stated.saturation is None)
     is_correlated = bool(noise.correlation and not stated.correlation)
     effects = _EFFECT * (has_law + is_correlated + limits) + _LIKE_SIGNAL * (has_law + is_correlated)
+    effects -= is_correlated * FOR_DETAIL * problem.sharpness  # then it is just like a rough field
     if limits:  # instruments are set so that few readings are clipped
         effects -= noise._is_clipped(problem.data).sum() ** 2 / len(problem.data)
     return effects - limits * math.log(1 + np.ptp(problem.data) / problem.step)
@@ -195,10 +196,14 @@ def proposals(candidate: Candidate, field: Field | None, stated: Noise) -> list[
         return trial(replaced(noise, correlation=correlation or None, rounding=None))
 
     found = [trial(noise)] if closed(stated)._grows() else []
+    # Noise that is fainter than its level would fit any effect better that leaves less to chance.
+    square = np.mean(((problem.data - fitted) / now.stds) ** 2) / candidate.factor
+    if 4 * square < 1 - candidate.freedom / len(fitted):
+        return found
     if stated.gain is None and not (stated.relative or np.ndim(stated.std) or stated.rounding):
         laws = _laws(problem, noise, fitted, trial)
         found += [each for each in laws if stated.relative is None or not each.noise.relative]
-    if stated.correlation is None and not is_clipped.any() and not stated.rounding:
+    if stated.correlation is None and not (is_clipped.any() or stated.rounding):
         found.append(_climbed(_CORRELATIONS, _CORRELATIONS.index(noise.correlation or 0.46), correlated))
     return found
 

@@ -15,6 +15,7 @@ Matrix = Floats | sparse.csr_array | LinearOperator
 
 _FINEST, _OFF_LATTICE = 1e-7, 1e-3  # of the data's range, as in single precision; of a step
 _TELLING, _MOST_STEPS = 8, 256
+_FLAT = 1e-12  # the least spread of the data, over their size
 
 
 def dense(matrix: Floats | sparse.sparray) -> Floats:
@@ -62,6 +63,11 @@ class Problem:
         """The readings of u = 1."""
         return self.matrix @ np.ones(self.nodes)
 
+    @functools.cached_property
+    def sharpness(self) -> float:
+        """From 0 to 1: how much of the finest detail it passes."""
+        return min(rms(self.matrix @ (-1.0) ** np.arange(self.nodes)) / self.gain, 1.0) ** 2
+
     @property
     def sees_level(self) -> bool:
         """A derivative or a wavelet passes far less of a constant than of white noise."""
@@ -82,7 +88,7 @@ class Problem:
     @functools.cached_property
     def unit(self) -> float:
         """Of the unknown: about its distance from the centre."""
-        spread = rms(self.data - self.at_centre) or rms(self.data)
+        spread = max(rms(self.data - self.at_centre), _FLAT * rms(self.data))
         return spread / max(self.gain, rms(self.constant)) or 1.0
 
     @functools.cached_property

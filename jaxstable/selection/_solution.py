@@ -117,8 +117,9 @@ def solve(problem: Problem, noise: Noise, found: Iterable[Piece]) -> Solution:
         fixed[tile.core] = tile.own(_resolution.of_candidate(candidate, mode.value))
         is_held[tile.nodes.start + mode.held] = True
         is_own = (middles[rows] >= tile.core.start) & (middles[rows] < tile.core.stop)
-        score += (candidate.score - mode.cost) * is_own.mean()
-        odds = odds_of(name_of(candidate))
+        shared = float(candidate.system.log_prior(candidate.shares))  # all the tiles have one amplitude
+        score += (candidate.score - mode.cost - shared) * is_own.mean()
+        odds = odds_of(name_of(candidate)) + shared
         own = rows[is_own]
         is_aside[own] = np.isin(np.flatnonzero(is_own), candidate.places("outliers"))
         readings[own], stds[own] = mode.readings.values[is_own], mode.readings.stds[is_own]

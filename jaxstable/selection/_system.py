@@ -17,12 +17,12 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._types import Floats, Indices
 from . import _atoms, _fields
 from ._fields import ROUNDING, Field, significant
-from ._problem import Matrix, Problem, dense, product
+from ._problem import Matrix, Problem, dense, product, rms
 
 RATIO_STEP = math.log(10) / 4
 RATIOS = np.exp(np.arange(-2 * math.log(10), -math.log(ROUNDING), RATIO_STEP))  # for a field's first mode
 # A field with this many degrees of freedom loses half of these log-odds: detail is more often edges.
-_DETAIL, _FOR_DETAIL = 25, 16.0
+_DETAIL, FOR_DETAIL = 25, 16.0
 FLOOR = 100 * ROUNDING  # a misfit below this share of the data's square is lost in rounding
 
 
@@ -70,7 +70,7 @@ class Whitened:
         self.data = self.whitening @ (readings.values - problem.at_centre)
         self.count, self.square = len(self.data), float(self.data @ self.data)
         least, most = readings.factors
-        floor = FLOOR * self.square / self.count
+        floor = FLOOR * self.square / self.count + (ROUNDING * rms(self.whitening @ readings.values)) ** 2
         # Below this factor the probabilities of a reading's values would add up to more than 1.
         self.rounding = max(floor, ((problem.lattice or 0) * self.whitening.diagonal().max()) ** 2 / 4)
         self.least = max(least, floor if least else self.rounding) or 1.0
@@ -120,7 +120,7 @@ class Whitened:
         ) ** 2 / self.count
         flat = np.log(np.maximum(information, ROUNDING) / (1 + information)) / 2 - math.log(len(RATIOS))
         squares = (shares.sum(axis=-1) / _DETAIL) ** 2
-        return flat - _FOR_DETAIL * squares / (1 + squares)
+        return flat - FOR_DETAIL * squares / (1 + squares)
 
 
 def peak(log_probabilities: Floats) -> tuple[int, float]:
