@@ -68,6 +68,6 @@ def fit(result: Reconstruction | Deconvolution, *, axes: Sequence[Axes] | None =
         _pictures(data, fitted, axes)
         return axes
     is_aside = np.zeros(data.size, bool) if result.set_aside is None else np.ravel(result.set_aside)
-    rows = (np.append(x.real, x.imag) if is_complex else x.ravel() for x in (data, fitted))
-    _lines(*rows, np.tile(is_aside, 1 + is_complex), axes)  # type: ignore[call-arg]
+    data, fitted = (np.append(x.real, x.imag) if is_complex else x.ravel() for x in (data, fitted))
+    _lines(data, fitted, np.tile(is_aside, 1 + is_complex), axes)
     return axes

@@ -130,7 +130,7 @@ def require_readings(count: int, *, must_choose: bool) -> None:
 
 
 def require_informative(task: Task, *, must_choose: bool) -> None:
-    require_readings(np.count_nonzero(~np.isnan(np.asarray(task.likelihood.data))), must_choose=must_choose)
+    require_readings(int((~np.isnan(np.asarray(task.likelihood.data))).sum()), must_choose=must_choose)
     prediction, slope = task.prediction_and_slope()
     for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
         if count := np.count_nonzero(~np.isfinite(values)):

@@ -77,13 +77,14 @@ def outcome(
     fitted: Floats,
     varying: list[int],
     job: Job,
+    known: Noise,
     families: list[Family],
     fixed: Settings,
     asked: _drawing.Request | None,
 ) -> Outcome:
     """It overwrites the `varying` channels of the data with their estimates, and fills those of `fitted`."""
     blur, own = job.blur, values if len(varying) == len(values) else values[varying]
-    plan = _plan.made(own, blur, job.bounds, job.kind, job.noise, families, fixed, job.progress)
+    plan = _plan.made(own, blur, job.bounds, job.kind, known, families, fixed, job.progress)
     (family, settings), unit, signs, drawn, converged, steps = plan.choice, plan.unit, [], {}, True, 0
     for k, base, whole in zip(varying, plan.levels, plan.channels, strict=True):
         channel, ground = whole.grounded(family)

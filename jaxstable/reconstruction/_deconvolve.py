@@ -17,6 +17,7 @@ from .._threads import one_blas_thread
 from .._warnings import ConvergenceWarning, ModelWarning
 from ..model import _noise
 from ..model._noise import Noise
+from ..selection._noises import is_known
 from . import _checks, _deblurring, _drawing, _findings, _inputs, _uncertainty
 from ._deblurring import Job, Outcome
 from ._family import Settings
@@ -196,7 +197,13 @@ def deconvolve(
     _arguments.require_count("max_steps", max_steps)
     if hasattr(prior, "log_prob"):
         raise ValueError("deconvolve takes a prior's name. For a prior of your own, use reconstruct")
-    named = {"alpha": alpha, "scale": scale, "weight": weight, "noise_std": noise_std, "tolerance": tolerance}
+    named: dict[str, Any] = {
+        "alpha": alpha,
+        "scale": scale,
+        "weight": weight,
+        "noise_std": noise_std,
+        "tolerance": tolerance,
+    }
     effects = gain, offset, read_noise, saturation, outliers, relative, correlation, rounding
     named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
     named |= {
@@ -235,7 +242,10 @@ def deconvolve(
             found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
         elif varying:
             _given.require_common(stated)
-            found = _deblurring.outcome(values, fitted, varying, job, families, fixed, asked)
+            is_open = noise == "auto" and not is_known(stated)
+            is_signal = values.ndim == 2 and _blurred.fits(blur, values.shape[1])
+            known = _blurred.noise_alone(values[varying], job) if is_open and is_signal else stated
+            found = _deblurring.outcome(values, fitted, varying, job, known, families, fixed, asked)
         else:
             own = families[0].filled(fixed)
             chosen = Settings(own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
@@ -259,6 +269,7 @@ def deconvolve(
         findings = findings._replace(
             set_aside=given.shaped(findings.set_aside) > 0, resolution=given.shaped(findings.resolution)
         )
-    ends: Any = found.converged, found.steps, notes, complaints, spread, used_psf
+    ends = found.converged, found.steps, notes, complaints, spread, used_psf
     readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
-    return Deconvolution(shaped, found.prior, *found.settings[:4], found.noise, *ends, *readings, *findings)
+    fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings
+    return Deconvolution(shaped, found.prior, *fields)

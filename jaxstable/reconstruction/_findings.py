@@ -18,8 +18,8 @@ with_shared_text = filled(
             and the next two are None unless there are `components`.
         log_evidence: The logarithm of the data's probability density under the settings, with the unknown
             integrated out. On the same data, the better of two forward models has the greater one.
-        candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each row
-            has a `prior`, a `noise`, a `log_evidence` and a `probability`. None without a search, under
+        candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each
+            row has a `prior`, a `noise`, a `log_evidence` and a `probability`. None without a search, under
             `jit`, and for several channels.
         resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Without
             `components`, only `reconstruct` has it, for a small problem with `uncertainty`.

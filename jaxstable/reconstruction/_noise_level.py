@@ -9,7 +9,7 @@ from scipy import special
 
 from .._types import Floats
 from ..operators._differences import squared_gain
-from ._outliers import MAD_TO_STD, filled
+from ._outliers import MAD_TO_STD
 
 BLIND_SPOTS = 4  # the `patterns` of which a blurred scene holds least, and so the noise most
 
@@ -17,10 +17,8 @@ _FLOOR = 1e-3  # of the data's range; noise-free data still need a likelihood
 _CLIP = 3.0  # standard deviations
 _CLIPPED_VARIANCE = 1 - _CLIP * np.exp(-(_CLIP**2) / 2) * (2 / np.pi) ** 0.5 / special.erf(_CLIP / 2**0.5)
 _MANY_LEVELS = 32
-_BLOCKS, _LONGEST_BLOCK, _MOST_WANDER = 100, 40, 8.0
 _PATCH = {1: 15, 2: 11, 3: 5}
 _SAMPLES, _LEAST_SAMPLES = 100_000, {1: 400, 2: 4000, 3: 4000}
-_CLEARLY_LESS = 0.8  # than the finest detail of a signal, whose few readings give two rough estimates
 
 
 def _detail(data: Floats) -> Floats:
@@ -73,20 +71,5 @@ def estimate_noise_std(data: Floats, psf: Floats | None) -> float:
     detail = _detail(data)
     std = robust_std(detail) if detail.size else 0.0
     if psf is not None and (detail := _unblurrable_detail(data, psf)).size >= _LEAST_SAMPLES[data.ndim]:
-        other = robust_std(detail)
-        std = other if other < (_CLEARLY_LESS if data.ndim == 1 else 1) * std else std
+        std = min(std, robust_std(detail))
     return max(std, floor)
-
-
-def slow_variance(signal: Floats) -> float:
-    """How much more the noise of a signal wanders than white noise of variance 1 would; at least 1.
-
-    First differences of the means of blocks are misled by slopes, and fourth ones by many steps, so
-    the smaller estimate counts.
-    """
-    length = min(len(signal) // _BLOCKS, _LONGEST_BLOCK)
-    if length < 2:
-        return 1.0
-    means = filled(signal)[: len(signal) // length * length].reshape(-1, length).mean(axis=1)
-    stds = [MAD_TO_STD * np.median(np.abs(np.diff(means, k))) / special.comb(2 * k, k) ** 0.5 for k in (1, 4)]
-    return float(np.clip(length * min(stds) ** 2, 1, _MOST_WANDER))

@@ -83,10 +83,7 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     sharpness = np.where(is_inner, _sharpness(psf), _MOST_SHARPNESS)
     is_isolated = excess[places] > sharpness * scene
     # Where much stands out, as fine detail or compression does, some does so alone. Then it must be large.
-    details = is_isolated.size
-    if data.ndim == 1 and is_slight(psf):  # the running median keeps a signal's steps, and they count too
-        details = np.count_nonzero(np.abs(np.diff(whole)) > _ISOLATED * 2**0.5 * stds[1:]) / 2
-    if is_isolated.sum() < _LEAST_SHARE * details:
+    if is_isolated.sum() < _LEAST_SHARE * is_isolated.size:
         low, high = median.min(), median.max()
         is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
         is_isolated &= is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)

@@ -203,8 +203,10 @@ def reconstruct(
         used, settings = _detection.of_kind(noise, stated, stated, data), family.filled(given)
         if wanted:
             seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
+            is_open = is_named and init.ndim == 1 and noise == "auto" and not is_known(stated)
+            own_noise = _outcome.noise_alone(trial, stated) if is_open else stated
             used, (family, settings), complaints = _choice.choose(
-                task_with, noise, stated, families, given, seed, progress
+                task_with, noise, own_noise, families, given, seed, progress
             )
         used, chosen = used._at(data), family.prior(settings)
         chosen = chosen if levels is None else binary(chosen, levels, init)
@@ -216,7 +218,7 @@ def reconstruct(
             seen = jax.device_get((data, predicted(trial.likelihood, found.value), used, found.value, limits))
             signs = _diagnosis.signs(*seen, is_noise=_diagnosis.is_rough(seen[3]))
             complaints = _diagnosis.complaints([signs], stated, _WRONG_MODEL, has_bounds=limits is not None)
-            complaints = complaints or _diagnosis.blank(*seen[:2], _WRONG_MODEL)
+            complaints = complaints or _diagnosis.blank(seen[0], seen[1], _WRONG_MODEL)
         own = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
         drawn = own and _drawing.drawn(task._replace(init=found.value), family, settings, own, to_values)
         if (fixed := drawn and _outcome.resolution(trial, used, found.value)) is not None:
@@ -244,12 +246,13 @@ def _finished(found: Outcome, task: Task, forward: Any, bounds: Any) -> Reconstr
     spread = found.drawn and _uncertainty.gathered(
         [found.drawn], lambda one: one[0].astype(task.init.dtype), _limits_of_values(task, bounds)
     )
-    fitted = predicted(task.likelihood, found.mode)
+    own = predicted(task.likelihood, found.mode)
     fitted, residuals, set_aside = (
         _forward.as_given(forward, each)
-        for each in (fitted, task.likelihood.data - fitted.astype(task.init.dtype), found.findings.set_aside)
+        for each in (own, task.likelihood.data - own.astype(task.init.dtype), found.findings.set_aside)
     )
     name, code = (found.prior, None) if isinstance(found.prior, str | None) else (None, found.prior)
     ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
     findings = found.findings._replace(set_aside=set_aside)
-    return Reconstruction(value, found.posterior, name, code, *found.settings, found.noise, *ends, *findings)
+    fields: Any = *found.settings, found.noise, *ends, *findings
+    return Reconstruction(value, found.posterior, name, code, *fields)

@@ -19,7 +19,6 @@ from ..operators import _window
 from ._channel import Channel, Model
 from ._family import Family, Settings
 from ._named import Smooth, Texture
-from ._noise_level import slow_variance
 from ._search import Lattice, Search
 from ._trials import Trials
 
@@ -52,9 +51,6 @@ class _Part:
         self.noise = self._emphasised(noise)
         passed = np.mean(gain > _LEAST_GAIN) ** min(1, 2 / data.ndim)  # of a volume, as in one slice
         self.by_octave = np.clip(_BY_OCTAVE / passed, _LEAST_BY_OCTAVE, _MOST_BY_OCTAVE)
-        # Where there are outliers, the rest of the noise is seldom white.
-        wanders = model.noise.outliers and model.noise.gain is None and data.ndim == 1
-        self._wander = slow_variance(start) if wanders else 1
 
     def _emphasised(self, values: Floats) -> Floats:
         values = np.where(np.isnan(self.target), 0, values).astype(self.emphasis.dtype)
@@ -66,7 +62,7 @@ class _Part:
         ends = self.nudged[0].model.noise.saturation or (None, None)
         fits = (np.clip(self.nudged[0].at_data(each), *ends) for each in predictions)
         up, down = (self._emphasised(fit - self.target) for fit in fits)
-        return (up**2 + down**2).sum() / 2, self._wander * (self.noise * (up - down)).sum() / (2 * _NUDGE)
+        return (up**2 + down**2).sum() / 2, (self.noise * (up - down)).sum() / (2 * _NUDGE)
 
 
 def _usual_for_texture(model: Model) -> int:

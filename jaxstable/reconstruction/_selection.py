@@ -18,7 +18,7 @@ from ._search import Search
 
 _BRIGHTEST, _CONCENTRATED = 0.1, 0.8  # a share of the nodes, and the least share of the energy in them
 _SMOOTH = 0.12  # the most energy of the second differences, over that of the first
-_BAND_PASS, _NO_BLUR = 0.1, 2.0  # the most gains for a constant, at which edges may hide spikes
+_BAND_PASS = 0.1  # the most gain for a constant, at which edges may hide spikes
 _TEXTURE_SIDE = 32  # the least
 
 
@@ -73,10 +73,10 @@ def select(
         entries.append((judge.risk(settings), judge, settings))
         entries.sort(key=lambda entry: entry[0])
 
-    is_signal, openings = len(shape) == 1, edges.search.openings()
+    openings = edges.search.openings()
     first = min(openings, key=edges.risk)
     is_flat = first == openings[0]
-    if constant_gain < (_NO_BLUR if is_signal else _BAND_PASS) or _is_concentrated(edges.estimates(first)):
+    if constant_gain < _BAND_PASS or _is_concentrated(edges.estimates(first)):
         spikes = judge_of(others[Spikes])
         if (
             not spikes.knows_noise
@@ -90,11 +90,9 @@ def select(
         if opening < edges.risk(first) or not is_flat:
             enter(texture)
     is_beaten = bool(entries) and entries[0][0] < edges.risk(first)
-    if not is_beaten or (constant_gain >= _BAND_PASS and (is_flat or is_signal)):
+    if not is_beaten or (constant_gain >= _BAND_PASS and is_flat):
         enter(edges)
     _, judge, settings = entries[0]
-    if (is_signal and not (is_beaten and constant_gain < _BAND_PASS)) or _is_smooth(
-        judge.estimates(settings)
-    ):
+    if _is_smooth(judge.estimates(settings)):
         enter(judge_of(others[Smooth]))
     return Choice(entries[0][1].search.lattice.family, entries[0][2])

@@ -56,8 +56,9 @@ def of_fit(dictionary: Dictionary, fit: Fit, noise: Noise, score: float) -> Cand
 
 
 def atoms_of(system: System, parts: Parts) -> tuple[Floats, Floats]:
-    """In the columns, at their prior's size: each in the unknown, and in the readings before the whitening."""
-    shapes, errors = [np.zeros((system.problem.nodes, 0))], [np.zeros((system.count, 0))]
+    """In the columns, at their prior's size: in the unknown, and in the readings before the whitening."""
+    shapes: list[Floats] = [np.zeros((system.problem.nodes, 0))]
+    errors: list[Floats] = [np.zeros((system.count, 0))]
     for kind, (places, variances) in parts.items():
         shapes.append(system.unit * system.shapes(kind, places) * np.sqrt(variances))
         is_error = kind == "outliers"
@@ -79,7 +80,7 @@ class Expansion(NamedTuple):
 
 def field_of(system: System, family: Family) -> Expansion:
     problem = system.problem
-    if family.field is None:
+    if family.field is None or family.amplitude is None:
         return Expansion(np.zeros((problem.nodes, 0)), np.zeros((system.count, 0)))
     modes = system.unit * family.amplitude * family.field.modes(problem.shape, system.spacing)
     return Expansion(system.knots @ modes, system.unwhitened(system.basis @ modes) / system.unit)

@@ -65,7 +65,7 @@ def _is_suspect(best: Candidate) -> bool:
 
 
 def _evidence(problem: Problem, level: _Level, where: _Level) -> float:
-    """Of one level's settings on the tile of another, less what atoms gain by a count in each smaller tile."""
+    """Of a level's settings on the tile of another, less what atoms gain by a count in each tile."""
     part, (recipe, noise, _) = problem.excerpt(where.nodes)[0], level.choice
     noise, count = _noises.of_readings(noise, where.rows), len(_tiles.tiles(part, level.spacing))
     found = _solution.solve(part, noise, _solution.pieces(part, recipe, noise))
@@ -79,7 +79,8 @@ def choose(problem: Problem, stated: Noise, options: Options) -> Choice:
     levels = [level(first, np.abs(np.diff(problem.data, prepend=problem.data[0])))]
     while not options.is_brief and (spacing := _finer(problem, (last := levels[-1]).spacing)):
         errors = np.abs(problem.data[last.rows] - _candidate.fitted(last.best))
-        misfit = np.bincount(last.rows, errors / last.best.system.readings.stds, len(problem.data))
+        misfit = np.zeros(len(problem.data))
+        misfit[last.rows] = errors / last.best.system.readings.stds
         if last.best.is_crowded:
             levels = [level(spacing, misfit)]
             continue

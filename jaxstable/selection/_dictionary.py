@@ -169,7 +169,9 @@ class Dictionary:
         means, covariance = whitened @ inverse, inverse.T @ inverse
         score += evidence + system.log_prior(shares)
         squares, used = means**2 + factor * covariance.diagonal(), relative * factor
-        score += np.sum(self._of_signs(self.kind_of[atoms], means, 1 / (factor * covariance.diagonal())))
+        score += float(
+            np.sum(self._of_signs(self.kind_of[atoms], means, 1 / (factor * covariance.diagonal())))
+        )
         variances, scales = np.full(count, self._wide), {}
         for number, kind in enumerate(self.family.kinds, 1):
             which, natural = self.kind_of[atoms] == number, self.natural[number]

@@ -48,7 +48,7 @@ def _safest(scores: Floats, values: Floats) -> int:
 
 
 def chosen(problem: Problem, found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
-    """Each that matters pays for the bounds. It scores no more than its settings do, when they are repeated."""
+    """Each that matters pays for the bounds, and scores no more than a repeat of its settings does."""
     # The readings were taken to show something, so they are unlikely to be mere outliers on a blank.
     found = [each._replace(score=each.score - TIE * _is_blank(each)) for each in found]
     found.sort(key=score_of, reverse=True)

@@ -76,6 +76,16 @@ def settings(problems: Sequence[Problem], given: Given, tick: Callable[[], objec
     return Choice(recipe, noise, [])
 
 
+def noise_alone(problems: Sequence[Problem], stated: Noise) -> Noise:
+    """For a prior that the evidence does not score. Its likelihood takes the readings one by one."""
+    plain = replaced(stated, relative=0.0, correlation=0.0, rounding=0.0)
+    recipe, noise, _ = settings(problems, Given("auto", plain, FIRST, None))
+    solutions = (_solution.solve(each, noise, _solution.pieces(each, recipe, noise)) for each in problems)
+    found = replaced(noise, outliers=bool(stated.outliers) or any(each.is_aside.any() for each in solutions))
+    law = {"std": None} if found.gain else {"gain": 0.0, "offset": 0.0, "read_noise": 0.0}
+    return replaced(found, saturation=noise.saturation or _NO_EFFECTS["saturation"], **law)
+
+
 def likelier_noise(problem: Problem, given: Given, choice: Choice) -> tuple[Noise, bool] | None:
     """The noise that the data call for, if what was given is far from it; and whether it has outliers."""
     if not choice.candidates or (given.kind == "auto" and not _noises.is_known(given.noise)):

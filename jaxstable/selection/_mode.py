@@ -44,7 +44,7 @@ def mode(candidate: Candidate, rounds: int = _ROUNDS) -> Mode:
     parts = {k: (at, v * _ASIDE**2 if k == "outliers" else v) for k, (at, v) in candidate.parts.items()}
     prior, std = _candidate.expansion(candidate._replace(parts=parts)), math.sqrt(candidate.factor)
     scales, data = _scales(candidate, prior.seen.shape[1]), candidate.system
-    is_stable, sizes, last = scales > 0, np.ones(len(scales)), np.inf
+    is_stable, sizes, last = scales > 0, np.ones(len(scales)), np.full(problem.nodes, np.inf)
     follows = noise._grows() and not _noises.has_intervals(noise, problem)
     for turn in range(rounds):
         if follows or not turn:

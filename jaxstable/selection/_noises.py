@@ -109,10 +109,8 @@ class Scan:
     def __init__(self, candidate: Candidate, field: Field | None) -> None:
         system = self._system = candidate.system
         spectrum, self._factor = system.spectrum(field), candidate.factor
-        self._atoms, self._modes = (
-            _candidate.atoms_of(system, candidate.parts)[1],
-            np.zeros((system.count, 0)),
-        )
+        self._atoms = _candidate.atoms_of(system, candidate.parts)[1]
+        self._modes: Floats = np.zeros((system.count, 0))
         if field:
             kept = slice(16 + 4 * math.ceil(candidate.freedom))  # the others are far below the noise
             self._modes = system.unwhitened(

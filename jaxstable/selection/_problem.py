@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._types import Floats, Indices
 
-Matrix = Floats | sparse.csr_array | LinearOperator
+Matrix: TypeAlias = Floats | sparse.csr_array | LinearOperator
 
 _FINEST, _OFF_LATTICE = 1e-7, 1e-3  # of the data's range, as in single precision; of a step
 _TELLING, _MOST_STEPS = 8, 256

@@ -83,7 +83,7 @@ class Pursuit:
         return self.tuned(self.refit(fit, atoms, variances))
 
     def _shifts(self, fit: Fit) -> Iterator[Indices]:
-        """Each atom to its best place: those that gain more than their neighbours, and then the best alone."""
+        """Each atom to its best place: those that gain more than their neighbours, then the best alone."""
         gains, targets = np.zeros(len(fit.atoms)), fit.atoms.copy()
         for kind in self.present(fit):
             which, table, _ = self.dictionary.moves(fit, self.odds(fit), kind)
@@ -166,21 +166,21 @@ class Pursuit:
         return None if grown.atoms is fit.atoms else self.refit(fit, grown.atoms, grown.variances)
 
     def paired(self, fit: Fit) -> Iterator[Fit]:
-        """With two opposite atoms more, such as the ends of a short pulse, of which one alone gains nothing."""
+        """With two opposite atoms more, such as the ends of a pulse, of which one alone gains nothing."""
         for kind in (each for each in self.kinds if each in ("steps", "kinks")):
             span, found = self.dictionary.span(kind), []
             q = self.odds(fit).q[span]
             for width in 2 ** np.arange((len(q) // 4).bit_length()):
                 squares = (q[width:] - q[:-width]) ** 2
-                found.append((squares.max() / (squares.mean() or 1), squares.argmax(), width))
-            _, place, width = max(found, default=(0, 0, 1))
-            if not np.isin(pair := span.start + place + np.array([0, width]), fit.atoms).any():
+                found.append((squares.max() / (squares.mean() or 1), int(squares.argmax()), int(width)))
+            _, place, gap = max(found, default=(0, 0, 1))
+            if not np.isin(pair := span.start + place + np.array([0, gap]), fit.atoms).any():
                 yield self.refit(
                     fit, np.append(fit.atoms, pair), np.r_[fit.variances, [fit.scales[kind] ** 2] * 2]
                 )
 
     def unpaired(self, fit: Fit) -> Iterator[Fit]:
-        """Without two steps that are close, and with what is added in their place: they may frame outliers."""
+        """Without two close steps, and with what is added in their place: they may frame outliers."""
         if not {"steps", "outliers"} <= set(self.dictionary.kinds):
             return
         places, which = self.dictionary.places(fit.atoms, "steps")

@@ -7,7 +7,7 @@ import copy
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -83,7 +83,7 @@ class Whitened:
 
     def log_evidence(
         self, misfit: Floats | float, log_determinant: Floats | float, factor: Floats | float | None = None
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Any, Any]:
         """At this factor, or the best; and the factor."""
         if factor is None:
             factor = np.minimum(np.maximum(misfit / self.count, self.least), self.most)

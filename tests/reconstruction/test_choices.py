@@ -49,13 +49,6 @@ def test_compression_does_not_hide_the_noise():
     assert 2 < finest * _misfit.noise_factor([channel(data / finest, psf)], Edges(2)) < 5
 
 
-def test_slow_variance_of_white_and_of_wandering_noise():
-    white = np.random.default_rng(0).normal(size=40_000)
-    assert _noise_level.slow_variance(white + 30 * np.sin(np.arange(40_000) / 900)) < 1.2
-    wandering = np.convolve(white, np.ones(3), "same") / 3**0.5
-    assert _noise_level.slow_variance(wandering) == pytest.approx(3, rel=0.2)
-
-
 def test_large_data_are_searched_where_they_have_detail():
     data = np.random.default_rng(0).normal(size=(1500, 1000))
     data[:600], data[1100:1228, 500:628] = np.nan, SCENE

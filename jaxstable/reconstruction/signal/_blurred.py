@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Floats
+from ...model._noise import Noise
+from ...selection import _given as _selection
 from ...selection._choice import Choice
 from ...selection._fields import KNOTS
 from ...selection._given import Given
@@ -24,7 +26,7 @@ from ._jacobian import MOST_ENTRIES
 
 
 def fits(blur: Blur, length: int) -> bool:
-    return length * np.size(blur.weights) <= MOST_ENTRIES
+    return length * len(_taps(blur)) <= MOST_ENTRIES
 
 
 def _taps(blur: Blur) -> Floats:
@@ -33,7 +35,7 @@ def _taps(blur: Blur) -> Floats:
 
 def _at_origin(blur: Blur, scenes: Floats) -> Floats:
     """On the nodes of the data."""
-    taps = np.size(blur.weights)
+    taps = len(_taps(blur))
     return blur.at_origin(scenes, [(taps - 1) // 2], (scenes.shape[-1] - taps + 1,))
 
 
@@ -46,6 +48,12 @@ def _problem(data: Floats, blur: Blur, limits: tuple[float, float]) -> Problem:
     lower, upper = (np.full(nodes, end) for end in limits)
     stored = matrix[places] if nodes > KNOTS else matrix[places].toarray()
     return Problem(stored, baseline, taken, places, (nodes,), lower, upper, has_zero=bool(blur.gain))
+
+
+def noise_alone(channels: Floats, job: Job) -> Noise:
+    return _selection.noise_alone(
+        [_problem(each, job.blur, _inputs.limits(job.bounds)) for each in channels], job.noise
+    )
 
 
 def _chosen(channels: Floats, job: Job, given: Given) -> tuple[list[Problem], Choice]:
@@ -88,7 +96,7 @@ def outcome(
     complaints += _report.unresolved(resolution.min(axis=0)) if asked else []
     recipe, noise = (
         choice.recipe,
-        _report.as_found(choice.noise, job.noise, data, has_outliers=is_aside.any()),
+        _report.as_found(choice.noise, job.noise, data, is_aside=is_aside),
     )
     findings = Findings(
         dict(recipe.components), is_aside, score, _report.candidates(choice, score), resolution

@@ -60,7 +60,7 @@ def attached(
         stds = jnp.where(is_used, found.stds, 1) * jnp.exp(_change(log_std(prediction)))
         return adjoint(weighted(readings - prediction, stds, correlation))[0]
 
-    def weighted(errors: Array, stds: Array, correlation: Array) -> Array:
+    def weighted(errors: Array, stds: Any, correlation: Array) -> Array:
         return jax.grad(lambda e: (is_used * innovations(e, stds, is_used, correlation) ** 2).sum() / 2)(
             errors
         )

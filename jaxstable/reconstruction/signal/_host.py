@@ -41,14 +41,17 @@ class Linear(NamedTuple):
     def problem(self) -> Problem:
         data, point = np.asarray(self.data).ravel(), np.asarray(self.point, float)
         is_taken = ~np.isnan(data)
-        is_raw = isinstance(self.slope, Probes)
-        matrix: Any = _jacobian.matrix(self.slope, is_taken, point.size) if is_raw else self.slope  # type: ignore[arg-type]
+        matrix: Any = (
+            _jacobian.matrix(self.slope, is_taken, point.size)
+            if isinstance(self.slope, Probes)
+            else self.slope
+        )
         if matrix is None:
             raise ValueError("the readings see too many nodes")
         baseline = np.asarray(self.prediction, float).ravel()[is_taken] - matrix @ point.ravel()
-        limits = (np.broadcast_to(np.asarray(end, float), point.shape).ravel() for end in self.bounds)
+        lower, upper = (np.broadcast_to(np.asarray(end, float), point.shape).ravel() for end in self.bounds)
         taken = data[is_taken].astype(float), np.flatnonzero(is_taken)
-        found = Problem(matrix, baseline, *taken, point.shape, *limits)  # type: ignore[call-arg]
+        found = Problem(matrix, baseline, *taken, point.shape, lower, upper)
         _arguments.require_finite("forward and its derivative", baseline.sum() + found.gain)
         _arguments.require_finite("data", found.data)
         _arguments.require_positive("the size of forward's derivative", found.gain)
@@ -78,7 +81,14 @@ def _checked(linear: Linear, given: Given) -> Given:
     noise = _given.for_readings(given.noise, np.asarray(linear.data))
     noise = _noise.given(given.kind, noise) if isinstance(linear.slope, Probes) else noise
     if (recipe := _given.as_numbers(given.recipe)) is not None and isinstance(linear.slope, Probes):
-        _given.given("auto", _checks.settings(*recipe[:3], None), recipe.components, "auto", noise, 1)
+        _given.given(
+            "auto",
+            _checks.settings(recipe.alpha, recipe.scale, recipe.weight, None),
+            recipe.components,
+            "auto",
+            noise,
+            1,
+        )
     return given._replace(noise=noise, recipe=recipe)
 
 

@@ -91,7 +91,7 @@ def matrix(found: Probes, is_taken: np.ndarray, nodes: int) -> Matrix | None:
 
 
 @eqx.filter_jit
-def _products(likelihood: Any, u: Array, rows: Array, is_adjoint: bool) -> Array:
+def _products(likelihood: Any, u: Array, rows: Any, is_adjoint: bool) -> Array:
     prediction, adjoint = jax.vjp(likelihood._predicted, u)
     if is_adjoint:
         return jax.lax.map(lambda v: adjoint(v.reshape(prediction.shape).astype(prediction.dtype))[0], rows)

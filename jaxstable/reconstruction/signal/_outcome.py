@@ -15,9 +15,11 @@ from ..._preparation import prepared, replaced
 from ..._threads import one_blas_thread
 from ..._types import Floats
 from ..._warnings import ConvergenceWarning
+from ...least_squares._derivatives import is_affine
 from ...model._likelihood import GaussianLikelihood
 from ...model._noise import Noise, closed
 from ...model._posterior import Posterior
+from ...selection import _given as _selection
 from ...selection import _resolution
 from ...selection._given import Given
 from ...selection._noises import stds as stds_of
@@ -65,6 +67,15 @@ def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
         linear = _driver.linearised(task, mode, is_traced=False)
         stds = stds_of(_given.for_readings(noise, linear.data), linear.prediction[~np.isnan(linear.data)])
         return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
+
+
+def noise_alone(task: Task, stated: Noise) -> Noise:
+    """As it is, unless the model is linear and small enough."""
+    if not (is_affine(task.likelihood._predicted, task.init) and _jacobian.fits(task.likelihood, task.init)):
+        return stated
+    with one_blas_thread():
+        linear = _driver.linearised(task, task.init, is_traced=False)
+        return _selection.noise_alone([linear.problem()], _given.for_readings(stated, linear.data))
 
 
 def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
@@ -124,7 +135,7 @@ def outcome(
                 _report.candidates(host.choice, solution.log_evidence),
             )
             complaints = _complaints(host, found, problem, suspect)
-            noise = _report.as_found(noise, given.noise, problem.data, has_outliers=solution.is_aside.any())
+            noise = _report.as_found(noise, given.noise, problem.data, is_aside=solution.is_aside)
             if asked:
                 parts = problem, given, host.choice, asked, to_values
                 drawn = _report.drawn(*parts, is_affine=found.is_affine)

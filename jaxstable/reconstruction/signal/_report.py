@@ -48,7 +48,7 @@ class Candidates(tuple[Row, ...]):
         rows = [
             (each.prior, each.noise, f"{each.log_evidence:.1f}", f"{each.probability:.2f}") for each in self
         ]
-        rows = [Row._fields, *rows]  # type: ignore[list-item]
+        rows = [Row._fields, *rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>", widths, strict=True))
         return "\n".join(layout.format(*row) for row in rows)
@@ -69,10 +69,10 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
     return Candidates(map(row, tried, moved, special.softmax(scores).tolist()))
 
 
-def as_found(noise: Noise, stated: Noise, data: Any, *, has_outliers: bool) -> Noise:
+def as_found(noise: Noise, stated: Noise, data: Any, *, is_aside: np.ndarray) -> Noise:
     """With the law as it was used, and the level that a repeat needs for that."""
     std = None if noise._grows() else noise.std
-    found = replaced(noise, std=std, outliers=bool(has_outliers or stated.outliers))._at(data)
+    found = replaced(noise, std=std, outliers=bool(is_aside.any() or stated.outliers))._at(data)
     return replaced(found, std=noise.std) if noise._grows() and math.isclose(found.std, noise.std) else found
 
 
@@ -115,9 +115,9 @@ def drawn(
         )
     if not is_drawn.all():  # no reading sees these tiles, so they are like any other part of the signal
         found[..., ~is_drawn] = rng.choice(found[0, 0, is_drawn], (chains, length, 1))
-    found = to_values(found.clip(problem.lower, problem.upper))
-    tally = Tally(found[0, 0], chains)
-    for chain in found:
+    values = to_values(found.clip(problem.lower, problem.upper))
+    tally = Tally(values[0, 0], chains)
+    for chain in values:
         tally.add(chain)
     holds = {
         "the stable laws count as Gaussians of the size that each step or the like has": True,
@@ -144,8 +144,8 @@ def unresolved(resolution: Floats) -> list[str]:
     boxes = ndimage.find_objects(labels)
     places = [" by ".join(f"{side.start} to {side.stop - 1}" for side in box) for box in boxes[:3]]
     return [
-        f"the data do not reach nodes {', '.join(places)}{' and others' * (count > 3)}, so the error bars there "
-        "are the prior's, and may miss a feature. See the result's resolution"
+        f"the data do not reach nodes {', '.join(places)}{' and others' * (count > 3)}, so the error bars "
+        "there are the prior's, and may miss a feature. See the result's resolution"
     ]
 
 
@@ -153,9 +153,14 @@ def signs(problem: Problem, noise: Noise, found: Solution, *, is_noise: bool) ->
     """Of the residuals that the noise's model leaves."""
     fit, is_used = problem.baseline + problem.matrix @ found.value, ~found.is_aside
     errors = innovations(found.readings - fit, found.stds, is_used, noise.correlation or 0.0, np)
-    fit, stds = (each / rms(found.stds) for each in (fit, found.stds))  # so that no square overflows
-    readings, bounds = np.where(is_used, fit + errors * stds, np.nan), (problem.lower, problem.upper)
-    signs = _diagnosis.signs(readings, fit, Noise(stds), found.value, bounds, is_noise=is_noise)
+    unit = rms(found.stds)  # so that no square overflows
+    readings, bounds = (
+        np.where(is_used, fit + errors * found.stds, np.nan) / unit,
+        (problem.lower, problem.upper),
+    )
+    signs = _diagnosis.signs(
+        readings, fit / unit, Noise(found.stds / unit), found.value, bounds, is_noise=is_noise
+    )
     return signs._replace(correlation=0.0) if noise.rounding else signs
 
 
