@@ -15,6 +15,7 @@ from ._atoms import Law
 from ._fields import Field
 from ._system import FLOOR, System
 
+_MOST_KEPT = 1 << 25  # inner products of atoms that are no longer in use
 _WIDE = 4.0  # the prior's standard deviation for the level and the slope, over their natural sizes
 
 
@@ -114,7 +115,10 @@ class Dictionary:
                 places = self.places(np.array(new), self.kinds[number])[0]
                 found = self.system.inner_products(self.kinds, self.system.seen(self.kinds[number], places))
                 self._rows.update(zip((places + self.starts[number]).tolist(), found.T.copy(), strict=True))
-        return [self._rows[atom] for atom in atoms.tolist()]
+        rows = [self._rows[atom] for atom in atoms.tolist()]
+        if len(self._rows) * len(self.norms) > _MOST_KEPT + 2 * len(atoms) * len(self.norms):
+            self._rows, self._at_ratio = dict(zip(atoms.tolist(), rows, strict=True)), None
+        return rows
 
     def columns(self, atoms: Indices) -> tuple[Floats, Floats]:
         """For these atoms and last the data: their coordinates in the spectrum, and their inner products."""
@@ -249,15 +253,18 @@ class Dictionary:
         through, own = odds.through[which, span], fit.covariance.diagonal()[which, None]
         shared = through**2 / own
         s, q = odds.s[span] + shared, odds.q[span] + through * (fit.means[which, None] / own)
-        gains, each = rise(s / fit.factor, q / fit.factor, fit.variances[which, None]), np.arange(len(which))
-        precisions = s / fit.factor + 1 / fit.variances[which, None]
-        gains += (
-            self._of_signs(self.kinds.index(kind), q / fit.factor / precisions, precisions) + self._odds[span]
+        gains, each = (
+            rise(s, q * fit.factor**-0.5, fit.variances[which, None] / fit.factor),
+            np.arange(len(which)),
         )
+        precisions = s + fit.factor / fit.variances[which, None]
+        if self._signs.any():
+            gains += self._of_signs(self.kinds.index(kind), q / precisions, precisions / fit.factor)
+        gains += self._odds[span]
         gains -= gains[each, places][:, None]
         gains[:, places] = -np.inf
         gains[each, places] = 0
-        return which, gains, shared / (s + 1 / fit.variances[which, None] * fit.factor)
+        return which, gains, shared / precisions
 
 
 def rise(s: Floats, q: Floats, variance: Floats) -> Floats:

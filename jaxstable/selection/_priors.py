@@ -194,14 +194,22 @@ class Search:
             self.pursued(name_of(earlier), earlier.family.field, earlier)
             self._best.clear()
         for name in (each for each in names if each in self.options.sums and each not in self._best):
-            start = max(
-                (self._best[each] for each in self._best if set(each) < set(name)), key=score_of, default=None
-            )
+            parts = (self._best[each] for each in self._best if set(each) < set(name))
+            if not self._has_chance(name, start := max(parts, key=score_of, default=None)):
+                continue
             if name == ("field",):
                 self._field_alone()
-            elif len(_kinds(name)) > 1 and start and not (self._is_near(start) and _kinds(name_of(start))):
-                continue
             elif "field" in name:
                 self._with_field(name, start)
-            elif "zero" not in name or self.system.problem.has_zero:
+            else:
                 self._without_field(name, start)
+
+    def _has_chance(self, name: Name, start: Candidate | None) -> bool:
+        """`start` is the best of its parts."""
+        if "zero" in name and not self.system.problem.has_zero:
+            return False
+        if start and len(_kinds(name)) > 1:
+            return self._is_near(start) and bool(_kinds(name_of(start)))
+        # Two parts that are far behind may win together, unless the leader does without a field.
+        leader = max(filter(is_whole, self._best.values()), key=score_of, default=None)
+        return not (start and leader and "field" in name) or self._is_near(start) or bool(leader.family.field)

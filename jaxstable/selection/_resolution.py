@@ -13,12 +13,12 @@ from ._priors import name_of
 from ._problem import Problem
 from ._system import Readings, System
 
-_LENGTH = 1 / 8  # of the field, over that of the unknown
+_LENGTH = 1 / 8  # of the field, over the unknown's mean side
 
 
 def _of_field(system: System, factor: float, value: Floats) -> Floats:
     problem = system.problem
-    field = Field(SMOOTHNESSES[0], _LENGTH * max(problem.shape))
+    field = Field(SMOOTHNESSES[0], _LENGTH * problem.nodes ** (1 / len(problem.shape)))
     size = max((value / system.unit).std(), problem.unit / system.unit) ** 2 / factor
     (values, vectors), covariance = system.spectrum(field), field.covariance(problem.shape, system.spacing)
     along = system.knots @ (covariance @ (system.gram @ vectors))

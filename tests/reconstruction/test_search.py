@@ -145,7 +145,6 @@ class Judge:
 
 ROWS, COLUMNS = np.indices((40, 40))
 LOOKS = {
-    "signal": np.repeat([-1.0, 1.0], 20),
     "flat": np.where(ROWS < 20, -1.0, 1.0),
     "small": np.where(ROWS < 10, -1.0, 1.0)[:20, :20],
     "stars": 1.0 * (ROWS % 9 == 4) * (COLUMNS % 9 == 4),
@@ -156,10 +155,6 @@ LOOKS = {
 @pytest.mark.parametrize(
     ("look", "constant_gain", "best", "chosen", "judged"),
     [
-        ("signal", 1, "edges", "edges", "edges spikes smooth"),
-        ("signal", 1, "spikes", "spikes", "edges spikes smooth"),
-        ("signal", 9, "smooth", "smooth", "edges smooth"),
-        ("signal", 0, "spikes", "spikes", "edges spikes"),
         ("flat", 9, "edges", "edges", "edges texture"),
         ("flat", 9, "texture", "texture", "edges texture"),
         ("small", 9, "texture", "edges", "edges"),

@@ -86,7 +86,10 @@ def test_relative_noise():
     data = blurred(DECAY) * (1 + 0.02 * normal(200))
     result = js.deconvolve(data, BELL)
     assert result.noise.relative == pytest.approx(0.02, rel=0.15)
-    assert error(result.value, DECAY) < 0.7 * error(data, DECAY)
+    assert error(result.value, DECAY) < error(data, DECAY)
+    assert error(result.value[10:], DECAY[10:]) < 0.5 * error(
+        data[10:], DECAY[10:]
+    )  # beyond the mirror's reach
 
 
 def test_counts():

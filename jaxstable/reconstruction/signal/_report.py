@@ -23,7 +23,7 @@ from .._tally import Tally
 from ._posterior import innovations
 
 _CHAINS, _DRAWS, _LEAST_DRAWS, _VALUES = 2, 200, 50, 400_000  # a long signal gets fewer draws
-_UNRESOLVED, _REGION = 0.25, 1 / 16  # the second is over the longest side
+_UNRESOLVED, _REGION = 0.25, 1 / 16  # the second is over the mean side
 _LOUDER = 1.8
 _EFFECTS = {
     "gain": "noise that grows with the signal",
@@ -135,7 +135,7 @@ def drawn(
 def unresolved(resolution: Floats) -> list[str]:
     """A warning for those who ask for error bars."""
     # A few nodes at an end are no region.
-    side = round(_REGION * max(resolution.shape)) | 1
+    side = round(_REGION * resolution.size ** (1 / resolution.ndim)) | 1
     labels, count = ndimage.label(
         ndimage.grey_closing(resolution, side, mode="constant", cval=1) < _UNRESOLVED
     )
