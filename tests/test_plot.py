@@ -3,6 +3,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 import jaxstable as js
 from jaxstable import plot
@@ -36,3 +37,20 @@ def test_bad_input():
         plot.field(np.ones(3))
     with pytest.raises(ValueError, match="needs 2 axes"):
         plot.reconstruction(js.problems.deconvolution_1d(), np.zeros(120), axes=Figure().subplots(1, 3))
+
+
+def test_the_fit_of_a_colour_picture_is_the_blur_of_its_estimate():
+    psf, rng = js.psf.gaussian(1.0), np.random.default_rng(0)
+    truth = np.kron(rng.uniform(50, 200, (2, 2, 2)), np.ones((10, 12, 1)))
+    data = ndimage.convolve(truth, psf[..., None]) + rng.normal(size=(20, 24, 2))
+    result = js.deconvolve(data, psf, alpha=1, scale=1, weight=1, noise_std=1, outliers=False, channel_axis=2)
+    inner = np.s_[6:-6, 6:-6]
+    np.testing.assert_allclose(
+        result.fitted[..., 1][inner], ndimage.convolve(result.value[..., 1], psf)[inner], 1e-4
+    )
+    panels = [ax.images[0].get_array() for ax in js.plot.fit(result)]
+    np.testing.assert_allclose(
+        panels, [data[..., 0], result.fitted[..., 0], result.residuals[..., 0]], atol=1e-9
+    )
+    with pytest.raises(ValueError, match="axes must be 3"):
+        js.plot.fit(result, axes=[None, None])

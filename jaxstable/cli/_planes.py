@@ -100,11 +100,9 @@ def _surveyed(contents: Contents, indices: Sequence[Index], keywords: Mapping[st
     is_open = [keywords[name] is None for name in result.settings.keys() & effects]
     if keywords["noise"] in ("auto", "poisson") and any(is_open):
         note(f"the data were taken to have {result.noise}")
-    if result.set_aside is not None and len(places := np.argwhere(result.set_aside)[:, :-1].sum(axis=1)):
-        listed = ", ".join(map(str, np.unique(places)[:_MOST_LISTED])) + " and more" * (
-            len(places) > _MOST_LISTED
-        )
-        note(f"{len(places)} of the readings were set aside: counted from 0, {listed}")
+    if result.set_aside is not None and len(places := 1 + np.flatnonzero(result.set_aside.any(axis=-1))):
+        listed = ", ".join(map(str, places[:_MOST_LISTED])) + " and more" * (len(places) > _MOST_LISTED)
+        note(f"these readings were set aside, counting from 1: {listed}")
     return result
 
 

@@ -32,9 +32,14 @@ def _constant(tree: T) -> T:
     return jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, jax.core.Tracer) else x, tree)
 
 
+def frozen(function: Callable[..., T], *like: Array) -> Callable[..., T]:
+    """With no derivatives in what it closes over."""
+    return _constant(eqx.filter_closure_convert(function, *like))
+
+
 def without_derivatives(function: Callable[[], T]) -> T:
     """Cut at the inputs, closed-over ones too: a cut at the output would still differentiate the loops."""
-    return _constant(eqx.filter_closure_convert(function))()
+    return frozen(function)()
 
 
 def _plain(problem: _Problem, vector: Coordinates, mode: Mode, z: Array) -> Array:
@@ -49,7 +54,7 @@ def _nan_unless(valid: Array, right: Array, solution: Array) -> Array:
     return jnp.where((right == 0).all(), 0, jnp.where(valid, solution, jnp.nan))
 
 
-def _trusted_if(valid: Array, tangent: Array) -> Array:
+def trusted_if(valid: Any, tangent: Array) -> Array:
     # A linear solve is the one place where a rule may look at a tangent and still be transposed.
     return lax.custom_linear_solve(
         lambda v: v, tangent, lambda _, right: _nan_unless(valid, right, right), symmetric=True
@@ -110,7 +115,7 @@ def _estimate_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
     loss, loss_dot = _tangent(lambda p: p.loss(_plain(p, vector, mode, z)), (problem,), tangents[:1])
     status = jnp.where(converged & ~mode.is_strict, jnp.int32(Status.NO_DERIVATIVE), found.status)
     answer = (_standing_for(x, vector.plain(found.x)), _standing_for(loss, found.value), status)
-    return answer, (_trusted_if(converged, x_dot), _trusted_if(converged, loss_dot), None)
+    return answer, (trusted_if(converged, x_dot), trusted_if(converged, loss_dot), None)
 
 
 def with_derivatives(

@@ -12,16 +12,30 @@ from ._arrays import new_axes
 
 
 def _lines(data: Any, fitted: Any, is_aside: Any, axes: Sequence[Axes]) -> None:
-    places, residuals = np.arange(len(data)), data - fitted
-    axes[0].plot(places[~is_aside], data[~is_aside], ".", color="0.6", markersize=3, label="data")
+    """Each has a row for each channel."""
+    places, is_one = np.arange(data.shape[1]), len(data) == 1
+    for k, (own, fit, aside) in enumerate(zip(data, fitted, is_aside, strict=True)):
+        dots: dict[str, Any] = {"color": "0.6" if is_one else f"C{k}", "markersize": 3}
+        axes[0].plot(places[~aside], own[~aside], ".", label="_" * bool(k) + "data", **dots)
+        axes[1].plot(places[~aside], (own - fit)[~aside], ".", **dots)
+        axes[0].plot(places, fit, color="black", linewidth=1.2, label="_" * bool(k) + "fit")
     if is_aside.any():
-        axes[0].plot(places[is_aside], data[is_aside], "x", color="tab:red", markersize=4, label="set aside")
-    axes[0].plot(places, fitted, color="black", linewidth=1.2, label="fit")
+        axes[0].plot(
+            is_aside.nonzero()[1], data[is_aside], "x", color="tab:red", markersize=4, label="set aside"
+        )
     axes[0].legend()
-    axes[1].plot(places[~is_aside], residuals[~is_aside], ".", color="0.4", markersize=3)
     axes[1].axhline(0, color="black", linewidth=0.8)
     for ax, title in zip(axes, ("data and fit", "residuals"), strict=True):
         ax.set(title=title, xlabel="reading")
+
+
+def _by_channel(values: Any, result: Reconstruction | Deconvolution) -> Any:
+    """Along the first axis. A complex reading has two."""
+    values, axis = np.asarray(values), getattr(result, "_channel_axis", None)
+    if np.iscomplexobj(result.fitted):
+        values, axis = np.stack([values.real, values if values.dtype == bool else values.imag]), 0
+    channels = values[None] if axis is None else np.moveaxis(values, axis, 0)
+    return np.array([np.atleast_1d(each.squeeze()) for each in channels])
 
 
 def _pictures(data: Any, fitted: Any, axes: Sequence[Axes]) -> None:
@@ -36,8 +50,9 @@ def _pictures(data: Any, fitted: Any, axes: Sequence[Axes]) -> None:
 def fit(result: Reconstruction | Deconvolution, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
     """Plot the data, the readings that a result predicts, and the residuals.
 
-    Residuals with a pattern show a fault of the model. Readings with two axes are drawn as pictures, with
-    their rows downwards. Any others are drawn in a row, with the real parts before the imaginary ones.
+    Residuals with a pattern show a fault of the model. Readings in a row are drawn as points, in a colour for
+    each channel, or for the real and the imaginary part. Others are drawn as pictures, with their rows
+    downwards: those of the first channel or the real part, and of a volume's middle slice.
 
     Args:
         result: The result of `reconstruct` or `deconvolve`.
@@ -54,20 +69,21 @@ def fit(result: Reconstruction | Deconvolution, *, axes: Sequence[Axes] | None =
         >>> data[10] = 4
         >>> left, right = js.plot.fit(js.deconvolve(data))
         >>> [line.get_label() for line in left.lines]
-        ['data', 'set aside', 'fit']
+        ['data', 'fit', 'set aside']
     """
     if not isinstance(result, (Reconstruction, Deconvolution)):
         raise ValueError(f"result must be that of reconstruct or deconvolve, got {type(result).__name__}")
-    fitted = np.asarray(result.fitted).squeeze()
-    data, is_complex = fitted + np.asarray(result.residuals).squeeze(), np.iscomplexobj(fitted)
-    count = 3 if fitted.ndim == 2 and not is_complex else 2
+    fitted = _by_channel(result.fitted, result)
+    data, count = fitted + _by_channel(result.residuals, result), 2 if fitted.ndim == 2 else 3
     axes = new_axes(count) if axes is None else list(np.ravel(axes))  # type: ignore[arg-type]
     if len(axes) != count:
         raise ValueError(f"axes must be {count} for these data, got {len(axes)}")
     if count == 3:
-        _pictures(data, fitted, axes)
-        return axes
-    is_aside = np.zeros(data.size, bool) if result.set_aside is None else np.ravel(result.set_aside)
-    data, fitted = (np.append(x.real, x.imag) if is_complex else x.ravel() for x in (data, fitted))
-    _lines(data, fitted, np.tile(is_aside, 1 + is_complex), axes)
+        middle = (0, *(size // 2 for size in data.shape[1:-2]))
+        _pictures(data[middle], fitted[middle], axes)
+    else:
+        aside = (
+            np.zeros(data.shape, bool) if result.set_aside is None else _by_channel(result.set_aside, result)
+        )
+        _lines(data, fitted, aside, axes)
     return axes

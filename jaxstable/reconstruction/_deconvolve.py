@@ -79,6 +79,7 @@ class Deconvolution(eqx.Module):
     log_evidence: float | None
     candidates: Any = eqx.field(static=True, repr=False)
     resolution: np.ndarray | None
+    _channel_axis: int | None = eqx.field(static=True, repr=False)
 
     @property
     def noise_std(self) -> float:
@@ -271,5 +272,5 @@ def deconvolve(
         )
     ends = found.converged, found.steps, notes, complaints, spread, used_psf
     readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
-    fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings
+    fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings, channel_axis
     return Deconvolution(shaped, found.prior, *fields)

@@ -179,11 +179,11 @@ class Pursuit:
                     fit, np.append(fit.atoms, pair), np.r_[fit.variances, [fit.scales[kind] ** 2] * 2]
                 )
 
-    def unpaired(self, fit: Fit) -> Iterator[Fit]:
-        """Without two close steps, and with what is added in their place: they may frame outliers."""
-        if not {"steps", "outliers"} <= set(self.dictionary.kinds):
+    def unpaired(self, fit: Fit, kind: str, simpler: str) -> Iterator[Fit]:
+        """Without two close atoms that may stand in for `simpler` ones, and with what is added instead."""
+        if not {kind, simpler} <= set(self.dictionary.kinds):
             return
-        places, which = self.dictionary.places(fit.atoms, "steps")
+        places, which = self.dictionary.places(fit.atoms, kind)
         pairs = sliding_window_view(which[np.argsort(places)], 2) if len(which) > 1 else np.zeros((0, 2), int)
         gaps, sizes = np.diff(fit.atoms[pairs])[:, 0], fit.means[pairs]
         is_pulse = (gaps <= _PULSE) & (abs(sizes.sum(axis=1)) < abs(sizes).min(axis=1))
@@ -237,8 +237,8 @@ class Pursuit:
             for start in (last, *(self.moved(each) for each in self.paired(ahead) if each.score > -math.inf)):
                 back = self.moved(self._walk(start, self.removed, -math.inf)[0], self._glides)
                 fit = back if back.score > fit.score + _LEAST_GAIN else fit
-            if fit.score > rival:
-                fit = max([fit, *self.unpaired(fit)], key=lambda each: each.score)
+            for kinds in (("steps", "outliers"), ("kinks", "steps")) if fit.score > rival else ():
+                fit = max([fit, *self.unpaired(fit, *kinds)], key=lambda each: each.score)
             if fit.score < ahead.score + 1 or fit.score + 4 * (fit.score - ahead.score) < rival:
                 break
         return fit

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from command import run
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy import nan
@@ -291,3 +292,15 @@ def test_a_large_text_is_refused_from_its_size(read):
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(ValueError, match="too large"):
         read("in.csv")
+
+
+def test_the_noise_and_the_readings_set_aside_are_told_and_the_printed_options_repeat_it(capsys):
+    readings = np.exp(np.linspace(0, 5, 80)) * (1 + 0.02 * np.random.default_rng(0).normal(size=80))
+    readings[20] = 500
+    np.savetxt("in.txt", readings)
+    assert run("in.txt --psf none -o first.txt -q") == 0
+    printed = capsys.readouterr()
+    assert "relative noise" in printed.err
+    assert "counting from 1: 21\n" in printed.err
+    assert run(f"in.txt --psf none -o second.txt {printed.out.partition(' with ')[2]}") == 0
+    np.testing.assert_array_equal(np.loadtxt("first.txt"), np.loadtxt("second.txt"))

@@ -104,6 +104,16 @@ def test_the_settings_repeat_the_result_and_it_is_the_mode_of_its_posterior(name
     np.testing.assert_allclose(found.value, result.value, atol=1e-3 * np.ptp(result.value))
 
 
+def test_a_second_derivative_and_none_of_the_evidence():
+    settings = js.reconstruct(blur, read(STEPS), INIT).settings
+
+    def result(gain):
+        return js.reconstruct(lambda u: gain * blur(u), read(STEPS), INIT, **settings)
+
+    assert jax.hessian(lambda gain: result(gain).value[30])(1.0) == pytest.approx(2, rel=0.01)  # of 1 / gain
+    assert np.isnan(jax.grad(lambda gain: result(gain).log_evidence)(1.0))
+
+
 def test_the_posterior_can_be_sampled():
     components = {"field": 1.0, "length": 20.0, "smoothness": 1.5}
     result = js.reconstruct(blur, read(WAVE), INIT, components=components, noise_std=0.01)

@@ -222,7 +222,7 @@ def test_complex_readings():
     np.testing.assert_allclose(result.value, truth, atol=0.01)
     np.testing.assert_allclose(result.residuals, data - np.fft.fft(result.value)[:14], atol=1e-12)
     assert result.set_aside.shape == (14,)
-    assert len(js.plot.fit(result)[1].lines[0].get_xdata()) == 28
+    np.testing.assert_allclose(js.plot.fit(result)[1].lines[1].get_ydata(), result.residuals.imag)
 
 
 def test_a_level_for_each_reading_is_kept():

@@ -60,7 +60,8 @@ def _chosen(channels: Floats, job: Job, given: Given) -> tuple[list[Problem], Ch
     limits = _inputs.limits(job.bounds)
     problems = [_problem(each, job.blur, limits) for each in channels]
     noise = (choice := _host.choice_of(problems, given, progress=job.progress)).noise
-    if noise.gain and noise.read_noise == 0 and not job.blur.gain and limits[0] < noise.offset < limits[1]:
+    is_counted = noise.gain and noise.read_noise == 0 and np.nanmin(channels) >= noise.offset
+    if is_counted and not job.blur.gain and limits[0] < noise.offset < limits[1]:
         # No light is less than none.
         problems = [_problem(each, job.blur, (noise.offset, limits[1])) for each in channels]
     return problems, choice

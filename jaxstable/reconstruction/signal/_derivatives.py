@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from ... import _arguments
 from ...least_squares._derivatives import tangent_map
+from ...optimise._implicit import frozen, trusted_if
 from ...selection._mode import SLOPES
 from ...selection._solution import Solution
 from .._estimate import Task
@@ -39,14 +40,16 @@ def _in_recipe(host: Host, linear: Linear, settings: Settings) -> Array:
 @jax.numpy_dtype_promotion("standard")
 def attached(
     host: Host, task: Task, linear: Linear, settings: Settings, found: Solution, *, is_affine: bool
-) -> Array:
-    """The value of `found`, which came from `linear` under these `settings`."""
+) -> Solution:
+    """`found` came from `linear` under these `settings`. Only its value has a derivative that is not NaN."""
     mode, data, dtype = jnp.asarray(found.value), task.likelihood.data, task.init.dtype
     noise = jax.tree.map(lambda x: jnp.asarray(x, dtype), settings.noise)._at(data)
     is_used, correlation = ~jnp.isnan(data) & ~found.is_aside, noise.correlation
     lower, upper = noise.saturation or (-jnp.inf, jnp.inf)
     readings = jnp.where(is_used, found.readings + _change(data) * ((data > lower) & (data < upper)), 0)
     correlation = jnp.zeros((), dtype) if correlation is None else correlation
+
+    model = frozen(task.likelihood._predicted, mode)
 
     def log_std(prediction: Array) -> Array:
         variance = jnp.maximum(
@@ -67,9 +70,9 @@ def attached(
 
     def curvature(v: Array) -> Array:
         """The likelihood's part of Newton's matrix."""
-        seen = tangent_map(task.likelihood._predicted, mode)(v)
+        seen = tangent_map(model, mode)(v)
         back = weighted(seen, found.stds, lax.stop_gradient(correlation))
-        return jax.vjp(task.likelihood._predicted, mode)[1](back)[0]
+        return jax.vjp(model, mode)[1](back)[0]
 
     ends = [jnp.broadcast_to(end, mode.shape) for end in task.bounds or (-jnp.inf, jnp.inf)]
     shifts = _change(jnp.where(mode - ends[0] < ends[1] - mode, *ends)).astype(dtype)
@@ -85,4 +88,7 @@ def attached(
         return solved[0] + own
 
     count = 2 if is_affine and not noise._grows() else _STEPS
-    return mode + lax.fori_loop(0, count, lambda _, moved: step(moved), jnp.zeros_like(mode))
+    moved = lax.fori_loop(0, count, lambda _, moved: step(moved), jnp.zeros_like(mode))
+    unknown: Any = trusted_if(False, _change(moved))
+    others = {"resolution": found.resolution + unknown, "log_evidence": found.log_evidence + unknown.sum()}
+    return found._replace(value=mode + moved, **others)
