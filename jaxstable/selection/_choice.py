@@ -59,7 +59,8 @@ def _level(whole: Problem, stated: Noise, options: Options, spacing: float, acti
 
 def _is_suspect(best: Candidate) -> bool:
     """Detail that the knots miss passes for correlated noise, or for bursts."""
-    is_in_runs = any((np.diff(best.places(kind)) == 1).any() for kind in ("outliers", "spikes"))
+    kinds = ("outliers",) if "peaks" in best.parts else ("outliers", "spikes")  # beside peaks, spikes keep it
+    is_in_runs = any((np.diff(best.places(kind)) == 1).any() for kind in kinds)
     is_local = 2 * best.system.problem.reach < best.system.problem.nodes
     return is_local and bool(best.noise.correlation or is_in_runs)
 

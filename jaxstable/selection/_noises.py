@@ -164,7 +164,10 @@ def _laws(
             yield found
     if step := problem.lattice:
         for offset in {problem.data.min(), min(problem.data.min(), 0.0)}:
-            yield trial(replaced(plain, gain=step, offset=float(offset), read_noise=0.0))
+            top = plain.saturation and (-math.inf, plain.saturation[1])
+            yield trial(
+                closed(replaced(plain, gain=step, offset=float(offset), read_noise=0.0, saturation=top))
+            )
 
 
 def proposals(candidate: Candidate, field: Field | None, stated: Noise) -> list[Proposal]:

@@ -103,6 +103,7 @@ class JointSearch:
             levels, counts = np.unique(taken, return_counts=True)
             usual = 1 if problem.lattice else counts[1:-1].max(initial=1)
             ends = [levels[k] if counts[k] > usual else None for k in (0, -1)]
+            ends[0] = None if _noises.is_counted(noise, problem) else ends[0]  # counts pile up at none
             for lower, upper in dict.fromkeys([(ends[0], None), (None, ends[1]), tuple(ends)]):
                 limits = (
                     -math.inf if lower is None else float(lower),
@@ -140,7 +141,7 @@ class JointSearch:
             return lead - _WORTH_TRYING
         # The counts' law has no number to fit, so it shows what it is worth only under a prior of its own.
         is_telling = _noises.is_counted(proposal.noise, self.problem) and proposal.gain > _WORTH_TRYING
-        return max(lead + _WORTH_TRYING, is_telling)
+        return math.inf if is_telling else lead + _WORTH_TRYING
 
     def _other_noises(self, names: Sequence[Name]) -> None:
         for _ in range(_ROUNDS):

@@ -53,13 +53,13 @@ def _recipe(components: Any, settings: Settings) -> Recipe:
 def given(
     prior: Any, settings: Settings, components: Any, kind: str, noise: Noise, ndim: int
 ) -> Given | None:
-    """None if the prior is one of those that every kind of unknown has."""
+    """None for a prior or a stable noise that the evidence does not score."""
     is_named = ndim == 1 and isinstance(prior, str) and prior in ("auto", *PRIORS)
     if is_named and components is not None:
         return Given(kind, noise, list(SUMS), _recipe(components, settings), prior)
     if components is not None:
         raise ValueError(f"components are for a signal, under prior 'auto' or one of {', '.join(PRIORS)}")
-    if not is_named or any(each is not None for each in settings._replace(order=None)):
+    if not is_named or kind == "stable" or any(each is not None for each in settings._replace(order=None)):
         return None
     prior = "edges" if prior == "auto" and settings.order else prior
     sums = [name for name in SUMS if prior in ("auto", prior_of(name))]
