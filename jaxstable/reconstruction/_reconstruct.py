@@ -28,7 +28,7 @@ from ._findings import Findings
 from ._named import NAMES, binary, candidates
 from ._result import Outcome, Reconstruction
 from .signal import _given, _outcome, _report
-from .signal._driver import TooLarge
+from .signal._linear import TooLarge
 
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
 _TOO_LARGE = (

@@ -100,7 +100,6 @@ class Solution(NamedTuple):
     value: Floats
     resolution: Floats
     log_evidence: float
-    is_held: np.ndarray  # at a bound
     is_aside: np.ndarray
     readings: Floats  # the Gaussian ones that stood for the data
     stds: Floats  # theirs
@@ -109,13 +108,12 @@ class Solution(NamedTuple):
 def solve(problem: Problem, noise: Noise, found: Iterable[Piece]) -> Solution:
     nodes, count = problem.nodes, len(problem.data)
     value, fixed, score, odds = _tiles.Blend(nodes), np.zeros(nodes), 0.0, 0.0
-    is_aside, is_held = np.zeros(count, bool), np.zeros(nodes, bool)
+    is_aside = np.zeros(count, bool)
     readings, stds = problem.data.copy(), _noises.stds(noise, problem.data).copy()
     middles = (problem.spans[0] + problem.spans[1] - 1) // 2
     for tile, rows, candidate, mode in found:
         value.add(tile, mode.value - problem.centre)
         fixed[tile.core] = tile.own(_resolution.of_candidate(candidate, mode.value))
-        is_held[tile.nodes.start + mode.held] = True
         is_own = (middles[rows] >= tile.core.start) & (middles[rows] < tile.core.stop)
         shared = float(candidate.system.log_prior(candidate.shares))  # all the tiles have one amplitude
         score += (candidate.score - mode.cost - shared) * is_own.mean()
@@ -125,4 +123,4 @@ def solve(problem: Problem, noise: Noise, found: Iterable[Piece]) -> Solution:
         readings[own], stds[own] = mode.readings.values[is_own], mode.readings.stds[is_own]
     joined = (problem.centre + value.whole()).clip(problem.lower, problem.upper)
     score += odds + _noises.log_prior(noise, Noise(), problem)
-    return Solution(joined, fixed, float(score), is_held, is_aside, readings, stds)
+    return Solution(joined, fixed, float(score), is_aside, readings, stds)

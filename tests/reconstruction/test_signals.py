@@ -136,7 +136,9 @@ def test_narrow_peaks_with_faint_noise_are_not_taken_for_noise():
     z = (np.arange(120)[:, None] - [20, 55, 90]) / 1.5
     truth = (np.maximum(z, 0) ** 2 * np.exp(-abs(z))) @ [1, 0.5, 2]
     data = truth + 0.002 * normal(120)
-    assert error(js.deconvolve(data).value, truth) < 1.05 * error(data, truth)
+    result = js.deconvolve(data)
+    assert error(result.value, truth) < 1.05 * error(data, truth)
+    np.testing.assert_array_equal(js.deconvolve(data, **result.settings).value, result.value)
 
 
 @settings(max_examples=8)

@@ -21,7 +21,7 @@ from .._drawing import Request
 from .._family import Settings
 from .._findings import Findings
 from .._psf import Blur
-from . import _given, _host, _report
+from . import _given, _report, _solving
 from ._jacobian import MOST_ENTRIES
 
 
@@ -59,7 +59,7 @@ def noise_alone(channels: Floats, job: Job) -> Noise:
 def _chosen(channels: Floats, job: Job, given: Given) -> tuple[list[Problem], Choice]:
     limits = _inputs.limits(job.bounds)
     problems = [_problem(each, job.blur, limits) for each in channels]
-    noise = (choice := _host.choice_of(problems, given, progress=job.progress)).noise
+    noise = (choice := _solving.choice_of(problems, given, progress=job.progress)).noise
     is_counted = noise.gain and noise.read_noise == 0 and np.nanmin(channels) >= noise.offset
     if is_counted and not job.blur.gain and limits[0] < noise.offset < limits[1]:
         # No light is less than none.
@@ -83,7 +83,7 @@ def outcome(
     at_origin = functools.partial(_at_origin, job.blur)
     is_aside, resolution, score, signs, drawn = np.zeros(values.shape), np.ones(values.shape), 0.0, [], {}
     for k, problem in zip(varying, problems, strict=True):
-        found = _host.solved(problem, *choice[:2], progress=job.progress)
+        found = _solving.solved(problem, *choice[:2], progress=job.progress)
         values[k], resolution[k] = at_origin(found.value), at_origin(found.resolution)
         fitted[k] = problem.baseline[0] + np.correlate(found.value, _taps(job.blur))
         is_aside[k, problem.places], score = found.is_aside, score + found.log_evidence
@@ -102,10 +102,5 @@ def outcome(
     findings = Findings(
         dict(recipe.components), is_aside, score, _report.candidates(choice, score), resolution
     )
-    settings, limits = (
-        Settings(*recipe[:3], _given.order_of(recipe.name)),
-        (problem.lower[0], problem.upper[0]),
-    )
-    return Outcome(
-        _given.name_of(given, recipe), settings, noise, limits, True, 1, complaints, drawn, findings
-    )
+    (name, order), limits = _given.name_and_order(given, recipe), (problem.lower[0], problem.upper[0])
+    return Outcome(name, Settings(*recipe[:3], order), noise, limits, True, 1, complaints, drawn, findings)

@@ -16,7 +16,8 @@ from ...optimise._implicit import frozen, trusted_if
 from ...selection._mode import SLOPES
 from ...selection._solution import Solution
 from .._estimate import Task
-from ._host import Host, Linear, Settings
+from ._host import Host, Settings
+from ._linear import Linear
 from ._posterior import innovations
 
 _STEPS = 12  # where Newton's matrix lacks the model's curvature, or the growth of the noise

@@ -11,15 +11,12 @@ from ...least_squares._derivatives import is_affine
 from ...optimise._implicit import without_derivatives
 from ...selection._solution import Solution
 from .._estimate import Task, predicted
-from . import _derivatives, _jacobian
-from ._host import Host, Linear, Settings, Step
+from . import _derivatives
+from ._host import Host, Settings, Step
+from ._linear import Linear, linearised
 
 _MOST_STEPS, _MOST_HALVINGS = 30, 20
 _ROUGHLY, _EXACTLY = 1.0, 1e-8  # squared changes of the readings, in standard deviations of the noise
-
-
-class TooLarge(Exception):
-    """The readings see too many nodes of a long signal."""
 
 
 class Found(NamedTuple):
@@ -37,20 +34,6 @@ class _State(NamedTuple):
     error: Any  # of the linearised readings there
     is_idle: Any
     steps: Any
-
-
-def linearised(task: Task, u: Any, *, is_traced: bool) -> Linear:
-    likelihood, bounds = task.likelihood, task.bounds or (-np.inf, np.inf)
-    if is_traced:
-        period = _jacobian.period(likelihood, task.init)
-        if period is None and likelihood.data.size * u.size > _jacobian.MOST_ENTRIES:
-            raise TooLarge
-        probes = _jacobian.probes(likelihood, u, period or u.size)
-        return Linear(probes, u, probes.prediction, likelihood.data, bounds)
-    data = np.asarray(likelihood.data)
-    if (matrix := _jacobian.at(likelihood, u, ~np.isnan(data).ravel())) is None:
-        raise TooLarge
-    return Linear(matrix, u, np.asarray(predicted(likelihood, u)), data, bounds)
 
 
 def _descended(

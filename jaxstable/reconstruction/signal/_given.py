@@ -20,15 +20,15 @@ PRIORS = ("edges", "spikes", "smooth")  # their places are their codes
 _OF_SIGNALS = ("relative", "correlation", "rounding")
 
 
-def prior_of(name: Name) -> str:
+def _prior_of(name: Name) -> str:
     return "spikes" if "spikes" in name else "smooth" if {"field", "peaks"} & set(name) else "edges"
 
 
-def order_of(name: Name) -> int:
+def _order_of(name: Name) -> int:
     return 2 if {"field", "peaks", "kinks"} & set(name) else 1
 
 
-def _recipe(components: Any, settings: Settings) -> Recipe:
+def recipe(components: Any, settings: Settings) -> Recipe:
     if not isinstance(components, Mapping):
         raise ValueError(f"components must be a dict, such as {{'steps': 1.0}}, got {components!r:.60}")
     for name in components:
@@ -56,21 +56,22 @@ def given(
     """None for a prior or a stable noise that the evidence does not score."""
     is_named = ndim == 1 and isinstance(prior, str) and prior in ("auto", *PRIORS)
     if is_named and components is not None:
-        return Given(kind, noise, list(SUMS), _recipe(components, settings), prior)
+        return Given(kind, noise, list(SUMS), recipe(components, settings), prior)
     if components is not None:
         raise ValueError(f"components are for a signal, under prior 'auto' or one of {', '.join(PRIORS)}")
     if not is_named or kind == "stable" or any(each is not None for each in settings._replace(order=None)):
         return None
     prior = "edges" if prior == "auto" and settings.order else prior
-    sums = [name for name in SUMS if prior in ("auto", prior_of(name))]
-    ordered = [name for name in sums if prior != "edges" or settings.order in (None, order_of(name))]
+    sums = [name for name in SUMS if prior in ("auto", _prior_of(name))]
+    ordered = [name for name in sums if prior != "edges" or settings.order in (None, _order_of(name))]
     # Stable differences include the Gaussian ones, which serve where there are too many edges to count.
     reserve = [("field",), ("field", "steps")] * (prior == "edges")
     return Given(kind, noise, [name for name in SUMS if name in ordered + reserve], None, prior, reserve)
 
 
-def name_of(given: Given, recipe: Recipe) -> str:
-    return prior_of(recipe.name) if given.prior == "auto" else given.prior
+def name_and_order(given: Given, recipe: Recipe) -> tuple[str, int]:
+    name = _prior_of(recipe.name) if given.prior == "auto" else given.prior
+    return name, {"spikes": 1, "smooth": 2}.get(name, _order_of(recipe.name))
 
 
 def require_common(noise: Noise) -> None:

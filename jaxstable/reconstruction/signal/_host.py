@@ -7,61 +7,22 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from tqdm import tqdm
 
-from ... import _arguments
 from ..._preparation import replaced
 from ..._threads import one_blas_thread
 from ...model import _noise
 from ...model._noise import Noise
-from ...selection import _given as _selection
 from ...selection import _mode, _solution, _tiles
 from ...selection._choice import Choice, choose
 from ...selection._given import Given
 from ...selection._priors import FIRST, Options
-from ...selection._problem import Matrix, Problem
+from ...selection._problem import Problem
 from ...selection._recipe import COMPONENTS, Recipe
 from ...selection._solution import Solution
 from .. import _checks
-from . import _given, _jacobian
+from . import _given, _solving
 from ._jacobian import Probes
-
-_FAINTEST = 1e-16
-
-
-class Linear(NamedTuple):
-    """A model that is linearised at a point, with its data and bounds."""
-
-    slope: Probes | Matrix  # a matrix outside a trace
-    point: Any
-    prediction: Any
-    data: Any
-    bounds: tuple[Any, Any]
-
-    def problem(self) -> Problem:
-        data, point = np.asarray(self.data).ravel(), np.asarray(self.point, float)
-        is_taken = ~np.isnan(data)
-        matrix: Any = (
-            _jacobian.matrix(self.slope, is_taken, point.size)
-            if isinstance(self.slope, Probes)
-            else self.slope
-        )
-        if matrix is None:
-            raise ValueError("the readings see too many nodes")
-        baseline = np.asarray(self.prediction, float).ravel()[is_taken] - matrix @ point.ravel()
-        lower, upper = (np.broadcast_to(np.asarray(end, float), point.shape).ravel() for end in self.bounds)
-        taken = data[is_taken].astype(float), np.flatnonzero(is_taken)
-        found = Problem(matrix, baseline, *taken, point.shape, lower, upper)
-        _arguments.require_finite("forward and its derivative", baseline.sum() + found.gain)
-        _arguments.require_finite("data", found.data)
-        _arguments.require_positive("the size of forward's derivative", found.gain)
-        return found
-
-    def everywhere(self, values: np.ndarray, fill: Any) -> np.ndarray:
-        """From values for the readings that were taken."""
-        found = np.full(np.shape(self.data), fill, values.dtype)
-        found[~np.isnan(self.data)] = values
-        return found
+from ._linear import Linear
 
 
 class Settings(NamedTuple):
@@ -81,14 +42,7 @@ def _checked(linear: Linear, given: Given) -> Given:
     noise = _given.for_readings(given.noise, np.asarray(linear.data))
     noise = _noise.given(given.kind, noise) if isinstance(linear.slope, Probes) else noise
     if (recipe := _given.as_numbers(given.recipe)) is not None and isinstance(linear.slope, Probes):
-        _given.given(
-            "auto",
-            _checks.settings(recipe.alpha, recipe.scale, recipe.weight, None),
-            recipe.components,
-            "auto",
-            noise,
-            1,
-        )
+        _given.recipe(recipe.components, _checks.settings(recipe.alpha, recipe.scale, recipe.weight, None))
     return given._replace(noise=noise, recipe=recipe)
 
 
@@ -129,14 +83,14 @@ class Host:
             jax.ShapeDtypeStruct(shape, linear.point.dtype)
             for shape in (linear.point.shape, linear.data.shape, ())
         )
-        is_held, is_aside = (jax.ShapeDtypeStruct(each.shape, bool) for each in (node, reading))
-        return Step(Solution(node, node, number, is_held, is_aside, reading, reading), reading)  # type: ignore[arg-type]
+        is_aside = jax.ShapeDtypeStruct(reading.shape, bool)
+        return Step(Solution(node, node, number, is_aside, reading, reading), reading)  # type: ignore[arg-type]
 
     def _step(self, linear: Linear, problem: Problem, recipe: Recipe, noise: Noise) -> Step:
-        found = solved(problem, recipe, noise, progress=self._progress)
+        found = _solving.solved(problem, recipe, noise, progress=self._progress)
         of_readings = (found.is_aside, False), (found.readings, np.nan), (found.stds, np.inf)
         prediction = linear.everywhere(problem.baseline + problem.matrix @ found.value, np.nan)
-        return Step(Solution(*found[:4], *(linear.everywhere(*each) for each in of_readings)), prediction)
+        return Step(Solution(*found[:3], *(linear.everywhere(*each) for each in of_readings)), prediction)
 
     def rough(self, linear: Linear) -> Step:
         """It depends on no setting that is chosen, so that a repeat takes the same path."""
@@ -159,7 +113,7 @@ class Host:
             given = _checked(linear, self.given._replace(recipe=recipe, noise=noise))
             problem = self.problem(linear)
             _checks.require_readings(len(problem.data), must_choose=not given.is_complete)
-            choice = choice_of([problem], given, progress=self._progress)
+            choice = _solving.choice_of([problem], given, progress=self._progress)
             if not self.is_traced:
                 self.choice = choice
                 return Settings(
@@ -243,21 +197,3 @@ def _in_full(recipe: Recipe, noise: Noise, *, has_law: bool) -> Settings:
         numbers["read_noise"] = noise.read_noise if noise._grows() else noise.std
     full = Noise(saturation=noise.saturation or (-np.inf, np.inf), **numbers)  # type: ignore[arg-type]
     return Settings(recipe._replace(components=components), full)
-
-
-def choice_of(problems: list[Problem], given: Given, *, progress: bool) -> Choice:
-    spread = max(np.ptp(each.data) for each in problems)
-    if given.noise.std is not None and np.max(given.noise.std) < _FAINTEST * spread:
-        got = np.max(given.noise.std)
-        raise ValueError(f"noise_std must be at least {_FAINTEST:g} of the data's range, got {got:g}")
-    layout = "Choosing the settings: {n} tried [{elapsed}]"
-    with tqdm(bar_format=layout, disable=given.is_complete or not progress) as bar:
-        return _selection.settings(problems, given, bar.update)
-
-
-def solved(problem: Problem, recipe: Recipe, noise: Noise, *, progress: bool) -> Solution:
-    _given.require_knots(recipe, _tiles.length(problem, recipe.spacing))
-    count, pieces = len(_tiles.tiles(problem, recipe.spacing)), _solution.pieces(problem, recipe, noise)
-    return _solution.solve(
-        problem, noise, tqdm(pieces, "Restoring", count, unit="tile", disable=not progress)
-    )

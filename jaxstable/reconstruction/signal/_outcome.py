@@ -31,6 +31,7 @@ from .._findings import Findings
 from .._result import Outcome
 from . import _driver, _given, _host, _jacobian, _posterior, _report
 from ._host import Host
+from ._linear import linearised
 
 
 class _Unbuilt(eqx.Module):
@@ -48,7 +49,7 @@ class _Unbuilt(eqx.Module):
         plain = prepared(GaussianLikelihood(self.forward, self.data, 1.0), self.point)
         host = Host(Given("auto", self.settings.noise, [], self.settings.recipe), is_traced=False)
         with one_blas_thread():
-            linear = _driver.linearised(Task(plain, self.point, self.bounds), self.point, is_traced=False)
+            linear = linearised(Task(plain, self.point, self.bounds), self.point, is_traced=False)
             found = host.solved(linear, self.settings).solution
             prior = _posterior.prior(host.pieces(linear, self.settings), self.point.size, self.point.dtype)
         readings, stds = (
@@ -64,7 +65,7 @@ def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
     if task.likelihood.data.size * mode.size > _jacobian.FEW_ENTRIES:
         return None
     with one_blas_thread():
-        linear = _driver.linearised(task, mode, is_traced=False)
+        linear = linearised(task, mode, is_traced=False)
         stds = stds_of(_given.for_readings(noise, linear.data), linear.prediction[~np.isnan(linear.data)])
         return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
 
@@ -74,14 +75,14 @@ def noise_alone(task: Task, stated: Noise) -> Noise:
     if not (is_affine(task.likelihood._predicted, task.init) and _jacobian.fits(task.likelihood, task.init)):
         return stated
     with one_blas_thread():
-        linear = _driver.linearised(task, task.init, is_traced=False)
+        linear = linearised(task, task.init, is_traced=False)
         return _selection.noise_alone([linear.problem()], _given.for_readings(stated, linear.data))
 
 
 def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
     """The prior's name and order; or under a trace, its code."""
     if not _arguments.is_traced(recipe.components):
-        return _given.name_of(given, recipe), _given.order_of(recipe.name)
+        return _given.name_and_order(given, recipe)
     if given.prior != "auto":
         return given.prior, None
     sizes = {name: recipe.components.get(name, 0) for name in ("spikes", "field", "peaks")}
