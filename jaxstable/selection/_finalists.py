@@ -4,17 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .._preparation import replaced
 from .._types import Floats
 from ..model._noise import Noise
-from . import _draws, _mode, _noises, _pinning, _recipe, _solution
+from . import _candidate, _draws, _mode, _noises, _pinning, _recipe, _solution
 from ._candidate import Candidate
 from ._priors import TIE, name_of, odds_of, score_of
-from ._problem import Problem
+from ._problem import Problem, rms
 from ._recipe import Recipe, four_digits
 
 _MOST_REPEATS = 4
+_FAINT = 1.5
 _FLATTEST = 1 / 20  # the least spread of an estimate, over that of the others
 
 
@@ -36,7 +38,15 @@ def _noise_of(best: Candidate, stated: Noise) -> Noise:
 
 
 def _is_blank(candidate: Candidate) -> bool:
-    return set(candidate.parts) - {"trends"} == {"outliers"} and candidate.shares.sum() < 2
+    """Whether it has outliers, or spikes in their place, beside a signal that is lost in the noise."""
+    if not candidate.parts.keys() & {"outliers", "spikes"} or set(name_of(candidate)) <= {"zero", "spikes"}:
+        return False
+    system, prior = candidate.system, _candidate.expansion(candidate)
+    u = prior.shapes @ _candidate.posterior(candidate, prior).mean
+    rest = system.problem.matrix @ ndimage.median_filter(u, 3)
+    return bool(
+        rms(rest - rest.mean()) < _FAINT * np.median(system.readings.stds) * math.sqrt(candidate.factor)
+    )
 
 
 def _safest(scores: Floats, values: Floats) -> int:

@@ -17,6 +17,7 @@ _FEW = 8  # atoms, which are worth every effort
 _HASTY = 3  # rounds of moves between the additions to more
 _PULSE = 16  # nodes
 _COST, _FAR = 5.0, 25.0  # in the score, for each atom: its usual cost, and the most that a polish gains
+_STAND_INS = (("steps", "outliers"), ("spikes", "outliers"), ("kinks", "steps"))
 _LEAST_GAIN = 1e-2
 _SIDE = 6  # ratios that are tried on each side of the last
 
@@ -192,6 +193,17 @@ class Pursuit:
             if without.score > -math.inf:
                 yield self._walk(without, self.added, fit.score)[0]
 
+    def unburst(self, fit: Fit) -> Iterator[Fit]:
+        """With two steps in place of the longest run of outliers, which may be a pulse."""
+        if not {"steps", "outliers"} <= set(self.dictionary.kinds):
+            return
+        places, which = self.dictionary.places(fit.atoms, "outliers")
+        runs = np.split(which[np.argsort(places)], 1 + np.flatnonzero(np.diff(np.sort(places)) > 1))
+        if len(run := max(runs, key=len)) > 2:
+            without = self.refit(fit, np.delete(fit.atoms, run), np.delete(fit.variances, run))
+            pairs = self.paired(without) if without.score > -math.inf else ()
+            yield from (self.tuned(self.moved(each)) for each in pairs if each.score > -math.inf)
+
     def removed(self, fit: Fit) -> Fit | None:
         """Without the least useful atom, or several that are useless."""
         gains = self.dictionary.removals(fit)
@@ -237,8 +249,9 @@ class Pursuit:
             for start in (last, *(self.moved(each) for each in self.paired(ahead) if each.score > -math.inf)):
                 back = self.moved(self._walk(start, self.removed, -math.inf)[0], self._glides)
                 fit = back if back.score > fit.score + _LEAST_GAIN else fit
-            for kinds in (("steps", "outliers"), ("kinks", "steps")) if fit.score > rival else ():
+            for kinds in _STAND_INS if fit.score > rival else ():
                 fit = max([fit, *self.unpaired(fit, *kinds)], key=lambda each: each.score)
+            fit = max([fit, *self.unburst(fit)], key=lambda each: each.score)
             if fit.score < ahead.score + 1 or fit.score + 4 * (fit.score - ahead.score) < rival:
                 break
         return fit

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .total_variation import Floats
 
-DEVELOPMENT, FRESH = range(600), range(20_000, 20_300)
+DEVELOPMENT, FRESH = range(600), range(30_000, 30_300)
 
 # The share of each range of sizes. Dense kernels stay where a baseline can factorise them often.
 _SIZES = {(30, 400): 0.75, (401, 2000): 0.17, (2001, 10_000): 0.08}

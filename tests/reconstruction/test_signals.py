@@ -74,12 +74,22 @@ def test_a_burst_is_set_aside():
     np.testing.assert_allclose(result.fitted + result.residuals, data)
 
 
-def test_a_pulse_stays_and_a_glitch_goes():
-    truth = np.zeros(1500)
-    truth[700:720] = 1
-    result = js.deconvolve(truth + 0.02 * normal(1500) + 3 * (np.arange(1500) == 100))
+@pytest.mark.parametrize(("length", "width"), [(4096, 20), (1500, 9), (250, 12)])
+def test_a_pulse_stays_and_a_glitch_goes(length, width):
+    truth = np.zeros(length)
+    truth[length // 2 :][:width] = 1
+    result = js.deconvolve(truth + 0.02 * normal(length) + 3 * (np.arange(length) == 100))
+    assert result.candidates[0][:2] == ("steps", "outliers")
     assert np.flatnonzero(result.set_aside).tolist() == [100]
     np.testing.assert_allclose(result.value, truth, atol=0.02)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.4])
+def test_unblurred_spikes_on_a_blank_are_the_signal(memory):
+    truth = np.zeros(60)
+    truth[[8, 20, 45]] = 1, 2, -1.5
+    result = js.deconvolve(truth + 0.02 * signal.lfilter([1], [1, -memory], normal(60)))
+    np.testing.assert_allclose(result.value, truth, atol=0.08)
 
 
 def test_relative_noise():
