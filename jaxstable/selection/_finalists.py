@@ -50,11 +50,10 @@ def _is_blank(candidate: Candidate) -> bool:
 
 
 def _safest(scores: Floats, values: Floats) -> int:
-    """The estimate with the least expected relative error, if any of them may be the truth."""
+    """Of those that nearly tie, the estimate with the least expected relative error."""
     distances, spreads = np.linalg.norm(values[:, None] - values, axis=-1), values.std(axis=1)
-    return int(
-        (distances / (np.hypot(spreads, _FLATTEST * spreads.max()) + 1e-300) @ _draws.shares(scores)).argmin()
-    )
+    risks = distances / (np.hypot(spreads, _FLATTEST * spreads.max()) + 1e-300) @ _draws.shares(scores)
+    return int(np.where(scores >= scores.max() - TIE / 2, risks, np.inf).argmin())
 
 
 def chosen(problem: Problem, found: list[Candidate], stated: Noise, *, has_outliers: bool) -> Choice:
