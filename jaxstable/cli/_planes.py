@@ -162,10 +162,8 @@ def restore(contents: Contents, keywords: Mapping[str, Any], put: Put) -> Outcom
         outcome = Outcome(result.settings, result.psf)
         if isinstance(keywords["psf"], str):  # all the planes share the one that was found
             keywords = {**keywords, "psf": None if outcome.psf.size == 1 else outcome.psf}
-        if outcome.settings.keys() & {
-            "gain",
-            "relative",
-        }:  # a camera's gain is the same in all frames, but their mean is not
+        # A camera's gain is the same in all frames, but their mean is not.
+        if outcome.settings.keys() & {"gain", "relative"}:
             del outcome.settings["noise_std"]
             keywords = {**keywords, "noise_std": None}
         _one_by_one(contents, filled, keywords, put, outcome)

@@ -16,6 +16,8 @@ from ._potential import StablePotential
 
 KINDS = ("auto", "gaussian", "stable", "poisson")
 
+DARK = 3 / 8  # Anscombe's least variance of a count
+
 _STABLE_ALPHA = 1.5  # its core is close to a Gaussian
 _SOUND = 0.95  # the share of the readings that no outlier is among
 _LEAST_VARIANCE = 1e-3  # over that at the data's mean
@@ -167,7 +169,7 @@ class Noise(eqx.Module):
         if self.gain is None:
             return (data - mean) / self.std
         # As by Anscombe's transform, under which a single count is no outlier.
-        stds = (np.sqrt(self._law(each) + 3 / 8 * self.gain**2) for each in (data, mean))
+        stds = (np.sqrt(self._law(each) + DARK * self.gain**2) for each in (data, mean))
         return 2 * (data - mean) / sum(stds)
 
     def _least_level(self) -> float:

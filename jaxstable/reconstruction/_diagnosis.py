@@ -11,7 +11,7 @@ from ..model._noise import Noise
 from ..operators.xray._transform import XRayTransform
 from ._noise_level import robust_std
 
-_MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
+MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
 _SUSPECT_FACTOR, _MOST_FACTOR = 2.8, 8.0  # by which errors of the model raised the noise level
 _SWING, _MOST_AMPLIFIED = 0.17, 6.0  # over the blurred values' spread
@@ -117,12 +117,12 @@ def complaints(
     misfit, correlation, size, held, is_noise = np.max(found, axis=0)
     is_stated = given.std is not None or bool(given.gain)
     smoother = "If the noise was smoothed or compressed, give a larger noise_std"
-    is_unexplained = size > _NEGLIGIBLE and (misfit > _MOST_MISFIT or correlation > _MOST_CORRELATION)
+    is_unexplained = size > _NEGLIGIBLE and (misfit > MOST_MISFIT or correlation > _MOST_CORRELATION)
     if has_bounds and held > _HELD and is_unexplained:
         return [
             f"the result does not explain the data: {held:.0%} of it is held at a bound. Check the bounds"
         ]
-    if is_stated and misfit > _MOST_MISFIT and correlation <= _MOST_CORRELATION:
+    if is_stated and misfit > MOST_MISFIT and correlation <= _MOST_CORRELATION:
         return [NOISIER]
     if is_noise:
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]

@@ -16,6 +16,7 @@ from .._types import Floats
 from ..least_squares._derivatives import is_affine
 from ..model._detector import DetectorLikelihood
 from ..model._likelihood import GaussianLikelihood
+from ..model._noise import DARK
 from ..model._posterior import Posterior
 from ..sampling import _batches, _choice, _devices
 from ..sampling._chains import Plan, Sampler
@@ -111,7 +112,7 @@ def _softened(likelihood: Any) -> Any:
     if not isinstance(likelihood, DetectorLikelihood) or likelihood.gain is None:
         return likelihood
     return replaced(
-        likelihood, dark_variance=jnp.maximum(likelihood.dark_variance, 3 / 8 * likelihood.gain**2)
+        likelihood, dark_variance=jnp.maximum(likelihood.dark_variance, DARK * likelihood.gain**2)
     )
 
 

@@ -58,8 +58,8 @@ def _of_one(problem: Problem, given: Given, tick: Callable[[], object]) -> Choic
 
 def settings(problems: Sequence[Problem], given: Given, tick: Callable[[], object] = int) -> Choice:
     """Several signals share the choice that gives them all the greatest evidence. It has no candidates."""
-    data = np.concatenate([each.data for each in problems])
     if given.recipe is not None and given.is_complete:
+        data = np.concatenate([each.data for each in problems])
         is_counted = given.kind == "poisson" and given.noise.gain is None
         noise = _with_counts(given.noise, problems[0]) if is_counted else given.noise
         return Choice(given.recipe, closed(noise)._at(data), [])

@@ -10,7 +10,7 @@ from scipy import special
 
 from .._preparation import replaced
 from .._types import Floats, Indices
-from ..model._noise import Noise, closed
+from ..model._noise import DARK, Noise, closed
 from . import _candidate, _intervals
 from ._candidate import Candidate
 from ._fields import Field, significant
@@ -21,7 +21,6 @@ from ._system import FOR_DETAIL, RATIOS, Readings, Spectrum, Whitened
 _EFFECT = -4.0  # the prior's log-odds for a further effect of the noise, with its one number
 _LIKE_SIGNAL = -3.0  # more for a correlation or a growth, which can pass for the signal's own detail
 _LOUDEST = 0.4
-_DARK = 3 / 8  # Anscombe's least variance of a count
 _CORRELATIONS = np.tanh(np.arange(-4, 9) / 4).round(2).tolist()
 _DARKNESSES = (10 ** (-np.arange(1, 25) / 4)).tolist()  # the least standard deviation over the greatest
 
@@ -51,7 +50,7 @@ def stds(noise: Noise, fitted: Floats) -> Floats:
         return np.broadcast_to(noise.std, fitted.shape)
     variances = noise._law(fitted)
     return np.sqrt(
-        np.maximum(variances, _DARK * (noise.gain or 0) ** 2 or _DARKNESSES[-1] ** 2 * variances.max())
+        np.maximum(variances, DARK * (noise.gain or 0) ** 2 or _DARKNESSES[-1] ** 2 * variances.max())
     )
 
 

@@ -44,7 +44,7 @@ def within_bounds(candidate: Candidate) -> Candidate:
     """With the best score once the bounds are paid for. Its own score does not count them."""
     problem, family = candidate.system.problem, candidate.family
     kinds = tuple(kind for kind in family.kinds if kind != "outliers")
-    if not kinds or np.isinf([problem.lower, problem.upper]).all():
+    if not kinds or not problem.is_bounded:
         return candidate
     best, last, cost = candidate, candidate, _mode.mode(candidate, 1).cost
     own, sides = Pursuit(Dictionary(candidate.system, family)), np.zeros(problem.nodes)

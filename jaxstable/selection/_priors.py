@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ..model._noise import Noise
 from . import _shapes
 from ._candidate import Candidate, of_fit
@@ -159,7 +157,7 @@ class Search:
 
     def _without_field(self, name: Name, start: Candidate | None) -> None:
         # A bound on zero changes the search, and else a level that is known changes little.
-        is_free = np.isinf([self.system.problem.lower, self.system.problem.upper]).all()
+        is_free = not self.system.problem.is_bounded
         if "zero" in name and is_free and start and not self._is_near(start):
             return
         if _kinds(name) == ("peaks", "spikes"):

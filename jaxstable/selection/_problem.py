@@ -54,6 +54,10 @@ class Problem:
         return self.matrix.shape[1]
 
     @functools.cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite([self.lower, self.upper]).any())
+
+    @functools.cached_property
     def gain(self) -> float:
         """The size of the readings of white noise."""
         return rms(self.matrix @ np.random.default_rng(0).normal(size=(self.nodes, 4)))

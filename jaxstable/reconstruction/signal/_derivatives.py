@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from ... import _arguments
 from ...least_squares._derivatives import tangent_map
+from ...model._noise import DARK
 from ...optimise._implicit import frozen, trusted_if
 from ...selection._mode import SLOPES
 from ...selection._solution import Solution
@@ -53,9 +54,7 @@ def attached(
     model = frozen(task.likelihood._predicted, mode)
 
     def log_std(prediction: Array) -> Array:
-        variance = jnp.maximum(
-            noise._variance(prediction), 0 if noise.gain is None else 3 / 8 * noise.gain**2
-        )
+        variance = jnp.maximum(noise._variance(prediction), 0 if noise.gain is None else DARK * noise.gain**2)
         return jnp.log(jnp.where(is_used & (variance > 0), variance, 1)) / 2
 
     def pull(u: Array) -> Array:

@@ -99,10 +99,9 @@ def _complaints(host: Host, found: _driver.Found, problem: Any, suspect: str) ->
     signs = _report.signs(
         problem, host.choice.noise, own, is_noise=_diagnosis.is_rough(own.value / problem.unit)
     )
-    has_bounds = bool(np.isfinite([problem.lower, problem.upper]).any())
     complaints = _report.overruled(problem, host.checked(found.linear), host.choice)
     complaints = complaints or _diagnosis.complaints(
-        [signs], host.given.noise, suspect, has_bounds=has_bounds
+        [signs], host.given.noise, suspect, has_bounds=problem.is_bounded
     )
     sound = np.where(own.is_aside, np.nan, problem.data)
     return complaints or _diagnosis.blank(sound, problem.baseline + problem.matrix @ own.value, suspect)

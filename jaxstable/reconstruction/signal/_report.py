@@ -24,7 +24,6 @@ from ._posterior import innovations
 
 _CHAINS, _DRAWS, _LEAST_DRAWS, _VALUES = 2, 200, 50, 400_000  # a long signal gets fewer draws
 _UNRESOLVED, _REGION = 0.25, 1 / 16  # the second is over the mean side
-_LOUDER = 1.8
 _EFFECTS = {
     "gain": "noise that grows with the signal",
     "relative": "noise that grows with the signal",
@@ -55,7 +54,7 @@ class Candidates(tuple[Row, ...]):
 
 
 def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
-    """Their scores are moved together so that the best has the result's, which is for the whole signal."""
+    """Their scores are moved together so that the first has the result's, which is for the whole signal."""
     tried = [each for each in choice.candidates if math.isfinite(each.score)] if choice else []
     if not tried:
         return None
@@ -105,8 +104,7 @@ def drawn(
         asked.chains or _CHAINS,
         min(_DRAWS, max(_VALUES // problem.nodes // 2 * 2, _LEAST_DRAWS)),
     )
-    is_typed = jax.dtypes.issubdtype(asked.key.dtype, jax.dtypes.prng_key)
-    rng = np.random.default_rng(np.asarray(jax.random.key_data(asked.key) if is_typed else asked.key))
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(asked.key)))
     found, is_drawn = np.empty((chains, length, problem.nodes)), np.zeros(problem.nodes, bool)
     for tile, sources in _sources(problem, given, choice):
         found[..., tile.core], is_drawn[tile.core] = (
@@ -125,9 +123,7 @@ def drawn(
         "the noise's precision rests on that at the mode": bool(
             set(effects_of(choice.noise)) - {"correlation"}
         ),
-        "a draw beyond the bounds is moved to the nearest within": np.isfinite(
-            [problem.lower, problem.upper]
-        ).any(),
+        "a draw beyond the bounds is moved to the nearest within": problem.is_bounded,
     }
     return _drawing.Drawn(tally, "mixture", None, tuple(caveat for caveat, is_so in holds.items() if is_so))
 
@@ -173,6 +169,6 @@ def overruled(problem: Problem, given: Given, choice: Choice) -> list[str]:
     missed += ["outliers"] * (has_outliers and given.allowed().outliers is False)
     if given.kind != "auto" and missed:
         return [f"the data have {' and '.join(missed)}, unlike noise='{given.kind}'. Use noise='auto'"]
-    if given.noise.std is not None and np.mean(noise.std / choice.noise.std) > _LOUDER:
+    if given.noise.std is not None and np.mean(noise.std / choice.noise.std) > _diagnosis.MOST_MISFIT:
         return [_diagnosis.NOISIER]
     return []
