@@ -104,8 +104,10 @@ class Problem:
         if len(levels) < 3:
             return None
         span, shares = levels[-1] - levels[0], (levels - levels[0]) / np.ptp(levels)
+        if (gap := np.diff(shares).min()) < _FINEST / 2:
+            return None
         # Large counts are far apart, so the least gap may be many steps. A few values would fit by chance.
-        counts = np.rint(np.arange(1, 2 if len(levels) < _TELLING else _MOST_STEPS) / np.diff(shares).min())
+        counts = np.rint(np.arange(1, 2 if len(levels) < _TELLING else _MOST_STEPS) / gap)
         for some in (shares[:: max(len(shares) // _TELLING, 1)], shares):
             multiples = counts[:, None] * some
             is_on = np.abs(multiples - multiples.round()).max(axis=1) < _OFF_LATTICE

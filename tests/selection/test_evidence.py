@@ -169,3 +169,7 @@ def test_a_lattice_is_found_among_large_counts_and_not_among_other_values(seed, 
     counts = rng.integers(0, 20_000, 60)
     assert problem_of(np.eye(60), 7 + step * counts).lattice == pytest.approx(step)
     assert problem_of(np.eye(60), step * (counts + rng.random(60))).lattice is None
+
+
+def test_values_that_differ_by_rounding_alone_lie_on_no_lattice():
+    assert problem_of(np.eye(4), np.array([-3.0, 0.0, 1e-17, 2.0])).lattice is None
