@@ -70,19 +70,16 @@ def test_a_signal_starts_anew_once_its_scale_has_fallen(monkeypatch):
     problems = [js.problems.deconvolution_1d(seed=seed) for seed in range(4)]
     prior = js.HierarchicalPrior(1.9, js.ParameterProcess.for_scale(1.4, 0.05))
 
-    def log_probs():
-        def forward(u):  # a new function, so that the search is compiled anew
-            return problems[0].likelihood.forward(u)
-
+    def log_probs(forward):
         for problem in problems:
             likelihood = js.GaussianLikelihood(forward, problem.likelihood.data, problem.likelihood.noise_std)
             result = js.find_map(js.Posterior(likelihood, prior), problem.init, tolerance=1e-7)
             assert result.converged
             yield result.log_prob
 
-    restarted = np.array(list(log_probs()))
+    restarted = np.array(list(log_probs(blur := problems[0].likelihood.forward)))
     monkeypatch.setattr(_restarts, "pay", lambda *_: False)
-    gains = restarted - list(log_probs())
+    gains = restarted - list(log_probs(lambda u: 1.0 * blur(u)))  # another program, so it is compiled anew
     assert gains.min() > -1e-3
     assert gains.mean() > 50
 
