@@ -7,7 +7,7 @@ import importlib
 from types import ModuleType
 
 from . import problems
-from ._warnings import ConvergenceWarning, ModelWarning
+from .base._warnings import ConvergenceWarning, ModelWarning
 from .distributions import spherical_stable, stable
 from .distributions._hybrid import HybridDensity
 from .model._difference import DifferencePrior
@@ -22,18 +22,18 @@ from .model._term import Term
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic
-from .operators._grid import Grid
 from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
 from .operators.xray._transform import XRayTransform
-from .optimise._map import MAPResult, find_map
-from .reconstruction._deconvolve import Deconvolution, deconvolve
-from .reconstruction._reconstruct import reconstruct
-from .reconstruction._result import Reconstruction
-from .reconstruction._uncertainty import Uncertainty
-from .reconstruction.blind._estimate import estimate_psf
+from .restoration._deconvolve import Deconvolution, deconvolve
+from .restoration._reconstruct import reconstruct
+from .restoration._result import Reconstruction
+from .restoration._uncertainty import Uncertainty
+from .restoration.blind._estimate import estimate_psf
 from .sampling._sample import sample_posterior
 from .sampling._samples import PosteriorSamples
+from .solvers._map import MAPResult, find_map
+from .spaces._grid import Grid
 
 __version__ = "0.1.0"
 

@@ -31,7 +31,7 @@ try:
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("jaxstable.numpyro needs NumPyro: pip install 'jaxstable[numpyro]'") from error
 
-from . import _arguments
+from .base import _arguments
 from .distributions import _radial, _table, spherical_stable, stable
 from .distributions._univariate import _law
 from .model import _term

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import BSpline
 
-from jaxstable._types import Floats
+from jaxstable.base._types import Floats
 from jaxstable.distributions import _mellin, _spline, _table
 
 ROWS, COLUMNS = 192, 384

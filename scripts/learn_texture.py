@@ -24,11 +24,12 @@ from matplotlib import cbook
 from skimage import color, data, io, transform
 
 import jaxstable as js
-from jaxstable.least_squares import _back_ends, _find, _start
-from jaxstable.least_squares._system import Pair
 from jaxstable.linalg._conjugate_gradients import conjugate_gradients
 from jaxstable.model._texture import Experts, TexturePrior, in_all_directions, weight_factor
 from jaxstable.operators import _window
+from jaxstable.solvers.start import _find, _start
+from jaxstable.system import _back_ends
+from jaxstable.system._system import Pair
 
 TARGET = Path(__file__).parents[1] / "jaxstable" / "model" / "texture.json"
 SIDE, PATCH, RIM = 5, 48, 4

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxstable as js
-from jaxstable._types import Floats
+from jaxstable.base._types import Floats
 from jaxstable.distributions import _mellin, _table
 
 ALPHAS, RADII = 10, 1500

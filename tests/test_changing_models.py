@@ -13,7 +13,7 @@ from compilations import compilations
 from own_models import Density, Gain, Laplace
 
 import jaxstable as js
-from jaxstable._preparation import prepared
+from jaxstable.base._preparation import prepared
 
 U = np.linspace(1.0, 2.0, 12)
 GAUSSIAN = {"alpha": 2.0, "scale": 1e3, "weight": 1.0, "order": 1, "tv_weight": 0.0, "noise_std": 0.05}

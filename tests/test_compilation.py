@@ -11,7 +11,7 @@ import pytest
 from jax import lax
 
 import jaxstable as js
-from jaxstable import _compilation
+from jaxstable.base import _compilation
 from jaxstable.cli import _cache
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import jaxstable
 
 ROOT = Path(jaxstable.__file__).parents[1]
-LAYERS = ["distributions", "linalg", "operators", "model", "least_squares", "optimise", "sampling"]
-LAYERS += ["selection", "reconstruction", "io", "problems", "numpyro", "plot", "cli", "__main__"]
+LAYERS = ["base", "distributions", "linalg", "spaces", "operators", "model", "system", "solvers", "sampling"]
+LAYERS += ["selection", "restoration", "io", "problems", "numpyro", "plot", "cli", "__main__"]
 BELOW = {layer: set(LAYERS[:place]) for place, layer in enumerate(LAYERS)}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -47,4 +47,4 @@ def test_no_imports_run_in_a_circle():
 
 def test_jaxopt_stays_behind_one_file():
     users = [module for module, used in IMPORTS.items() if any(each.startswith("jaxopt") for each in used)]
-    assert users == ["jaxstable.optimise._jaxopt"]
+    assert users == ["jaxstable.solvers._jaxopt"]

@@ -12,7 +12,7 @@ from finite_differences import central_differences
 from own_models import Student
 
 import jaxstable as js
-from jaxstable._model import Model
+from jaxstable.base._model import Model
 
 X = np.array([0.5, 1.0, 3.0, 2.0])
 GRID, POINTS = js.Grid(4), np.array([0.1, 0.4, 0.5, 0.9])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .. import problems
 from ..io import _output
-from ..reconstruction._reconstruct import reconstruct
+from ..restoration._reconstruct import reconstruct
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

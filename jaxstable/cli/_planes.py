@@ -13,9 +13,9 @@ from tqdm import tqdm
 
 from .. import ConvergenceWarning
 from ..io import Contents, Index
-from ..reconstruction import _uncertainty
-from ..reconstruction._deconvolve import Deconvolution, deconvolve
-from ..reconstruction._size import require_size
+from ..restoration import _uncertainty
+from ..restoration._deconvolve import Deconvolution, deconvolve
+from ..restoration._size import require_size
 from ._notes import note
 
 _MOST_AT_ONCE = 4  # planes, so that a picture's colours are restored in one call

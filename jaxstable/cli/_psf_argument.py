@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .. import io
-from ..reconstruction.blind._estimate import KINDS
-from ..reconstruction.blind._kinds import FORMULAS, Formula
+from ..restoration.blind._estimate import KINDS
+from ..restoration.blind._kinds import FORMULAS, Formula
 from ._notes import note
 from ._psf_spacing import on_the_grid
 

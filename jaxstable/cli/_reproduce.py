@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .. import _arguments
-from .._warnings import ConvergenceWarning
+from ..base import _arguments
+from ..base._warnings import ConvergenceWarning
 from ..distributions import _hybrid
 from ..io import _output
 from ..model._posterior import Posterior
-from ..optimise._map import find_map
 from ..problems import Problem
+from ..solvers._map import find_map
 from . import _sweep_store
 from ._experiments import EXPERIMENTS, Experiment
 from ._sweep_store import Arrays

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import _arguments
+from ..base import _arguments
 
 
 def checked_shape(key: Any, shape: Any, of_parameters: tuple[int, ...]) -> tuple[int, ...]:

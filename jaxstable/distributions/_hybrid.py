@@ -12,9 +12,9 @@ from jax import Array
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._model import Model
-from .._types import Floats
+from ..base import _arguments
+from ..base._model import Model
+from ..base._types import Floats
 from . import _mellin, _spline
 
 ALPHA_MIN, ALPHA_MAX = 0.5, 1.9

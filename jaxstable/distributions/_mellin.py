@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._types import Floats
+from ..base._types import Floats
 
 _POLES_PASSED = 3
 _STEPS_TO_POLE = 6.0  # the trapezoid rule then errs by exp(-2 pi * 6)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from .._arguments import concrete, float_dtype, require, require_finite, require_positive, working_dtype
+from ..base._arguments import concrete, float_dtype, require, require_finite, require_positive, working_dtype
 from . import _bits, _cells, _general
 from ._cells import CellTable
 from ._general import Partials, Vector

@@ -25,7 +25,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
+from ..base import _arguments
 from . import _draws, _radial, _table
 
 __all__ = ["logpdf", "sample"]

@@ -25,8 +25,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._docstrings import filled
+from ..base import _arguments
+from ..base._docstrings import filled
 from . import _radial
 from ._univariate import _law
 from ._univariate._fit import Fit, fit

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..reconstruction._size import require_size
+from ..restoration._size import require_size
 from . import _disk, _formats, _output, _tables
 from ._contents import Choices, Contents
 from ._depth import Depth

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..reconstruction._size import require_size
+from ..restoration._size import require_size
 from ._lazy import ALL, Index, Lazy
 from ._spacing import Spacing
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin
 
-from ..reconstruction._size import require_size
+from ..restoration._size import require_size
 from . import _exif, _pictures
 from ._contents import Choices, Contents
 

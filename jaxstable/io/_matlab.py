@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from ..reconstruction._size import MAX_VALUES
+from ..restoration._size import MAX_VALUES
 from . import _arrays
 from ._contents import Choices, Contents, choose_array
 

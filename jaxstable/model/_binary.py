@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._model import Model
-from .._preparation import prepared, replaced
+from ..base import _arguments
+from ..base._model import Model
+from ..base._preparation import prepared, replaced
 from ._term import Prior
 
 

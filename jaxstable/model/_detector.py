@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .. import _arguments
-from .._preparation import replaced
+from ..base import _arguments
+from ..base._preparation import replaced
 from ..distributions import _radial
 from ._likelihood import Likelihood
 from ._potential import StablePotential

@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
+from ..base import _arguments
 from ..distributions import _hybrid, _radial, stable
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity
-from ..operators import _differences
 from ..operators._values import Values
+from ..spaces import _differences
 from ._potential import StablePotential
 from ._term import Prior, Term
 

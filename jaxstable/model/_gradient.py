@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..distributions._hybrid import HybridDensity
-from ..operators._differences import differences
+from ..spaces._differences import differences
 from ._potential import StablePotential
 from ._term import Term
 

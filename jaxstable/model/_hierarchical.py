@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._docstrings import filled
-from .._model import Model
-from .._preparation import prepared, replaced
+from ..base import _arguments
+from ..base._docstrings import filled
+from ..base._model import Model
+from ..base._preparation import prepared, replaced
 from ..distributions import _hybrid, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity

@@ -13,10 +13,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._docstrings import filled
-from .._model import Model
-from .._preparation import as_pytree, prepared, replaced
+from ..base import _arguments
+from ..base._docstrings import filled
+from ..base._model import Model
+from ..base._preparation import as_pytree, prepared, replaced
 from ..distributions import _radial
 from ..distributions._cells import CellTable
 from ._potential import StablePotential

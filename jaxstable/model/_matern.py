@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
+from ..base import _arguments
 from ..distributions import _radial, stable
 from ..operators._matern import MaternOperator
 from ._difference import require_field

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .. import _arguments
-from .._docstrings import filled
-from .._preparation import replaced
+from ..base import _arguments
+from ..base._docstrings import filled
+from ..base._preparation import replaced
 from ._detector import DetectorLikelihood
 from ._likelihood import GaussianLikelihood, Likelihood, StableLikelihood
 from ._potential import StablePotential

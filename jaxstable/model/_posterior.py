@@ -4,8 +4,8 @@ from typing import Any, Protocol
 
 from jax import Array
 
-from .._model import Model
-from .._preparation import prepared
+from ..base._model import Model
+from ..base._preparation import prepared
 from ._hierarchical import HierarchicalPrior
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._model import Model
+from ..base._model import Model
 from ..distributions import _bits, _cells, _radial
 from ..distributions._cells import CellTable
 from ..distributions._hybrid import HybridDensity

@@ -4,8 +4,8 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._preparation import as_pytree, prepared
+from ..base import _arguments
+from ..base._preparation import as_pytree, prepared
 from ..distributions import _radial, _table
 from ..operators._values import Values
 from ._potential import StablePotential

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._preparation import replaced
+from ..base._preparation import replaced
 from ._potential import Potential, never_zero
 from ._term import Prior, Term
 

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._keying import has_users_code, keyed
-from .._model import Model
-from .._preparation import as_pytree, prepared, replaced
+from ..base import _arguments
+from ..base._keying import has_users_code, keyed
+from ..base._model import Model
+from ..base._preparation import as_pytree, prepared, replaced
 from ..operators._values import Values
 from ._potential import Potential
 

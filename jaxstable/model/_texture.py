@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from jax import Array
 
-from .. import _arguments
+from ..base import _arguments
 from ..distributions import _radial
 from ..operators._filters import FilterBank
 from ._potential import CauchyPotential, Potential, StablePotential

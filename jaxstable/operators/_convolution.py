@@ -11,8 +11,8 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from .. import _arguments
-from .._model import Model
+from ..base import _arguments
+from ..base._model import Model
 
 # SciPy's boundary rules, and NumPy's names for them.
 PAD_MODES = {

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .. import _arguments, _compilation
+from ..base import _arguments, _compilation
 from ..linalg._block_tridiagonal import BlockTridiagonal
 from ..linalg._cholesky import Cholesky
 from ..linalg._hints import should_compile_quickly

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._model import Model
-from ._grid import Grid, as_points, on_grid
+from ..base import _arguments
+from ..base._model import Model
+from ..spaces._grid import Grid, as_points, on_grid
 
 
 def _lagrange_weights(position: Any, count: int) -> Any:

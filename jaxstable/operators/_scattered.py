@@ -13,12 +13,12 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from .. import _arguments
-from .._model import Model
-from .._preparation import as_pytree
-from .._types import Floats
+from ..base import _arguments
+from ..base._model import Model
+from ..base._preparation import as_pytree
+from ..base._types import Floats
+from ..spaces._grid import Grid, as_points, mesh, on_grid
 from ._convolution import AxisMatrices, Convolution, rank_one_factors
-from ._grid import Grid, as_points, mesh, on_grid
 from ._point_sampler import BlockSums, interpolation
 from ._tiles import TiledSums
 

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _arguments
+from ..base import _arguments
 
 __all__ = ["disk", "gaussian", "motion"]
 

@@ -7,8 +7,8 @@ from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from .._arguments import require_instance
-from ..operators._grid import Grid, on_grid
+from ..base._arguments import require_instance
+from ..spaces._grid import Grid, on_grid
 
 
 def new_axes(count: int) -> list[Axes]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..reconstruction._deconvolve import Deconvolution
-from ..reconstruction._result import Reconstruction
+from ..restoration._deconvolve import Deconvolution
+from ..restoration._result import Reconstruction
 from ._arrays import new_axes
 
 

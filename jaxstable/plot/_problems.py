@@ -6,7 +6,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 
-from .._arguments import require_instance
+from ..base._arguments import require_instance
 from ..operators.xray._transform import XRayTransform
 from ..problems import Problem
 from ._arrays import field, new_axes, parameters, signal

@@ -8,9 +8,9 @@ from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from ..operators._grid import Grid
-from ..reconstruction._uncertainty import Uncertainty
+from ..restoration._uncertainty import Uncertainty
 from ..sampling._samples import PosteriorSamples
+from ..spaces._grid import Grid
 from ._arrays import field, new_axes, signal, with_grid
 
 

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._model import Model
-from .._types import Floats
+from ..base._model import Model
+from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
 from ..operators._elliptic import solve_elliptic
-from ..operators._grid import Grid
 from ..operators._point_sampler import PointSampler
-from ..optimise._coordinates import checked_start
+from ..solvers._coordinates import checked_start
+from ..spaces._grid import Grid
 from ._problem import MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise
 
 _SIDE = 6.0

@@ -6,11 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats
+from ..base import _arguments
+from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
-from ..operators._grid import Grid
 from ..operators._scattered import ScatteredConvolution
+from ..spaces._grid import Grid
 from ._problem import MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise
 
 

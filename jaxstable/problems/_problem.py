@@ -8,11 +8,11 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from .. import _arguments
-from .._model import Model
-from .._types import Floats
+from ..base import _arguments
+from ..base._model import Model
+from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
-from ..operators._grid import Grid, on_grid
+from ..spaces._grid import Grid, on_grid
 
 _WAVES = 128
 

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from .. import _arguments
-from .._types import Floats
+from ..base import _arguments
+from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
-from ..operators._grid import Grid
 from ..operators.xray._transform import XRayTransform
+from ..spaces._grid import Grid
 from ._problem import MaternField, Problem, generator, in_ellipse, with_noise
 
 _FINER = 3  # the pixels and cells that make the data, along each side of those that explain them

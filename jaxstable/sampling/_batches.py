@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._threads import cores, in_parallel
+from ..base._threads import cores, in_parallel
 from . import _chains
 from ._chains import Plan, Sampler
 

@@ -10,15 +10,15 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
 
-from .. import _arguments
-from .._preparation import prepared, replaced
+from ..base import _arguments
+from ..base._preparation import prepared, replaced
 from ..model._likelihood import GaussianLikelihood
 from ..model._posterior import Posterior
 from ..model._potential import StablePotential
 from ..model._term import Outputs, Rescaled, Sum, Term, outputs_of
-from ..operators._differences import Differences
 from ..operators._values import Values
-from ..optimise._line_search import Bounds
+from ..solvers._line_search import Bounds
+from ..spaces._differences import Differences
 from . import _linear, _priors
 from ._chains import Sampler
 from ._inferred import Inferred

@@ -10,7 +10,7 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy import special
 
-from .._types import Floats
+from ..base._types import Floats
 from ._sums import Sums, part_of
 
 _VALUES_AT_ONCE = 2**21

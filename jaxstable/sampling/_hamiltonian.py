@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._preparation import replaced
-from ..least_squares._back_ends import systems, touching
-from ..least_squares._linearisation import Linearisation
-from ..least_squares._problem import sizes
-from ..least_squares._readings import Readings
-from ..least_squares._system import Pair, Quadratic, System, prior_product
+from ..base._preparation import replaced
 from ..model._likelihood import GaussianLikelihood
 from ..model._term import Term
 from ..operators._values import Values
+from ..solvers.start._problem import sizes
+from ..system._back_ends import systems, touching
+from ..system._linearisation import Linearisation
+from ..system._readings import Readings
+from ..system._system import Pair, Quadratic, System, prior_product
 from ._chains import Draw, Time
 
 _LEAPS = (41, 33, 46, 38, 43, 35, 47)  # of trajectories; with a common factor, some waves would always return

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arguments import is_traced
+from ..base._arguments import is_traced
 
 
 def call(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import _arguments
+from ..base import _arguments
 from ..distributions import _radial
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood

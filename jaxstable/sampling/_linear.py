@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import _arguments
-from ..least_squares._derivatives import is_affine
+from ..base import _arguments
 from ..model._likelihood import GaussianLikelihood
+from ..system._derivatives import is_affine
 
 Forward = Callable[[Array], Array]
 

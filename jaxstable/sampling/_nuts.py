@@ -10,8 +10,8 @@ from blackjax.mcmc import nuts
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from ..optimise._coordinates import hierarchy_of
-from ..optimise._line_search import Bounds
+from ..solvers._coordinates import hierarchy_of
+from ..solvers._line_search import Bounds
 from . import _mass, _unbounded
 from ._chains import Draw, Time
 from ._inferred import Inferred

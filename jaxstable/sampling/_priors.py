@@ -4,8 +4,8 @@ from typing import Any
 
 import jax
 
-from .. import _arguments
-from .._preparation import replaced
+from ..base import _arguments
+from ..base._preparation import replaced
 from ..model._difference import DifferencePrior
 from ..model._term import Prior, Rescaled, Sum
 

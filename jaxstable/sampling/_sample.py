@@ -8,12 +8,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from .. import _arguments
-from .._sharding import with_automatic_axes
-from .._threads import one_blas_thread
-from .._warnings import ConvergenceWarning
+from ..base import _arguments
+from ..base._sharding import with_automatic_axes
+from ..base._threads import one_blas_thread
+from ..base._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
-from ..optimise import _coordinates
+from ..solvers import _coordinates
 from . import _chains, _choice, _devices, _summaries
 from ._chains import Plan
 from ._inferred import Infer, Inferred

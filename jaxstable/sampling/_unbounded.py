@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..optimise._line_search import Bounds
+from ..solvers._line_search import Bounds
 
 _MARGIN = 1e-3  # of the room, for a start that lies on a bound or beyond
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import jaxstable as js
-from jaxstable._threads import one_blas_thread
+from jaxstable.base._threads import one_blas_thread
 
 from .report import Table, duration, figure, version
 from .timing import timed

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import jaxstable as js
-from jaxstable.reconstruction import _channel, _detection, _grid_noise, _inputs
+from jaxstable.restoration import _channel, _detection, _grid_noise, _inputs
 
 from . import restoration_cases
 from .measured_cases import TROUBLES, Case, case

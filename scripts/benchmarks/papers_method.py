@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 import jaxstable as js
-from jaxstable._threads import one_blas_thread
+from jaxstable.base._threads import one_blas_thread
 
 from .report import Table, duration
 from .timing import timed

@@ -5,7 +5,7 @@ import reference
 from scipy import special, stats
 
 import jaxstable as js
-from jaxstable.optimise import _restarts
+from jaxstable.solvers import _restarts
 
 STABILITY, SCALE = js.ParameterProcess.for_alpha(1.0, 0.05), js.ParameterProcess.for_scale(2.0, 0.1)
 

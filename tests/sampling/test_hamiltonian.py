@@ -8,12 +8,12 @@ from modes import gaussian_mode_and_precision
 from own_models import Laplace
 
 import jaxstable as js
-from jaxstable.least_squares._linearisation import Structure, linearise
 from jaxstable.model._potential import CauchyPotential
 from jaxstable.operators import _window
 from jaxstable.sampling._batches import each_chain
 from jaxstable.sampling._chains import Plan
 from jaxstable.sampling._hamiltonian import Hamiltonian
+from jaxstable.system._linearisation import Structure, linearise
 
 SHAPE = (6, 8)
 RNG = np.random.default_rng(0)

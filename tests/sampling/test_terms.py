@@ -10,12 +10,12 @@ from own_models import Laplace, Ridge, Student
 from scipy import stats
 
 import jaxstable as js
-from jaxstable.least_squares._system import Quadratic
 from jaxstable.model._term import Rescaled
 from jaxstable.sampling import _choice
 from jaxstable.sampling._inferred import Inferred
 from jaxstable.sampling.field import _fit, _jacobi
 from jaxstable.sampling.field._mixture import Mixture
+from jaxstable.system._system import Quadratic
 
 from .three_unknowns import DATA, LIKELIHOOD
 

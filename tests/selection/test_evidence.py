@@ -11,14 +11,23 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import aslinearoperator
 
 from jaxstable import Noise
-from jaxstable.selection import _atoms, _bounds, _candidate, _counts, _fields, _intervals, _mode, _solution
-from jaxstable.selection._choice import choose
-from jaxstable.selection._dictionary import Dictionary, Family
-from jaxstable.selection._fields import Field
-from jaxstable.selection._priors import Options
-from jaxstable.selection._problem import Problem
-from jaxstable.selection._recipe import Recipe
-from jaxstable.selection._system import Readings, System
+from jaxstable.selection.evidence import (
+    _atoms,
+    _bounds,
+    _candidate,
+    _counts,
+    _fields,
+    _intervals,
+    _mode,
+    _solution,
+)
+from jaxstable.selection.evidence._choice import choose
+from jaxstable.selection.evidence._dictionary import Dictionary, Family
+from jaxstable.selection.evidence._fields import Field
+from jaxstable.selection.evidence._priors import Options
+from jaxstable.selection.evidence._problem import Problem
+from jaxstable.selection.evidence._recipe import Recipe
+from jaxstable.selection.evidence._system import Readings, System
 
 SEEDS = st.integers(0, 10**6)
 

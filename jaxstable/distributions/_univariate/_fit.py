@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ... import _arguments, _compilation
-from ..._warnings import ConvergenceWarning
+from ...base import _arguments, _compilation
+from ...base._warnings import ConvergenceWarning
 from . import _law
 from ._likelihood import NAMES, Likelihood
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ... import _arguments
+from ...base import _arguments
 from .. import _draws, _radial
 from . import _quantile, _standard
 from ._chambers import standard_draws

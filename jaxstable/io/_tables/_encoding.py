@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ...reconstruction._size import require_size
+from ...restoration._size import require_size
 
 MAX_BYTES = 1 << 27
 

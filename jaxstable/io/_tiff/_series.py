@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ...reconstruction._size import require_size
+from ...restoration._size import require_size
 from .._contents import choose_array
 from .._disk import DiskArray
 from .._lazy import Box, Lazy, shape_of

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ... import _arguments
-from ..._model import Model
+from ...base import _arguments
+from ...base._model import Model
 from . import _filtered, _joseph
 from ._beam import Beam, Views
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...distributions import _bits
-from ...operators._differences import Differences, SymmetricDifferences
+from ...spaces._differences import Differences, SymmetricDifferences
 from .._linear import LinearModel
 from ._mixture import Mixture
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Floats
+from ...base._types import Floats
 
 SQUARES = np.exp(np.linspace(-100, 60, 4001))  # the squared lengths of the table
 COMPONENTS = 80

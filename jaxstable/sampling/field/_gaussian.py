@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...least_squares._diagonal import Jacobi
-from ...least_squares._system import Pair, Quadratic, System, prior_product
 from ...model._term import outputs_of
 from ...operators._values import Values
+from ...system._diagonal import Jacobi
+from ...system._system import Pair, Quadratic, System, prior_product
 from .._linear import LinearModel
 from ._jacobi import diagonal, perturbation
 

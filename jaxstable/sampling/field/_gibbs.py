@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._preparation import replaced
-from ...least_squares._system import Quadratic
+from ...base._preparation import replaced
 from ...model._term import Term
+from ...system._system import Quadratic
 from .._chains import Draw, Time
 from .._linear import LinearModel
 from . import _edges, _gaussian

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...least_squares._system import Quadratic
+from ...system._system import Quadratic
 
 _PROBES = 24
 

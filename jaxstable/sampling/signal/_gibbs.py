@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ... import _arguments
+from ...base import _arguments
 from ...distributions import _radial
 from ...model._difference import DifferencePrior
 from .._chains import Draw, Time

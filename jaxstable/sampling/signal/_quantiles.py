@@ -14,7 +14,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 from scipy import special
 
-from ..._types import Floats
+from ...base._types import Floats
 from ...distributions import _spline
 from ...distributions._table import ALPHA_MIN
 

@@ -1,0 +1,1 @@
+"""What every folder needs: checks of arguments, the keys of compiled code, threads and warnings."""

@@ -1,1 +1,0 @@
-"""The weighted least-squares system behind every method, its back ends, and the loops that find a start."""

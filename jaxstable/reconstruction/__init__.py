@@ -1,1 +1,0 @@
-"""Reconstruction with nothing to tune: the noise, the choice of settings, and `deconvolve` on top."""

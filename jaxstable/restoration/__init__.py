@@ -1,0 +1,1 @@
+"""Restoration with nothing to tune: `reconstruct`, and `deconvolve` around its core."""

@@ -1,0 +1,112 @@
+"""One channel of blurred data as a task for the engine. All is in units of the noise."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..base._preparation import prepared, replaced
+from ..base._types import Floats
+from ..model._noise import Noise
+from ..operators import _window
+from ..solvers._minimise import Status
+from . import _diagnosis
+from ._background import background
+from ._estimate import Task, estimate, predicted
+from ._family import Family, Settings
+from ._outliers import filled
+from ._psf import is_band_pass
+from ._rounding import seven_digits
+
+_LEAST_CONTRAST = 16.0
+_MOST_SPREAD_IN_SINGLE = 1e4
+
+
+class Model(NamedTuple):
+    """All but the prior."""
+
+    psf: Floats | None
+    noise: Noise
+    bounds: tuple[float, float] | None
+    spread: float  # of the data
+
+    @property
+    def contrast(self) -> float:
+        return max(self.spread, _LEAST_CONTRAST)
+
+    def dtype(self, ndim: int) -> type:
+        """Single precision is twice as fast, but too coarse for a signal's narrow priors or faint noise."""
+        return np.float64 if ndim == 1 or self.spread > _MOST_SPREAD_IN_SINGLE else np.float32
+
+
+class Restored(NamedTuple):
+    scene: Floats  # it reaches beyond the data
+    first: list[int]  # its node at the first reading
+    prediction: Floats
+    converged: bool
+    steps: int
+
+    def within_data(self) -> Floats:
+        return self.scene[
+            tuple(slice(k, k + n) for k, n in zip(self.first, self.prediction.shape, strict=True))
+        ]
+
+
+class Channel(NamedTuple):
+    data: Floats
+    target: Floats  # by which a fit is judged: without outliers, and NaN around steep saturation
+    start: Floats
+    model: Model
+
+    def within(self, region: tuple[slice, ...]) -> "Channel":
+        return Channel(self.data[region], self.target[region], self.start[region], self.model)
+
+    def grounded(self, family: Family) -> tuple["Channel", float]:
+        """Less the background, if the family needs a zero; and that background."""
+        psf, noise, bounds, spread = self.model
+        if not family.is_sparse or is_band_pass(psf):
+            return self, 0.0
+        level = seven_digits(background(self.target, psf, noise))
+        moved: Any = bounds and tuple(bound - level for bound in bounds)
+        model = Model(psf, noise._in_units(level, 1.0), moved, spread)
+        return Channel(self.data - level, self.target - level, self.start - level, model), level
+
+    def at_data(self, prediction: Any) -> Floats:
+        return _window.cropped(prediction, _window.margins(self.data.shape, self.model.psf)[1])
+
+    def task(self) -> Task:
+        model, shape, dtype = self.model, self.data.shape, self.model.dtype(self.data.ndim)
+        blur, (of_scene, of_data) = _window.blur(shape, model.psf, dtype), _window.margins(shape, model.psf)
+        init = jnp.asarray(np.pad(filled(self.start).astype(dtype), of_scene, "symmetric"))
+        likelihood = prepared(model.noise._likelihood(blur, 0.0), init)
+        data: Floats = np.pad(self.data.astype(dtype), of_data, constant_values=np.nan)
+        bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
+        return Task(replaced(likelihood, data=jnp.asarray(data)), init, bounds, model.contrast)
+
+    def signs(self, found: Restored, family: Family, factor: float) -> _diagnosis.Signs:
+        """`factor` is that by which errors of the model raised the noise level."""
+        u = found.within_data()
+        fit, (psf, noise, bounds, _) = found.prediction, self.model
+        if family.is_sparse or is_band_pass(psf):  # then the result is rightly unlike the data
+            is_noise = _diagnosis.is_rough(u)
+        else:
+            is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
+        limits = bounds and np.array(bounds, u.dtype)
+        return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
+
+    def restored(
+        self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
+    ) -> Restored:
+        task, prior = self.task(), family.prior(settings)
+        found, status = estimate(
+            task, family, prior, max_steps=max_steps, tolerance=tolerance, progress=progress
+        )
+        if not np.isfinite(scene := np.asarray(found.value)).all():
+            raise ValueError(
+                "the solver overflowed: scale, weight or noise_std is far from what suits the data"
+            )
+        # With steps left the start has converged, even if the knee is too narrow for L-BFGS to confirm it.
+        is_at_rest = int(status) in (Status.CONVERGED, Status.STUCK, Status.TOO_COARSE)
+        first = [before for before, _ in _window.margins(self.data.shape, self.model.psf)[0]]
+        prediction = self.at_data(predicted(task.likelihood, found.value))
+        return Restored(scene, first, prediction, is_at_rest, int(found.steps))

@@ -1,0 +1,146 @@
+"""The arguments of `reconstruct`, checked and in a standard form."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..base import _arguments
+from ..distributions._radial import require_alpha
+from ..linalg._hints import compiling_quickly
+from ..solvers._minimise import Status
+from ..spaces._differences import ORDERS
+from ._estimate import Task
+from ._family import Settings
+
+_LEAST_READINGS = 10  # from which to choose settings
+
+_CAUSES = {
+    Status.OUT_OF_STEPS: "it ran out of steps. Go on by find_map on its posterior, with start='init'",
+    Status.TOO_COARSE: "the mode is narrower than the floats resolve. Give a larger scale",
+    Status.NOT_FINITE: "the posterior is not finite at its start. Give bounds within which forward is finite",
+    Status.STUCK: "no step along the gradient helps. Check that forward is finite and smooth",
+    Status.NO_DERIVATIVE: "the derivative is NaN, since the Hessian at the result cannot be inverted",
+}
+
+
+def complaint(status: Status, dtype: Any) -> str:
+    hint = (
+        " It ran in float32: float64, by jax_enable_x64, resolves sharper modes."
+        if dtype.itemsize < 8
+        else ""
+    )
+    return f"reconstruct did not converge: {_CAUSES[status]}.{hint}"
+
+
+def start(init: Any, link: str | None) -> Array:
+    """In the prior's coordinates."""
+    init = _arguments.float_array("init", init)
+    if not 1 <= init.ndim <= 3 or init.size < 2:
+        raise ValueError(
+            f"init must be a signal, picture or volume of two values or more, such as jnp.zeros((64, 64)), "
+            f"got shape {init.shape}"
+        )
+    _arguments.require_finite("init", init)
+    if link == "log":
+        _arguments.require_positive("with link='log', init", init)
+    with jax.ensure_compile_time_eval():
+        init = jnp.asarray(init, _arguments.working_dtype(init.dtype))
+        return init if link is None else jnp.log(init)
+
+
+def settings(
+    alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = None, *, has_shape: bool = True
+) -> Settings:
+    if not has_shape and any(value is not None for value in (alpha, order, tv_weight)):
+        raise ValueError("alpha, order and tv_weight are for the built-in prior, and not for one of your own")
+    if order is not None:
+        _arguments.require_known("order", order)
+        _arguments.require_choice("order", order, ORDERS)
+    return Settings(
+        _arguments.number("alpha", alpha, lambda _, value: require_alpha(value)),
+        _arguments.number("scale", scale),
+        _arguments.number("weight", weight),
+        None if order is None else int(order),
+        _arguments.number("tv_weight", tv_weight, _arguments.require_non_negative),
+    )
+
+
+def limits(bounds: Any, init: Array, link: str | None, *, counts: bool) -> tuple[Array, Array] | None:
+    """In the prior's coordinates."""
+    if bounds is None and counts and link is None:
+        bounds = (0.0, None)
+    if bounds is None:
+        return None
+    _arguments.require_bounds_pair(bounds)
+    if all(bound is None for bound in bounds):
+        return None
+    pair = []
+    for name, bound, default in zip(
+        ("the lower bound", "the upper bound"), bounds, (-np.inf, np.inf), strict=True
+    ):
+        bound = _arguments.real(name, default if bound is None else bound)
+        _arguments.require_fits(name, bound, "init", init.shape)
+        pair.append(bound)
+    with jax.ensure_compile_time_eval():
+        lower, upper = (jnp.asarray(bound, init.dtype) for bound in pair)
+        _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
+        if link is None:
+            return lower, upper
+        _arguments.require("with link='log', the upper bound", upper, lambda bound: bound > 0, "positive")
+        return jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), -jnp.inf), jnp.log(upper)
+
+
+def require_two_levels(limits: tuple[Array, Array] | None) -> tuple[Array, Array]:
+    known = None if limits is None else [_arguments.concrete(bound) for bound in limits]
+    if limits is None or not all(bound is None or np.isfinite(bound).all() for bound in known or ()):
+        raise ValueError("prior='binary' needs its two levels as finite bounds=(lower, upper)")
+    return limits
+
+
+def within(u: Array, bounds: Any) -> Array:
+    """exp(log(bound)) can round to just outside; the derivative must not notice the correction."""
+    if bounds is None:
+        return u
+    held = jax.lax.stop_gradient(u)
+    ends = (None if end is None else jax.lax.stop_gradient(jnp.asarray(end, u.dtype)) for end in bounds)
+    return jnp.clip(held, *ends) + (u - held)
+
+
+def is_traced(task: Task, others: Any) -> bool:
+    """Whether anything is, closed-over values included. This also runs the model's checks of shapes."""
+    try:
+        with compiling_quickly():
+            used = jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init).consts
+    except (TypeError, IndexError) as error:
+        raise ValueError(f"forward failed for an init of shape {task.init.shape}: {error}") from error
+    return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
+
+
+def require_readings(count: int, *, must_choose: bool) -> None:
+    if not count:
+        raise ValueError("data must hold readings, but all are missing")
+    if must_choose and count < _LEAST_READINGS:
+        raise ValueError(
+            f"too few readings to choose the settings from: {count}, and at least {_LEAST_READINGS} "
+            "are needed. Give noise_std and the prior's settings"
+        )
+
+
+def require_informative(task: Task, *, must_choose: bool) -> None:
+    require_readings(int((~np.isnan(np.asarray(task.likelihood.data))).sum()), must_choose=must_choose)
+    prediction, slope = task.prediction_and_slope()
+    for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
+        if count := np.count_nonzero(~np.isfinite(values)):
+            raise ValueError(
+                f"{name} is NaN or infinite at {count:,} of {values.size:,} places. Start where forward is "
+                "finite; for a positive unknown use a positive init and link='log'"
+            )
+    if not slope.any():
+        raise ValueError(
+            "forward ignores its input: its derivative at init is zero for every reading. Check that it "
+            "uses u, without rounding or stop_gradient. If it is only flat there, as u**2 is at 0, give "
+            "another init"
+        )

@@ -1,0 +1,276 @@
+"""Deblurring and denoising in one call."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..base import _arguments
+from ..base._code_memory import make_room
+from ..base._preparation import replaced
+from ..base._threads import one_blas_thread
+from ..base._warnings import ConvergenceWarning, ModelWarning
+from ..model import _noise
+from ..model._noise import Noise
+from ..selection.evidence._noises import is_known
+from . import _checks, _deblurring, _drawing, _findings, _inputs, _uncertainty
+from ._deblurring import Job, Outcome
+from ._family import Settings
+from ._named import candidates
+from ._uncertainty import Uncertainty
+from .blind._estimate import KINDS, found_blur
+from .signal import _blurred, _given
+
+_WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
+_WRONG_ESTIMATE = (
+    "The blur that was found may be wrong, or not the same everywhere: try another kind, or a part"
+)
+_NO_LEVEL = "such a kernel hardly shows the level of the result, so only its differences can be trusted"
+_NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
+
+
+@_findings.with_shared_text
+class Deconvolution(eqx.Module):
+    """The result of `deconvolve`, which has an example.
+
+    Attributes:
+        value: The restored NumPy array, in the data's shape. It has their dtype, or float64 for integers.
+        prior: The prior's name: "edges", "spikes", "smooth" or "texture".
+        alpha: The prior's stability.
+        scale: The prior's scale, in the data's units.
+        weight: The factor on the prior's log-density.
+        order: The order of the prior's differences.
+        {settings}
+        noise: The `Noise` that was found or given.
+        noise_std: Short for `noise.std`.
+        settings: A dict of the prior's and the noise's settings. Pass `**result.settings` to `deconvolve`,
+            with the same other arguments, to repeat it without a search.
+        converged: Whether the solver converged in every channel.
+        steps: The solver's steps, summed over the channels.
+        notes: Sentences on what was done to the point-spread function, or which was found.
+        warnings: The message of each `ModelWarning`.
+        uncertainty: An `Uncertainty` if it was asked for, and else None.
+        psf: The blur that was found or given, with its origin in the middle. None if `psf` was None.
+        {findings}
+    """
+
+    value: np.ndarray
+    prior: str = eqx.field(static=True)
+    alpha: float
+    scale: float
+    weight: float
+    order: int
+    noise: Noise
+    converged: bool
+    steps: int
+    notes: tuple[str, ...] = eqx.field(static=True)
+    warnings: tuple[str, ...] = eqx.field(static=True)
+    uncertainty: Uncertainty | None
+    psf: np.ndarray | None
+    fitted: np.ndarray
+    residuals: np.ndarray
+    components: dict[str, float] | None
+    set_aside: np.ndarray | None
+    log_evidence: float | None
+    candidates: Any = eqx.field(static=True, repr=False)
+    resolution: np.ndarray | None
+    _channel_axis: int | None = eqx.field(static=True, repr=False)
+
+    @property
+    def noise_std(self) -> float:
+        return self.noise.std
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return _findings.settings_of(self)
+
+
+@_noise.with_shared_text
+def deconvolve(
+    data: ArrayLike,
+    psf: ArrayLike | str | None = None,
+    *,
+    prior: str = "auto",
+    alpha: float | None = None,
+    scale: float | None = None,
+    noise_std: float | None = None,
+    weight: float | None = None,
+    order: int | None = None,
+    components: Mapping[str, float] | None = None,
+    noise: str = "auto",
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
+    relative: float | None = None,
+    correlation: float | None = None,
+    rounding: float | None = None,
+    saturation: Any = None,
+    outliers: bool | None = None,
+    origin: Any = None,
+    psf_background: float | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    channel_axis: int | None = None,
+    max_steps: int = 10_000,
+    tolerance: float | None = None,
+    uncertainty: bool = False,
+    chains: int | None = None,
+    devices: Sequence[Any] | None = None,
+    key: Array | None = None,
+    progress: bool = False,
+) -> Deconvolution:
+    r"""Restore a blurred, noisy signal, picture or volume under a stable prior, with nothing to tune.
+
+    .. math:: \text{data} = \text{psf} * u + \text{noise}
+
+    The estimate of u is a mode of the posterior. What lies beyond the borders is unknown too, so there is
+    no boundary rule to choose. Each setting left at None is chosen from the data, for a signal by its
+    evidence. The settings that you give are held fixed.
+
+    The result does not depend on `jax_enable_x64`. The call cannot be traced: under `jit`, `vmap` or `grad`
+    use `reconstruct` or `find_map`.
+
+    Args:
+        data: Readings on a regular grid, with one to three axes besides any `channel_axis`. Those that are
+            NaN or masked are filled in.
+        psf: The point-spread function, with the axes of one channel. It is scaled to sum to 1. A band-pass
+            kernel, whose sum is near 0, is used as it is. None only denoises. "auto", or another `kind` of
+            `estimate_psf`, finds the blur from the data.
+        prior: "edges" is for flat pieces, and "spikes" for isolated values on an even background. "smooth"
+            is for smooth pieces with a few jumps, and "texture" for photographs. "auto" chooses among these
+            four. With `alpha`, `scale`, `weight` or `order` given, it is "edges".
+        alpha: The prior's stability, in [0.1, 2]. A smaller one gives sharper edges.
+        scale: The prior's scale, in the data's units.
+        noise_std: The noise's standard deviation at the data's mean, without any outliers. Raise it for a
+            smoother result.
+        weight: A positive number that multiplies the prior's log-density.
+        order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
+        components: For a signal, the parts of its prior, as in `reconstruct`.
+        noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers, and for
+            a signal whether it is correlated or rounded. The other choices are "gaussian", "stable" for
+            outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
+            prior's settings given, what it finds is only warned of.
+        {detector}
+        origin: The entry of `psf` that means no shift: an index for each axis, or "peak". None is the
+            middle.
+        psf_background: A number to subtract from each entry of `psf`. None looks for a flat background, and
+            0 keeps it.
+        bounds: `(lower, upper)` on u, each a number or None. Counts imply a lower bound of 0.
+        channel_axis: The axis of colours, if any. The channels share the settings, and each is restored on
+            its own.
+        max_steps: The limit on the solver's steps, for each channel. A prior of `components` needs none.
+        tolerance: The solver has converged when a step gains less than this in the log-posterior, for each
+            node. The default is 1e-9 for most signals, 2e-4 for "texture", and else 2e-5.
+        uncertainty: Whether to draw from a posterior too. The result's `uncertainty` then has the posterior
+            mean, error bars and the draws.
+        chains: The number of chains that make those draws, as in `reconstruct`.
+        devices: The devices that share the chains equally, such as `jax.devices()`.
+        key: A JAX random key for the draws. Without one they are always the same.
+        progress: Whether to show the progress.
+
+    Returns:
+        A `Deconvolution`, with the restored array as its `value` and the settings that were used.
+
+    Raises:
+        ValueError: If an argument is traced or out of range, or does not go with another. If the data are
+            empty, infinite or too large, or a channel has no readings. If `psf` is all zero, is not finite
+            or has the wrong number of axes. If the given settings make the solver overflow.
+
+    Warns:
+        ConvergenceWarning: If the solver did not converge, or the chains of the uncertainty did not mix.
+        ModelWarning: If the data contradict the model, as with a wrong blur. Also as in `estimate_psf`, if
+            the blur is to be found.
+
+    Example:
+        >>> truth = np.repeat([0.0, 1.0, 0.3], 40)
+        >>> psf = js.psf.gaussian(2.0, ndim=1)
+        >>> data = js.Convolution(psf)(truth) + 0.01 * np.random.default_rng(0).normal(size=120)
+        >>> result = js.deconvolve(data, psf)
+        >>> print(result.converged, f"noise {result.noise_std:.2f}")
+        True noise 0.01
+        >>> print("jumps after", np.flatnonzero(abs(np.diff(result.value)) > 0.4))
+        jumps after [39 79]
+    """
+    _arguments.require_count("max_steps", max_steps)
+    if hasattr(prior, "log_prob"):
+        raise ValueError("deconvolve takes a prior's name. For a prior of your own, use reconstruct")
+    named: dict[str, Any] = {
+        "alpha": alpha,
+        "scale": scale,
+        "weight": weight,
+        "noise_std": noise_std,
+        "tolerance": tolerance,
+    }
+    effects = gain, offset, read_noise, saturation, outliers, relative, correlation, rounding
+    named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
+    named |= {
+        "relative": relative,
+        "correlation": correlation,
+        "rounding": rounding,
+        "components": components,
+    }
+    for name, value in named.items():
+        _arguments.require_known(name, value)
+    fixed = _checks.settings(alpha, scale, weight, order)
+    stated = _noise.given(noise, Noise(_arguments.number("noise_std", noise_std), *effects))
+    asked = _drawing.request(uncertainty, key, chains, devices, progress)
+    kind = psf if isinstance(psf, str) else None
+    if kind is not None:
+        _arguments.require_choice("psf, if it is no array,", kind, KINDS)
+    given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
+    values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
+    families = candidates(prior, values.ndim - 1, fixed)
+    for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
+    _noise.require_unclipped(stated, values)
+    if asked:
+        _uncertainty.require_size(values.shape[1:])
+    blur = given.blur if kind is None else found_blur(given, kind, progress=progress).blur()
+    suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
+    job = Job(
+        blur, bounds, noise, stated, max_steps, _arguments.number("tolerance", tolerance), suspect, progress
+    )
+    varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
+    residuals, fitted = values.copy(), np.empty_like(values)
+    if varying:
+        make_room()
+    # Whatever the caller's setting, so that the result does not depend on it.
+    with jax.enable_x64(True), one_blas_thread():
+        if varying and for_signal and (components is not None or _blurred.fits(blur, values.shape[1])):
+            found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
+        elif varying:
+            _given.require_common(stated)
+            is_open = noise == "auto" and not is_known(stated)
+            is_signal = values.ndim == 2 and _blurred.fits(blur, values.shape[1])
+            known = _blurred.noise_alone(values[varying], job) if is_open and is_signal else stated
+            found = _deblurring.outcome(values, fitted, varying, job, known, families, fixed, asked)
+        else:
+            own = families[0].filled(fixed)
+            chosen = Settings(own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
+            used = _noise.closed(replaced(stated, std=stated.std or 1.0))
+            found = Outcome(families[0].name, chosen, used, limits, True, 0, [], {})
+    for k in set(range(len(values))) - set(varying):
+        fitted[k], values[k] = np.nanmin(values[k]), 0 if blur.gain else np.nanmin(values[k])
+    if not found.converged:
+        message = f"deconvolve did not converge in {found.steps} steps. Raise max_steps."
+        warnings.warn(message, ConvergenceWarning, 2)
+    for complaint in (complaints := (*blur.warnings, *found.complaints)):
+        warnings.warn(complaint, ModelWarning, 2)
+    shaped = given.shaped(values.clip(*found.limits, out=values))
+    drawn = [found.drawn.get(k, channel) for k, channel in enumerate(values)]
+    spread = _uncertainty.gathered(drawn, given.shaped, found.limits, channel_axis) if asked else None
+    notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and found.prior != "spikes"))
+    weights = np.ones((1,) * len(blur.shift)) if (centred := blur.centred()) is None else centred
+    used_psf = None if psf is None else given.with_all_axes(weights)
+    findings = found.findings
+    if findings.components is not None:
+        findings = findings._replace(
+            set_aside=given.shaped(findings.set_aside) > 0, resolution=given.shaped(findings.resolution)
+        )
+    ends = found.converged, found.steps, notes, complaints, spread, used_psf
+    readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
+    fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings, channel_axis
+    return Deconvolution(shaped, found.prior, *fields)

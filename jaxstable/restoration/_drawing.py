@@ -1,0 +1,160 @@
+"""Draws from the posterior around a mode: the choice of the sampler, and its chains."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from tqdm import tqdm
+
+from ..base import _arguments
+from ..base._preparation import prepared, replaced
+from ..base._threads import one_blas_thread
+from ..base._types import Floats
+from ..model._detector import DetectorLikelihood
+from ..model._likelihood import GaussianLikelihood
+from ..model._noise import DARK
+from ..model._posterior import Posterior
+from ..sampling import _batches, _choice, _devices
+from ..sampling._chains import Plan, Sampler
+from ..sampling._hamiltonian import Hamiltonian
+from ..sampling._inferred import Inferred
+from ..system._derivatives import is_affine
+from . import _drawn_prior, _stand_in
+from ._estimate import Task
+from ._family import Family, Settings
+from ._named import Edges, Smooth, Texture
+from ._tally import Tally
+
+# For each sampler: the chains, their draws and their warm-up. Edges move slowly under the first.
+_RUNS = {"hamiltonian": (16, 6, 4), "gibbs": (2, 300, 50), "nuts": (4, 250, 500)}
+_GIBBS_VALUES, _LEAST_GIBBS_DRAWS = 100_000, 50  # in a chain, so that a long signal gets fewer draws
+_LEAST_JUMP = 1 / 16  # of the mode's range
+_TOGETHER = 4  # chains, which share the reading of a stored Jacobian
+
+
+class Request(NamedTuple):
+    key: Array
+    chains: int | None
+    devices: Sequence[Any] | None
+    progress: bool
+    is_noise_known: bool = True  # or else the mode may have taken some of it for detail
+
+
+class Drawn(NamedTuple):
+    tally: Tally
+    sampler: str
+    prior: Any  # None if its parameters were drawn too
+    caveats: tuple[str, ...]  # why the draws only approximate the posterior
+
+
+def request(
+    is_wanted: bool, key: Array | None, chains: int | None, devices: Sequence[Any] | None, progress: bool
+) -> Request | None:
+    """From the user's arguments, checked."""
+    _arguments.require_choice("uncertainty", is_wanted or False, (False, True))
+    if key is not None:
+        _arguments.require_key(key)
+    if not is_wanted:
+        if chains is not None or devices is not None:
+            raise ValueError("chains and devices are those of the uncertainty: give uncertainty=True too")
+        return None
+    if chains is not None:
+        _arguments.require_count("chains", chains, least=2)
+    _devices.mesh_of(devices, chains or 0)
+    return Request(jax.random.key(0) if key is None else key, chains, devices, progress)
+
+
+def _together(sampler: Sampler) -> int:
+    return _TOGETHER if isinstance(sampler, Hamiltonian) and sampler.is_vectorised else 1
+
+
+def _plan(name: str, asked: Request, nodes: int) -> Plan:
+    (chains, draws, warmup), mesh = _RUNS[name], _devices.mesh_of(asked.devices, 0)
+    if name == "gibbs":
+        draws = min(draws, max(_GIBBS_VALUES // nodes // 2 * 2, _LEAST_GIBBS_DRAWS))
+    size = 1 if mesh is None else mesh.size
+    return Plan(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
+
+
+def _tallied(sampler: Sampler, task: Task, asked: Request, to_values: Callable[[Floats], Floats]) -> Tally:
+    plan, like = _plan(sampler.name, asked, task.init.size), task.init
+    tally = Tally(to_values(np.asarray(like, float)[None])[0], plan.chains)
+    chains = _batches.each_chain(
+        sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype, _together(sampler)
+    )
+    for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):
+        tally.add(to_values(chain.reshape(-1, *like.shape).astype(float)))
+    return tally
+
+
+def _hamiltonian(task: Task, family: Family, mode: Settings, asked: Request) -> tuple[Any, Hamiltonian]:
+    layout = "Choosing the prior to draw from: {n} tried [{elapsed}]"
+    with tqdm(bar_format=layout, disable=not asked.progress) as bar:
+
+        def run(sampler: Hamiltonian) -> Floats:
+            together = _together(sampler)
+            plan = _plan(sampler.name, asked._replace(chains=max(together, 2), devices=None), task.init.size)
+            found = np.array(list(_batches.each_chain(sampler, asked.key, plan, task.init.dtype, together)))
+            bar.update()
+            return found
+
+        return _drawn_prior.choose(task, family, mode, run, asked.is_noise_known)
+
+
+def _softened(likelihood: Any) -> Any:
+    """A count's variance vanishes with its mean, and chains would hardly move where it is dark.
+
+    So it is at least Anscombe's 3/8 of a count.
+    """
+    if not isinstance(likelihood, DetectorLikelihood) or likelihood.gain is None:
+        return likelihood
+    return replaced(
+        likelihood, dark_variance=jnp.maximum(likelihood.dark_variance, DARK * likelihood.gain**2)
+    )
+
+
+def _caveats(task: Task, sampler: Sampler) -> tuple[str, ...]:
+    is_short, is_gaussian = isinstance(sampler, Hamiltonian), type(task.likelihood) is GaussianLikelihood
+    holds = {
+        "the chains are short, have no Metropolis step, and need not mix at edges or move spikes": is_short,
+        "the forward model is linearised at the mode": not is_affine(task.likelihood._predicted, task.init),
+        "the noise's precision rests on that at the mode": not is_gaussian,
+        "the bounds are soft, and the draws are clipped to them": task.bounds is not None,
+    }
+    return tuple(caveat for caveat, is_so in holds.items() if is_so)
+
+
+def _has_jump(u: Floats) -> bool:
+    return any(np.abs(np.diff(u, 2, axis)).max(initial=0) > _LEAST_JUMP * np.ptp(u) for axis in range(u.ndim))
+
+
+def drawn(
+    task: Task, family: Family, settings: Settings, asked: Request, to_values: Callable[[Floats], Floats]
+) -> Drawn:
+    """`task.init` is the mode under these `settings`. `to_values` converts draws, and clips them."""
+    like = task.init
+    if isinstance(family, Texture):  # chains under its many filters would take far longer
+        family = Edges(family.ndim)
+    if isinstance(family, Smooth) and _has_jump(np.asarray(like)):  # its draws would make ramps of them
+        family, settings = Edges(family.ndim), settings._replace(order=1)
+    with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
+        if not family.has_terms:
+            prior = family.prior(settings)
+            posterior = Posterior(task.likelihood, prepared(prior, like))
+            flat: Any = task.bounds and tuple(
+                jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds
+            )
+            nuts = _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype))
+            return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, ())
+        task = task._replace(likelihood=_softened(task.likelihood))
+        if family.own is None and like.ndim == 1 and not family.is_sparse:
+            with jax.enable_x64(True):
+                spread = _drawn_prior.contrast(task, family.prior(settings))
+                if gibbs := _stand_in.signal_sampler(task, settings.order, spread):
+                    tally = _tallied(gibbs, task, asked, to_values)
+                    return Drawn(tally, gibbs.name, None, _caveats(task, gibbs))
+        prior, sampler = _hamiltonian(task, family, settings, asked)
+        return Drawn(_tallied(sampler, task, asked, to_values), sampler.name, prior, _caveats(task, sampler))

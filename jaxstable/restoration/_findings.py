@@ -1,0 +1,44 @@
+"""What the results of `reconstruct` and `deconvolve` have in common."""
+
+from typing import Any, NamedTuple
+
+from ..base._docstrings import filled
+from ._family import Settings
+from .signal._given import as_numbers
+
+with_shared_text = filled(
+    settings="""
+        components: For a signal whose prior was chosen by its evidence, a dict of the prior's parts, and else
+            None. It has the size of each part over `scale`, and the shape of any field.
+    """,
+    findings="""
+        fitted: The readings that the estimate predicts, in the data's shape.
+        residuals: The data less `fitted`. They are NaN where a reading is missing.
+        set_aside: A mask in the data's shape, true for each reading that was left out as an outlier. This
+            and the next two are None unless there are `components`.
+        log_evidence: The logarithm of the data's probability density under the settings, with the unknown
+            integrated out. On the same data, the better of two forward models has the greater one.
+        candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each
+            row has a `prior`, a `noise`, a `log_evidence` and a `probability`. None without a search, under
+            `jit`, and for several channels.
+        resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Without
+            `components`, only `reconstruct` has it, for a small problem with `uncertainty`.
+    """,
+)
+
+
+class Findings(NamedTuple):
+    """Of the evidence."""
+
+    components: Any = None
+    set_aside: Any = None
+    log_evidence: Any = None
+    candidates: Any = None
+    resolution: Any = None
+
+
+def settings_of(result: Any) -> dict[str, Any]:
+    named = {name: getattr(result, name, None) for name in ("prior", *Settings._fields, "components")}
+    named["prior"] = named["prior"] if isinstance(named["prior"], str) else None
+    known = {name: value for name, value in named.items() if value is not None}
+    return {name: as_numbers(value) for name, value in (known | result.noise._settings()).items()}

@@ -1,0 +1,258 @@
+"""Any forward model, with nothing to tune."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..base import _arguments
+from ..base._code_memory import make_room
+from ..base._preparation import prepared
+from ..base._types import Floats
+from ..base._warnings import ConvergenceWarning, ModelWarning
+from ..linalg._bounds import inside
+from ..model import _noise
+from ..model._noise import Noise
+from ..model._posterior import Posterior, require_log_prob
+from ..selection.evidence._noises import is_known
+from ..solvers._minimise import Status
+from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _uncertainty
+from ._estimate import Task, estimate, predicted
+from ._family import Family, Multiples
+from ._findings import Findings
+from ._named import NAMES, binary, candidates
+from ._result import Outcome, Reconstruction
+from .signal import _given, _outcome, _report
+from .signal._linear import TooLarge
+
+_WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
+_TOO_LARGE = (
+    "the signal is too long for a prior of components, since each reading sees many nodes. "
+    "Give alpha=1 for a prior on differences, and choose its other settings outside jit, vmap and grad"
+)
+
+
+def _limits_of_values(task: Task, bounds: Any) -> tuple[Any, Any]:
+    if not task.in_logarithms:
+        return (-np.inf, np.inf) if task.bounds is None else jax.device_get(task.bounds)
+    # The user's own, which the trip through logarithms would round.
+    lower, upper = bounds or (None, None)
+    return 0 if lower is None else np.array(lower), np.inf if upper is None else np.array(upper)
+
+
+@_noise.with_shared_text
+def reconstruct(
+    forward: Callable[[Array], Array],
+    data: ArrayLike,
+    init: ArrayLike,
+    *,
+    prior: Any = "auto",
+    noise: str = "auto",
+    noise_std: ArrayLike | None = None,
+    gain: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    read_noise: ArrayLike | None = None,
+    relative: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
+    rounding: ArrayLike | None = None,
+    saturation: Any = None,
+    outliers: bool | None = None,
+    alpha: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
+    order: int | None = None,
+    tv_weight: ArrayLike | None = None,
+    components: Mapping[str, ArrayLike] | None = None,
+    bounds: tuple[Any, Any] | None = None,
+    link: str | None = None,
+    uncertainty: bool = False,
+    chains: int | None = None,
+    devices: Sequence[Any] | None = None,
+    key: Array | None = None,
+    progress: bool = False,
+) -> Reconstruction:
+    r"""Solve an inverse problem under a stable prior, with nothing to tune.
+
+    .. math:: \text{data} = \text{forward}(u) + \text{noise}
+
+    The estimate of u is a mode of the posterior. The settings that you give are held fixed. For a signal,
+    the prior and the noise are chosen together by their evidence: the probability that they give the data.
+    For a picture, a prior of your own, or one with some of its numbers given, the rest is chosen by how well
+    the estimate predicts withheld readings.
+
+    With `**result.settings` the call repeats a result without the search. It then runs under `jit` and
+    `vmap`, as it does for a signal with nothing given. It has derivatives at those settings, in the data, the
+    settings, the bounds and all that `forward` holds or closes over.
+
+    Args:
+        forward: The forward model: a JAX function, linear or not, from an array like `init` to one like
+            `data`.
+        data: The real or complex readings. Those that are NaN or masked are missing.
+        init: A signal, picture or volume, which gives the unknown its shape and dtype. A nonlinear model is
+            first linearised there.
+        prior: "edges" is for flat pieces, and "spikes" for isolated values on zero. "smooth" is for smooth
+            pieces with a few jumps, and "texture" for photographs. "auto" chooses among these four. With
+            any of the prior's numbers given, it is "edges". "binary" is "edges" for an object of one
+            material: it draws each node to one of its `bounds`. You may also pass a prior of your own.
+            `scale` and `weight` then multiply its own, so `scale=1, weight=1` keeps it as it is.
+        noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers, and for
+            a signal whether it is correlated or rounded. The other choices are "gaussian", "stable" for
+            outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
+            prior's settings given, nothing is looked for, but for the outliers beside `components`.
+        noise_std: The noise's standard deviation: a number, or one for each reading. It holds at the data's
+            mean, and leaves out any outliers. For complex data it is that of each of the two parts.
+        {detector}
+        alpha: The prior's stability, in [0.1, 2]. A smaller one gives sharper edges.
+        scale: The prior's scale, in the units of u, or of log u under `link="log"`.
+        weight: A positive number that multiplies the prior's log-density.
+        order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
+        tv_weight: The weight of a total-variation prior that multiplies "edges". It is chosen together with
+            `weight`, and only if there are fewer readings than unknowns. 0 leaves it out.
+        components: For a signal, the parts of its prior, as a result has them. With them, `alpha`, `scale`
+            and `weight` default to 1, and `prior` and `order` have no effect.
+        bounds: `(lower, upper)` on u. Each is None, a number or an array, and they may coincide. Without
+            them and without a link, `noise="poisson"` implies a lower bound of 0.
+        link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
+        uncertainty: Whether to draw from a posterior too, whose prior is chosen for that. The result's
+            `uncertainty` then has the posterior mean, error bars and the draws.
+        chains: The number of chains that make those draws, at least 2. The default is 16 short ones, or for
+            most signals 2 longer ones.
+        devices: The devices that share the chains equally, such as `jax.devices()`. Without them the cores
+            do.
+        key: A JAX random key, for the withheld readings and the draws. Without one they are always the
+            same.
+        progress: Whether to show the progress.
+
+    Returns:
+        A `Reconstruction`, with the estimate as its `value` and the settings that were used.
+
+    Raises:
+        ValueError: If an argument is out of range, or does not go with another. If `forward(init)` does not
+            fit `data`, is not finite, or has a derivative of zero. If settings must be chosen from fewer
+            than 10 readings. If readings must be withheld, or the uncertainty drawn, under `jit`, `vmap` or
+            `grad`. If the unknown is too large for `uncertainty`.
+
+    Warns:
+        ConvergenceWarning: If the solver did not converge, or the chains of the uncertainty did not mix.
+        ModelWarning: If the data contradict the model, or are next to pure noise under it. Also if the
+            uncertainty is asked for where the data do not reach: in a part of a signal, or between the views
+            of an `XRayTransform`.
+
+    Example:
+        >>> problem = js.problems.deconvolution_1d()
+        >>> forward, data = problem.likelihood.forward, problem.likelihood.data
+        >>> result = js.reconstruct(forward, data, problem.init)
+        >>> print(result.converged, f"noise {result.noise_std:.2f}", problem.error(result.value) < 0.2)
+        True noise 0.02 True
+    """
+    _arguments.require_choice("link", link, (None, "log"))
+    asked = _drawing.request(uncertainty, key, chains, devices, progress)
+    init = _checks.start(init, link)
+    if asked:
+        _uncertainty.require_size(init.shape)
+    if is_named := isinstance(prior, str):
+        _arguments.require_choice("prior", prior, (*NAMES, "binary"))
+    else:
+        require_log_prob("prior", prior)
+    given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=is_named)
+    # No withheld reading shows what the pull of "binary" gains, so it follows the settings for edges.
+    is_binary = is_named and prior == "binary"
+    families: list[Family] = (
+        candidates("edges" if is_binary else prior, init.ndim, given)
+        if is_named
+        else [Multiples(prior, init)]
+    )
+    forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
+    effects = saturation, outliers, relative, correlation, rounding
+    stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, *effects))
+    for_signal = _given.given(prior, given, components, noise, stated, init.ndim)
+    _noise.require_unclipped(stated, data)
+    limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
+    levels = _checks.require_two_levels(limits) if is_binary else None
+    init = inside(init, limits)
+    ready = prepared(forward, init)
+
+    def task_with(noise: Noise) -> Task:
+        return Task(prepared(noise._likelihood(ready, data), init), init, limits, in_logarithms=link == "log")
+
+    trial = task_with(Noise(1.0 if noise_std is None else noise_std))
+    is_traced = _checks.is_traced(trial, (prior, given, stated, components))
+    wanted = families[0].wanted(given) * (components is None) + ["noise_std"] * (not is_known(stated))
+    if is_traced and asked:
+        raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
+    if not is_traced:
+        make_room()
+        _checks.require_informative(trial, must_choose=bool(wanted))
+
+    def to_values(u: Floats) -> Floats:
+        return (np.exp(u) if link == "log" else u).clip(*_limits_of_values(trial, bounds))
+
+    def by_validation() -> Outcome:
+        _given.require_common(stated)
+        if is_traced and wanted:
+            raise ValueError(
+                f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once "
+                "outside, and pass **result.settings"
+            )
+        family, complaints = families[0], list[str]()
+        used, settings = _detection.of_kind(noise, stated, stated, data), family.filled(given)
+        if wanted:
+            seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
+            is_open = is_named and init.ndim == 1 and noise == "auto" and not is_known(stated)
+            own_noise = _outcome.noise_alone(trial, stated) if is_open else stated
+            used, (family, settings), complaints = _choice.choose(
+                task_with, noise, own_noise, families, given, seed, progress
+            )
+        used, chosen = used._at(data), family.prior(settings)
+        chosen = chosen if levels is None else binary(chosen, levels, init)
+        task = task_with(used)
+        found, status = estimate(task, family, chosen, progress=progress, is_traced=is_traced)
+        if (known := _arguments.concrete(status)) is not None and known != Status.CONVERGED:
+            warnings.warn(_checks.complaint(Status(known.item()), init.dtype), ConvergenceWarning, 3)
+        if wanted and not complaints:
+            seen = jax.device_get((data, predicted(trial.likelihood, found.value), used, found.value, limits))
+            signs = _diagnosis.signs(*seen, is_noise=_diagnosis.is_rough(seen[3]))
+            complaints = _diagnosis.complaints([signs], stated, _WRONG_MODEL, has_bounds=limits is not None)
+            complaints = complaints or _diagnosis.blank(seen[0], seen[1], _WRONG_MODEL)
+        own = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
+        drawn = own and _drawing.drawn(task._replace(init=found.value), family, settings, own, to_values)
+        if (fixed := drawn and _outcome.resolution(trial, used, found.value)) is not None:
+            complaints = complaints + _report.unresolved(fixed)
+        posterior, name = Posterior(used._likelihood(forward, data), chosen), family.name
+        ends = found.converged, found.steps, complaints, drawn, Findings(resolution=fixed)
+        return Outcome(found.value, posterior, "binary" if is_binary else name, settings, used, *ends)
+
+    try:
+        found = for_signal and _outcome.outcome(
+            trial, forward, for_signal, asked, to_values, _WRONG_MODEL, is_traced=is_traced, progress=progress
+        )
+    except TooLarge:
+        if is_traced or components is not None:
+            raise ValueError(_TOO_LARGE) from None
+        found = None
+    return _finished(found or by_validation(), trial, forward, bounds)
+
+
+def _finished(found: Outcome, task: Task, forward: Any, bounds: Any) -> Reconstruction:
+    complaints = found.complaints + (_diagnosis.blind_spots(forward) if found.drawn else [])
+    for complaint in complaints:
+        warnings.warn(complaint, ModelWarning, stacklevel=3)
+    value = _checks.within(jnp.exp(found.mode), bounds) if task.in_logarithms else found.mode
+    spread = found.drawn and _uncertainty.gathered(
+        [found.drawn], lambda one: one[0].astype(task.init.dtype), _limits_of_values(task, bounds)
+    )
+    own = predicted(task.likelihood, found.mode)
+    fitted, residuals, set_aside = (
+        _forward.as_given(forward, each)
+        for each in (own, task.likelihood.data - own.astype(task.init.dtype), found.findings.set_aside)
+    )
+    name, code = (found.prior, None) if isinstance(found.prior, str | None) else (None, found.prior)
+    ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
+    findings = found.findings._replace(set_aside=set_aside)
+    fields: Any = *found.settings, found.noise, *ends, *findings
+    return Reconstruction(value, found.posterior, name, code, *fields)

@@ -1,0 +1,91 @@
+"""The blur of a kind, or of the kind that explains the data best, unless they show none."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from ...base._types import Floats
+from .._psf import Blur
+from . import _contest, _free, _gaussian, _kinds, _support
+from ._contest import Contest
+from ._kinds import Formula
+from ._observed import Observed
+
+_NOISY = 1.0  # in the data's root mean squared gradient; beyond it, blurred data may pass for sharp
+
+_NO_GAIN = "no blur explains them clearly better than none"
+_WEAK = f"the data hardly determine the blur, since {_NO_GAIN}, so it may be wrong"
+_NO_EDGES = "no edge stands out in the data, so the blur that was found may be the scene's own smoothness"
+_NOT_OF_KIND = "a blur of another shape than {!r} explains the data better, so {}. Try the kind 'auto'"
+_TOO_LARGE = (
+    "the blur fills the {} pixels allowed for it, so it may be wrong. Give estimate_psf a larger size"
+)
+
+
+def _sides(shape: Iterable[int]) -> str:
+    return " x ".join(map(str, shape))
+
+
+class Found(NamedTuple):
+    weights: Floats
+    formula: Formula | None = None
+    warnings: tuple[str, ...] = ()
+    error: float = 0.0
+
+    def blur(self) -> Blur:
+        name = self.formula or f"a free shape within {_sides(self.weights.shape)} pixels"
+        weights = None if self.weights.size == 1 else self.weights
+        note = "no blur was found" if weights is None else f"the blur was found to be {name}"
+        return Blur(weights, (0,) * self.weights.ndim, (note,), self.warnings, error=self.error)
+
+
+def _no_blur(ndim: int, *warnings: str) -> Found:
+    return Found(np.ones((1,) * ndim), None, warnings)
+
+
+def undetermined(ndim: int, start: Floats | None, cause: str) -> Found:
+    outcome = "None was assumed: give the point-spread function" if start is None else "The start was kept"
+    found = _no_blur(ndim, f"the data do not determine the blur, since {cause}. {outcome}")
+    return found if start is None else found._replace(weights=start)
+
+
+def _chosen(contest: Contest, *, is_free: bool, doubts: list[str]) -> Found:
+    """With the gravest of the doubts."""
+    formula, most = contest.formula, contest.view.most
+    if is_free:
+        found = Found(contest.free, error=_free.ERROR * contest.view.unit)
+        is_cut = _support.fills(contest.free, most)
+    else:
+        if formula.kind == "gaussian":
+            formula = _gaussian.refined(contest.evidence, formula, contest.view)
+        else:
+            formula = _kinds.refined(contest.evidence, formula, most)
+        found = Found(formula.rounded().weights(), formula.rounded())
+        is_cut = contest.formula.reaches(most) or formula.reaches(most)
+    doubts = [_TOO_LARGE.format(_sides(most))] * is_cut + doubts + [_NO_EDGES] * (not contest.has_edges)
+    return found._replace(warnings=tuple(doubts[:1]))
+
+
+def find(observed: Observed, kind: str, start: Floats | None, progress: bool) -> Found:
+    ndim = observed.values.ndim
+    if cause := observed.lack():
+        return undetermined(ndim, start, cause)
+    # Beside a free blur, a Gaussian shows a small one that the free one's evidence would not.
+    kinds = {"auto": _kinds.kinds_for(ndim), "free": ("gaussian",)}.get(kind, (kind,))
+    with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
+        contest = _contest.held(observed, kinds, start, bar.update)
+        is_other = contest.favours_free(clearly=True)
+        if kind not in _kinds.FORMULAS:
+            if contest.shows_formula or contest.shows_free:
+                is_free = kind == "free" or contest.favours_free() or not contest.shows_formula
+                return _chosen(contest, is_free=is_free, doubts=[])
+        elif contest.shows_formula or (contest.allows_formula and not is_other):
+            doubts = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
+            return _chosen(contest, is_free=False, doubts=doubts + [_WEAK] * (not contest.shows_formula))
+    if contest.shows_free:
+        return _no_blur(ndim, _NOT_OF_KIND.format(kind, "none was assumed"))
+    if not contest.free_is_a_point:
+        return undetermined(ndim, start, _NO_GAIN)
+    return _no_blur(ndim) if contest.view.std < _NOISY else undetermined(ndim, start, "they are too noisy")

@@ -1,0 +1,164 @@
+"""The outcome of `reconstruct` for a signal."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...base import _arguments
+from ...base._preparation import prepared, replaced
+from ...base._threads import one_blas_thread
+from ...base._types import Floats
+from ...base._warnings import ConvergenceWarning
+from ...model._likelihood import GaussianLikelihood
+from ...model._noise import Noise, closed
+from ...model._posterior import Posterior
+from ...selection.evidence import _given as _selection
+from ...selection.evidence import _resolution
+from ...selection.evidence._given import Given
+from ...selection.evidence._noises import stds as stds_of
+from ...selection.evidence._recipe import Recipe
+from ...system._derivatives import is_affine
+from .. import _diagnosis, _drawing
+from .._estimate import Task
+from .._family import Settings
+from .._findings import Findings
+from .._result import Outcome
+from . import _driver, _given, _host, _jacobian, _posterior, _report
+from ._host import Host
+from ._linear import linearised
+
+
+class _Unbuilt(eqx.Module):
+    """Few ask for the posterior, and it takes a solve."""
+
+    forward: Any
+    data: Array
+    point: Array
+    bounds: Any
+    settings: _host.Settings
+
+    def __call__(self) -> Posterior:
+        if _arguments.is_traced((self, jnp.zeros(()) + 0)) or self.point.ndim > 1:
+            raise ValueError("a signal's posterior cannot be built under jit or grad, nor for a batch")
+        plain = prepared(GaussianLikelihood(self.forward, self.data, 1.0), self.point)
+        host = Host(Given("auto", self.settings.noise, [], self.settings.recipe), is_traced=False)
+        with one_blas_thread():
+            linear = linearised(Task(plain, self.point, self.bounds), self.point, is_traced=False)
+            found = host.solved(linear, self.settings).solution
+            prior = _posterior.prior(host.pieces(linear, self.settings), self.point.size, self.point.dtype)
+        readings, stds = (
+            _arguments.owned(each, self.data.dtype)
+            for each in (np.where(found.is_aside, np.nan, found.readings), found.stds)
+        )
+        correlation = closed(self.settings.noise).correlation
+        return Posterior(_posterior.likelihood(self.forward, readings, stds, correlation), prior)
+
+
+def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
+    """Of a small problem under another prior. `task` has Gaussian noise."""
+    if task.likelihood.data.size * mode.size > _jacobian.FEW_ENTRIES:
+        return None
+    with one_blas_thread():
+        linear = linearised(task, mode, is_traced=False)
+        stds = stds_of(_given.for_readings(noise, linear.data), linear.prediction[~np.isnan(linear.data)])
+        return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
+
+
+def noise_alone(task: Task, stated: Noise) -> Noise:
+    """As it is, unless the model is linear and small enough."""
+    if not (is_affine(task.likelihood._predicted, task.init) and _jacobian.fits(task.likelihood, task.init)):
+        return stated
+    with one_blas_thread():
+        linear = linearised(task, task.init, is_traced=False)
+        return _selection.noise_alone([linear.problem()], _given.for_readings(stated, linear.data))
+
+
+def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
+    """The prior's name and order; or under a trace, its code."""
+    if not _arguments.is_traced(recipe.components):
+        return _given.name_and_order(given, recipe)
+    if given.prior != "auto":
+        return given.prior, None
+    sizes = {name: recipe.components.get(name, 0) for name in ("spikes", "field", "peaks")}
+    return jnp.where(sizes["spikes"] > 0, 1, jnp.where(sizes["field"] + sizes["peaks"] > 0, 2, 0)), None
+
+
+def _complaints(host: Host, found: _driver.Found, problem: Any, suspect: str) -> list[str]:
+    if not (host.choice and host.choice.candidates):
+        return []
+    is_taken = ~np.isnan(found.linear.data)
+    own = found.solution._replace(
+        **{name: getattr(found.solution, name)[is_taken] for name in ("is_aside", "readings", "stds")}
+    )
+    signs = _report.signs(
+        problem, host.choice.noise, own, is_noise=_diagnosis.is_rough(own.value / problem.unit)
+    )
+    complaints = _report.overruled(problem, host.checked(found.linear), host.choice)
+    complaints = complaints or _diagnosis.complaints(
+        [signs], host.given.noise, suspect, has_bounds=problem.is_bounded
+    )
+    sound = np.where(own.is_aside, np.nan, problem.data)
+    return complaints or _diagnosis.blank(sound, problem.baseline + problem.matrix @ own.value, suspect)
+
+
+def outcome(
+    task: Task,
+    forward: Any,
+    given: Given,
+    asked: _drawing.Request | None,
+    to_values: Callable[[Floats], Floats],
+    suspect: str,
+    *,
+    is_traced: bool,
+    progress: bool,
+) -> Outcome:
+    """`task` has Gaussian noise, and `forward` is the user's. `suspect` is the advice for a misfit."""
+    host, dtype, data = (
+        Host(given, is_traced=is_traced, progress=progress),
+        task.init.dtype,
+        task.likelihood.data,
+    )
+    with one_blas_thread():
+        found = _driver.found(task, host)
+        (recipe, noise), solution = found.settings, found.solution
+        complaints, drawn, table = [], None, None
+        if not is_traced:
+            assert host.choice is not None
+            problem, table = (
+                host.problem(found.linear),
+                _report.candidates(host.choice, solution.log_evidence),
+            )
+            complaints = _complaints(host, found, problem, suspect)
+            noise = _report.as_found(noise, given.noise, problem.data, is_aside=solution.is_aside)
+            if asked:
+                parts = problem, given, host.choice, asked, to_values
+                drawn = _report.drawn(*parts, is_affine=found.is_affine)
+                complaints += _report.unresolved(solution.resolution)
+    if not (is_traced or found.converged):
+        message = "reconstruct did not converge: the model is far from linear. Give an init near the answer"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    def array(x: Any, dtype: Any = dtype) -> Array:
+        return x.astype(dtype) if isinstance(x, jax.core.Tracer) else jax.device_put(np.asarray(x, dtype))
+
+    numbers = array(solution.is_aside, bool), array(solution.log_evidence), table, array(solution.resolution)
+    unbuilt = _Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings)
+    name, order = _named(given, recipe)
+    return Outcome(
+        array(solution.value),
+        unbuilt,
+        name,
+        Settings(*recipe[:3], order),
+        replaced(noise, outliers=given.noise.outliers) if is_traced else noise,
+        array(found.converged, bool),
+        array(found.steps, np.int32),
+        complaints,
+        drawn,
+        Findings(dict(recipe.components), *numbers),
+    )

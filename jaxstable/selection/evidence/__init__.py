@@ -1,0 +1,1 @@
+"""The choice of the prior and the noise by their evidence. docs/methods/evidence.md has the formulas."""

@@ -1,0 +1,79 @@
+"""What the loops that find a start take and give."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...model._term import Term
+from ...operators._values import Values
+from ...spaces._differences import Differences
+from ...system._linearisation import Linearisation
+
+LARGE = 1 << 18  # nodes, from which memory counts
+EDGE = 1 / 16  # of the contrast
+# Total variation's best weight, roughly, times the contrast. Its key is the number of axes.
+USUAL_SLOPE = {1: 28.0, 2: 7.0, 3: 2.5}
+_OCTAVES = range(7)  # above an edge, in which the steepest slope is sought
+
+
+class Problem(NamedTuple):
+    """A linearised posterior. It starts as total variation, which is convex and lets the data place edges."""
+
+    data: Linearisation
+    terms: tuple[Term, ...]
+    bounds: Any  # None, or the lower and the upper
+    contrast: Array  # the range of the unknown
+    share: Array  # of the prior's weight, at first
+    smoothing: Array  # of the prior's peak, at first, over the contrast
+    pull: Array | None = None  # toward the nearer bound, as a `Binary` prior has it
+
+
+def share_after(problem: Problem, done: Array, count: int) -> Array:
+    """Of the prior's weight, which rises to the whole while so many of `count` rounds are `done`."""
+    return problem.share ** jnp.clip(1 - done.astype(problem.share.dtype) / count, 0, 1)
+
+
+class Run(NamedTuple):
+    u: Array
+    prediction: Array
+    memory: Any  # the method's own
+    round: Array
+    steps: Array
+    converged: Array
+
+
+class Sizes(NamedTuple):
+    """Of one term."""
+
+    contrast: Array  # of its outputs
+    slope: Array  # the steepest at an edge or beyond, which is the weight of its total variation
+    peak: Array  # its precision at zero
+
+
+@eqx.filter_jit
+def point_noise(data: Linearisation) -> Array:
+    """The standard deviation of one node's value, if all the others were known."""
+    return jax.lax.rsqrt(data.curvature(data.prediction))
+
+
+@eqx.filter_jit
+def constant_gain(data: Linearisation) -> Array:
+    """How much more the data tell of a constant than of white noise."""
+    return data.curvature(data.prediction, jnp.ones_like(data.point)) / data.curvature(data.prediction)
+
+
+def steepest(term: Term, length: Array, octaves: range) -> Array:
+    """The slope of minus the log-density, in these octaves from `length`."""
+    lengths = length * 2 ** (jnp.arange(8 * octaves[0], 8 * octaves[-1] + 1, dtype=length.dtype) / 8)
+    return jax.lax.map(lambda length: length * term._precision(length**2).mean(), lengths).max()
+
+
+def sizes(term: Term, contrast: Array, like: Array) -> Sizes:
+    if not isinstance(term.operator, (Differences, Values)):  # its gain is taken relative to a difference's
+        squares = term._outputs(jax.random.rademacher(jax.random.key(0), like.shape, like.dtype))
+        contrast *= jnp.sqrt(sum((each**2).mean() for each in squares) / (2 * len(squares)))
+    peak = term._precision(jnp.zeros((), like.dtype)).mean()
+    return Sizes(contrast, steepest(term, (EDGE * contrast).astype(like.dtype), _OCTAVES), peak)

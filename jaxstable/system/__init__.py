@@ -1,0 +1,1 @@
+"""The weighted least-squares system behind every method, and its back ends."""
