@@ -31,5 +31,5 @@ def in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         with jax.enable_x64(has_double), jax.numpy_dtype_promotion(promotion):  # each thread has its own
             return job()
 
-    with ThreadPoolExecutor(min(len(jobs), cores())) as pool:
+    with ThreadPoolExecutor(max(min(len(jobs), cores()), 1)) as pool:
         return list(pool.map(run, jobs))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model._noise import KINDS
-from ..restoration._named import NAMES
+from ..selection.families._named import NAMES
 from . import _comparison_figure, _file_arguments, _planes, _psf_argument, _psf_file
 from ._notes import flag
 

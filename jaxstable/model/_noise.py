@@ -1,5 +1,6 @@
 """What the noise is like, and the likelihood that says so."""
 
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -28,7 +29,7 @@ with_shared_text = filled(
             `read_noise**2 + gain * max(m - offset, 0)`. A gain of 0 makes it the same at every level.
         offset: The level of no signal. It needs `gain`.
         read_noise: The noise's standard deviation at that level. It needs `gain` or `relative`.
-        relative: For a signal, adds `(relative * m)**2` to that variance.
+        relative: Adds `(relative * m)**2` to that variance, or `(relative * noise(m))**2` for your own law.
         correlation: For a signal, that of the noise in neighbouring readings, between -1 and 1. 0 rules it
             out.
         rounding: For a signal, the step to which the readings were rounded. Each is then an interval, and
@@ -59,6 +60,7 @@ class Noise(eqx.Module):
         relative: The standard deviation's share of the level.
         correlation: That of the noise in neighbouring readings.
         rounding: The step to which the readings were rounded, after the noise of `std` was added.
+        law: Your own function of the level, if it was chosen. It takes the place of m beside `relative`.
 
     Example:
         >>> truth = np.repeat([0.0, 1.0, 0.3], 40)
@@ -78,12 +80,17 @@ class Noise(eqx.Module):
     relative: Any = None
     correlation: Any = None
     rounding: Any = None
+    law: Callable[[Any], Any] | None = eqx.field(static=True, default=None)
 
     def __str__(self) -> str:
         return closed(self)._in_words()
 
     def _in_words(self) -> str:
-        if self.relative is not None and self.gain is None:
+        if self.law is not None:
+            parts = [
+                f"noise of {self.relative:.3g} times {law_name(self.law)} (and read noise {self.read_noise:.3g})"
+            ]
+        elif self.relative is not None and self.gain is None:
             parts = [f"relative noise of {100 * self.relative:.3g}% (and read noise {self.read_noise:.3g})"]
         elif self.gain is None:
             parts = ["Gaussian noise" + ("" if np.ndim(self.std) else f" of {self.std:.3g}")]
@@ -105,10 +112,13 @@ class Noise(eqx.Module):
         names = ("gain", "offset", "read_noise", "relative", "correlation", "rounding", "saturation")
         known = closed(self)
         named = {name: getattr(known, name) for name in names} | {"outliers": self.outliers or None}
+        named["noise"] = known.law
         return {"noise_std": self.std} | {name: value for name, value in named.items() if value is not None}
 
     def _law(self, level: Any) -> Any:
-        variance = self.read_noise**2 + (0 if self.relative is None else (self.relative * level) ** 2)
+        variance = self.read_noise**2
+        if self.relative is not None:
+            variance = variance + (self.relative * (level if self.law is None else self.law(level))) ** 2
         if self.gain is None:
             return variance
         light = level - self.offset
@@ -143,6 +153,11 @@ class Noise(eqx.Module):
         """That of (data - level) / unit."""
         ends: Any = self.saturation and tuple((end - level) / unit for end in self.saturation)
         moved = replaced(self, std=self.std and self.std / unit, saturation=ends)
+        if self.relative is not None:
+            shape = self.law or (lambda m: m)
+            moved = replaced(
+                moved, law=lambda m: shape(level + unit * m) / unit, read_noise=self.read_noise / unit
+            )
         if self.gain is None:
             return moved
         law = {"gain": self.gain, "offset": self.offset - level, "read_noise": self.read_noise}
@@ -150,6 +165,13 @@ class Noise(eqx.Module):
 
     def _variance(self, level: Any) -> Any:
         return self._law(level) if self._grows() else self.std**2
+
+    def _std_at(self, level: Any) -> Any:
+        """Never quite zero, so that it can weigh a reading."""
+        if not self._grows():
+            return self.std
+        least = _LEAST_VARIANCE * self.std**2 if self.gain is None else DARK * self.gain**2
+        return (self._law(level) + least) ** 0.5
 
     def _leeway(self, level: Any) -> Any:
         """A standard deviation and one count: the unit in which outliers are judged."""
@@ -166,10 +188,10 @@ class Noise(eqx.Module):
     def _standardised(self, data: np.ndarray, prediction: np.ndarray) -> np.ndarray:
         """The residuals in standard deviations. Zero where a clipped reading is met, as a bound."""
         mean = np.where(self._is_clipped(data), np.clip(prediction, *self._ends(data)), prediction)
-        if self.gain is None:
+        if not self._grows():
             return (data - mean) / self.std
         # As by Anscombe's transform, under which a single count is no outlier.
-        stds = (np.sqrt(self._law(each) + DARK * self.gain**2) for each in (data, mean))
+        stds = (self._std_at(each) for each in (data, mean))
         return 2 * (data - mean) / sum(stds)
 
     def _least_level(self) -> float:
@@ -182,6 +204,9 @@ class Noise(eqx.Module):
 
     def _likelihood(self, forward: Any, data: Any) -> Likelihood:
         """`_at` must have come first."""
+        if self.relative is not None:  # such a law has no deviance in closed form, so the readings set it
+            stds = self._std_at(jnp.nan_to_num(jnp.asarray(data, float)))
+            return Noise(stds, saturation=self.saturation, outliers=self.outliers)._likelihood(forward, data)
         if self.gain is None and self.saturation is None:
             if self.outliers:
                 return StableLikelihood(forward, data, _STABLE_ALPHA, self.std / 2**0.5)
@@ -198,6 +223,15 @@ class Noise(eqx.Module):
 
 
 COUNTS = {"gain": 1.0, "offset": 0.0, "read_noise": 0.0}
+
+
+def law_name(law: Callable[[Any], Any]) -> str:
+    return getattr(law, "__name__", type(law).__name__)
+
+
+def kind_and_law(noise: Any) -> tuple[str, Callable[[Any], Any] | None]:
+    """From the argument `noise`. A user's law is one more that "auto" tries."""
+    return ("auto", noise) if callable(noise) else (noise, None)
 
 
 def _saturation(value: Any) -> Any:
@@ -240,9 +274,8 @@ def given(kind: str, raw: Noise) -> Noise:
     if std is not None and (read_noise is not None or kind == "poisson"):
         _arguments.require_number("for noise that grows with the signal, noise_std", std)
     outliers = True if kind == "stable" and outliers is None else outliers
-    return Noise(
-        std, gain, offset, read_noise, _saturation(raw.saturation), outliers, relative, correlation, rounding
-    )
+    effects = _saturation(raw.saturation), outliers, relative, correlation, rounding
+    return Noise(std, gain, offset, read_noise, *effects, raw.law)
 
 
 def require_unclipped(noise: Noise, data: Any) -> None:
@@ -259,6 +292,8 @@ def closed(noise: Noise) -> Noise:
             noise = replaced(noise, **{name: None})
     if noise.gain is None:
         noise = replaced(noise, offset=None, read_noise=noise.read_noise if noise._grows() else None)
+    if noise.relative is None:
+        noise = replaced(noise, law=None)
     if not _arguments.is_traced(noise.saturation) and np.isinf(noise.saturation or ()).all():
         noise = replaced(noise, saturation=None)
     return replaced(noise, outliers=bool(noise.outliers))

@@ -1,6 +1,7 @@
 """Potentials: log-densities that depend only on the length of an operator's output."""
 
 import abc
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -42,6 +43,8 @@ class Potential(Model):
         >>> print(np.round(potential.log_prob(squares), 2), np.round(potential.precision(squares), 2))
         [-0.61 -5.87] [1.   0.03]
     """
+
+    _is_bounded: ClassVar[bool] = False  # whether it lets go of large outputs altogether
 
     @abc.abstractmethod
     def log_prob(self, squares: Array) -> Array:
@@ -86,6 +89,28 @@ class CauchyPotential(Potential):
 
     def precision(self, squares: Array) -> Array:
         return (1 + self.dim) / (1 + squares)
+
+
+class GaussianPotential(Potential):
+    """The stable law at alpha = 2, up to a constant. The solvers know that its precision is fixed."""
+
+    def log_prob(self, squares: Array) -> Array:
+        return -squares / 4
+
+    def precision(self, squares: Array) -> Array:
+        return jnp.full_like(squares, 0.5)
+
+
+class WelschPotential(Potential):
+    """Gaussian near zero, and level far from it, where it so pulls no more (Dennis and Welsch 1978)."""
+
+    _is_bounded: ClassVar[bool] = True
+
+    def log_prob(self, squares: Array) -> Array:
+        return jnp.expm1(-squares / 2)
+
+    def precision(self, squares: Array) -> Array:
+        return jnp.exp(-squares / 2)
 
 
 class StablePotential(Potential):

@@ -7,7 +7,7 @@ from scipy import ndimage
 from ..base._types import Floats
 from ..model._noise import Noise
 from ..operators import _window
-from ._outliers import filled
+from ..selection.noise._outliers import filled
 from ._psf import core_sides
 
 _DETECTED = 3.0  # standard deviations

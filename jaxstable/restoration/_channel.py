@@ -4,19 +4,20 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from scipy import ndimage
 
 from ..base._preparation import prepared, replaced
+from ..base._rounding import seven_digits
 from ..base._types import Floats
 from ..model._noise import Noise
 from ..operators import _window
+from ..selection.families._family import Family, Settings
+from ..selection.noise._outliers import filled
+from ..solvers._driver import Task, estimate, predicted
 from ..solvers._minimise import Status
 from . import _diagnosis
 from ._background import background
-from ._estimate import Task, estimate, predicted
-from ._family import Family, Settings
-from ._outliers import filled
 from ._psf import is_band_pass
-from ._rounding import seven_digits
 
 _LEAST_CONTRAST = 16.0
 _MOST_SPREAD_IN_SINGLE = 1e4
@@ -29,6 +30,7 @@ class Model(NamedTuple):
     noise: Noise
     bounds: tuple[float, float] | None
     spread: float  # of the data
+    level: float  # which was taken from the scene
 
     @property
     def contrast(self) -> float:
@@ -54,22 +56,22 @@ class Restored(NamedTuple):
 
 class Channel(NamedTuple):
     data: Floats
-    target: Floats  # by which a fit is judged: without outliers, and NaN around steep saturation
+    sound: Floats  # by which a fit is judged: NaN at outliers, and around steep saturation
     start: Floats
     model: Model
 
     def within(self, region: tuple[slice, ...]) -> "Channel":
-        return Channel(self.data[region], self.target[region], self.start[region], self.model)
+        return Channel(self.data[region], self.sound[region], self.start[region], self.model)
 
-    def grounded(self, family: Family) -> tuple["Channel", float]:
-        """Less the background, if the family needs a zero; and that background."""
-        psf, noise, bounds, spread = self.model
-        if not family.is_sparse or is_band_pass(psf):
-            return self, 0.0
-        level = seven_digits(background(self.target, psf, noise))
-        moved: Any = bounds and tuple(bound - level for bound in bounds)
-        model = Model(psf, noise._in_units(level, 1.0), moved, spread)
-        return Channel(self.data - level, self.target - level, self.start - level, model), level
+    def grounded(self, has_origin: bool, has_background: bool) -> "Channel":
+        """With zero at the background, or where the user has it. Most priors do not care."""
+        psf, noise, bounds, spread, level = self.model
+        if not has_origin or is_band_pass(psf):
+            return self
+        shift = seven_digits(background(self.sound, psf, noise)) if has_background else -level
+        moved: Any = bounds and tuple(bound - shift for bound in bounds)
+        model = Model(psf, noise._in_units(shift, 1.0), moved, spread, level + shift)
+        return Channel(self.data - shift, self.sound - shift, self.start - shift, model)
 
     def at_data(self, prediction: Any) -> Floats:
         return _window.cropped(prediction, _window.margins(self.data.shape, self.model.psf)[1])
@@ -78,35 +80,43 @@ class Channel(NamedTuple):
         model, shape, dtype = self.model, self.data.shape, self.model.dtype(self.data.ndim)
         blur, (of_scene, of_data) = _window.blur(shape, model.psf, dtype), _window.margins(shape, model.psf)
         init = jnp.asarray(np.pad(filled(self.start).astype(dtype), of_scene, "symmetric"))
-        likelihood = prepared(model.noise._likelihood(blur, 0.0), init)
         data: Floats = np.pad(self.data.astype(dtype), of_data, constant_values=np.nan)
+        noise = model.noise
+        if np.ndim(noise.std):
+            noise = replaced(noise, std=np.pad(noise.std.astype(dtype), of_data, "edge"))
+        likelihood = prepared(noise._likelihood(blur, data), init)
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)
-        return Task(replaced(likelihood, data=jnp.asarray(data)), init, bounds, model.contrast)
+        return Task(likelihood, init, bounds, model.contrast)
+
+    def for_trials(self) -> Task:
+        """The sound readings under Gaussian noise, whose variance is that at their local mean."""
+        noise = self.model.noise
+        stds = noise._std_at(ndimage.gaussian_filter(filled(self.start), 1) if noise._grows() else None)
+        sound = np.where(noise._is_clipped(self.data), np.nan, self.sound)
+        return self._replace(data=sound, model=self.model._replace(noise=Noise(stds))).task()
 
     def signs(self, found: Restored, family: Family, factor: float) -> _diagnosis.Signs:
         """`factor` is that by which errors of the model raised the noise level."""
         u = found.within_data()
-        fit, (psf, noise, bounds, _) = found.prediction, self.model
+        fit, (psf, noise, bounds, *_) = found.prediction, self.model
         if family.is_sparse or is_band_pass(psf):  # then the result is rightly unlike the data
             is_noise = _diagnosis.is_rough(u)
         else:
-            is_noise = _diagnosis.swings(np.where(np.isnan(self.target), fit, u), fit, psf, factor)
+            is_noise = _diagnosis.swings(np.where(np.isnan(self.sound), fit, u), fit, psf, factor)
         limits = bounds and np.array(bounds, u.dtype)
         return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 
     def restored(
         self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
     ) -> Restored:
-        task, prior = self.task(), family.prior(settings)
-        found, status = estimate(
-            task, family, prior, max_steps=max_steps, tolerance=tolerance, progress=progress
-        )
+        task, options = self.task(), {"max_steps": max_steps, "tolerance": tolerance, "progress": progress}
+        found = estimate(task, family.prior(settings), family.route(settings, task.init), **options)  # type: ignore[arg-type]
         if not np.isfinite(scene := np.asarray(found.value)).all():
             raise ValueError(
                 "the solver overflowed: scale, weight or noise_std is far from what suits the data"
             )
         # With steps left the start has converged, even if the knee is too narrow for L-BFGS to confirm it.
-        is_at_rest = int(status) in (Status.CONVERGED, Status.STUCK, Status.TOO_COARSE)
+        is_at_rest = int(found.status) in (Status.CONVERGED, Status.STUCK, Status.TOO_COARSE)
         first = [before for before, _ in _window.margins(self.data.shape, self.model.psf)[0]]
         prediction = self.at_data(predicted(task.likelihood, found.value))
         return Restored(scene, first, prediction, is_at_rest, int(found.steps))

@@ -10,10 +10,10 @@ from jax import Array
 from ..base import _arguments
 from ..distributions._radial import require_alpha
 from ..linalg._hints import compiling_quickly
+from ..selection.families._family import Settings
+from ..selection.families._field import ORDERS
+from ..solvers._driver import Task
 from ..solvers._minimise import Status
-from ..spaces._differences import ORDERS
-from ._estimate import Task
-from ._family import Settings
 
 _LEAST_READINGS = 10  # from which to choose settings
 
@@ -51,14 +51,10 @@ def start(init: Any, link: str | None) -> Array:
         return init if link is None else jnp.log(init)
 
 
-def settings(
-    alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = None, *, has_shape: bool = True
-) -> Settings:
-    if not has_shape and any(value is not None for value in (alpha, order, tv_weight)):
-        raise ValueError("alpha, order and tv_weight are for the built-in prior, and not for one of your own")
+def settings(alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = None) -> Settings:
     if order is not None:
         _arguments.require_known("order", order)
-        _arguments.require_choice("order", order, ORDERS)
+        _arguments.require_choice("order", order, tuple(sorted(ORDERS)))
     return Settings(
         _arguments.number("alpha", alpha, lambda _, value: require_alpha(value)),
         _arguments.number("scale", scale),

@@ -1,21 +1,23 @@
 """The channels of `deconvolve` under a prior on differences, values or filters."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ..base._preparation import replaced
+from ..base._rounding import seven_digits
 from ..base._types import Floats
 from ..model._noise import Noise
-from . import _diagnosis, _drawing, _inputs, _piecewise, _plan
+from ..selection.evidence._noises import is_known
+from ..selection.families._family import Family, Settings
+from ..selection.families._texture import Texture
+from . import _blur_choice, _diagnosis, _drawing, _findings, _inputs, _piecewise
 from ._background import plain_offset
 from ._channel import Channel, Restored
-from ._family import Family, Settings
 from ._findings import Findings
-from ._named import Texture
 from ._psf import Blur
-from ._selection import Choice
 
 
 class Job(NamedTuple):
@@ -36,7 +38,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    prior: str
+    prior: str | None
     settings: Settings
     noise: Noise
     limits: tuple[float, float]
@@ -47,29 +49,36 @@ class Outcome(NamedTuple):
     findings: Findings = Findings()
 
 
-def _restored(
-    channel: Channel, choice: Choice, max_steps: int, tolerance: float | None, progress: bool
-) -> Restored:
-    is_large = channel.data.size > _piecewise.MOST_NODES and channel.data.ndim > 1
-    if is_large and isinstance(choice.family, Texture):
+def _restored(channel: Channel, family: Family, settings: Settings, job: Job) -> Restored:
+    limits = job.max_steps, job.tolerance
+    if isinstance(family, Texture) and channel.data.size > _piecewise.MOST_NODES and channel.data.ndim > 1:
         return _piecewise.restored(
-            channel, lambda tile: tile.restored(*choice, max_steps, tolerance, False), progress
+            channel, lambda tile: tile.restored(family, settings, *limits, False), job.progress
         )
-    return channel.restored(*choice, max_steps, tolerance, progress)
+    return channel.restored(family, settings, *limits, job.progress)
 
 
-def _drawn(
-    channel: Channel, found: Restored, choice: Choice, asked: _drawing.Request, blur: Blur, units: Any
-) -> _drawing.Drawn:
-    """`units` are the channel's level, the noise's and the bounds, all in those of the data."""
-    level, std, limits = units
+class _Solver:
+    """Of one channel, under any prior. Its `values` are in the user's units."""
 
-    def to_values(scenes: Floats) -> Floats:
-        return (level + std * blur.at_origin(scenes, found.first, channel.data.shape)).clip(*limits)
+    def __init__(self, whole: Channel, job: Job, unit: float, limits: tuple[float, float]) -> None:
+        self._whole, self._job, self._unit, self._limits = whole, job, unit, limits
+        self._solved: dict[Family, tuple[Channel, Restored]] = {}
 
-    task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
-    drawn = _drawing.drawn(task, *choice, asked, to_values)
-    return drawn._replace(prior=drawn.prior and replaced(drawn.prior, scale=std * drawn.prior.scale))
+    def solved(self, family: Family, settings: Settings) -> tuple[Channel, Restored]:
+        if family not in self._solved:
+            channel = self._whole.grounded(family.has_origin, family.is_sparse)
+            self._solved[family] = channel, _restored(channel, family, settings, self._job)
+        return self._solved[family]
+
+    def values(self, channel: Channel, found: Restored, scenes: Floats) -> Floats:
+        own = self._job.blur.at_origin(scenes, found.first, channel.data.shape).astype(np.float64)
+        return self._unit * (channel.model.level + own)
+
+    def mode(self, family: Family, settings: Settings) -> _drawing.Mode:
+        channel, found = self.solved(family, settings)
+        task = channel.task()._replace(init=jax.numpy.asarray(found.scene))
+        return _drawing.Mode(task, lambda scenes: self.values(channel, found, scenes).clip(*self._limits))
 
 
 def outcome(
@@ -80,27 +89,49 @@ def outcome(
     known: Noise,
     families: list[Family],
     fixed: Settings,
+    seed: int | None,
     asked: _drawing.Request | None,
 ) -> Outcome:
     """It overwrites the `varying` channels of the data with their estimates, and fills those of `fitted`."""
     blur, own = job.blur, values if len(varying) == len(values) else values[varying]
-    plan = _plan.made(own, blur, job.bounds, job.kind, known, families, fixed, job.progress)
-    (family, settings), unit, signs, drawn, converged, steps = plan.choice, plan.unit, [], {}, True, 0
-    for k, base, whole in zip(varying, plan.levels, plan.channels, strict=True):
-        channel, ground = whole.grounded(family)
-        found = _restored(channel, plan.choice, job.max_steps, job.tolerance, job.progress)
-        level, u = base + unit * ground, blur.at_origin(found.scene, found.first, channel.data.shape)
-        zero = plain_offset(values[k]) if blur.gain else level
-        fitted[k] = zero + plan.noise.std * found.prediction.astype(np.float64)
-        values[k] = level + unit * u.astype(np.float64)
-        converged, steps = converged and found.converged, steps + found.steps
-        if plan.is_automatic:
-            signs.append(channel.signs(found, family, plan.factor))
-        if asked:
-            its = asked._replace(key=jax.random.fold_in(asked.key, k))
-            drawn[k] = _drawn(channel, found, plan.choice, its, blur, (level, unit, plan.limits))
-    chosen = settings._replace(scale=fixed.scale or settings.scale * unit)
-    complaints = plan.left_out or _diagnosis.complaints(
-        signs, job.noise, job.suspect, has_bounds=job.has_bounds, factor=plan.factor
+    plan_for = functools.partial(
+        _blur_choice.planned,
+        own,
+        blur,
+        job.bounds,
+        job.kind,
+        known,
+        finds_background=True,
+        seed=seed,
+        progress=job.progress,
     )
-    return Outcome(family.name, chosen, plan.noise, plan.limits, converged, steps, complaints, drawn)
+    noise, choice, factor, left_out = _blur_choice.for_any_prior(plan_for, families, fixed)
+    noise, family = noise._at(own), choice.family
+    limits, unit = _blur_choice.limits(job.bounds, blur, noise), noise.std / (blur.gain or 1.0)
+    in_units = choice.in_units(unit)
+    in_units = in_units._replace(
+        settings=in_units.settings._replace(scale=seven_digits(in_units.settings.scale))
+    )
+    is_automatic, signs, drawn, converged, steps = (
+        families[0].wanted(fixed) or not is_known(known),
+        [],
+        {},
+        True,
+        0,
+    )
+    for k, whole in zip(varying, _blur_choice.channels(own, blur, job.bounds, noise), strict=True):
+        channel, found = (solver := _Solver(whole, job, unit, limits)).solved(family, in_units.settings)
+        zero = plain_offset(values[k]) if blur.gain else unit * channel.model.level
+        fitted[k] = zero + noise.std * found.prediction.astype(np.float64)
+        values[k] = solver.values(channel, found, found.scene)
+        converged, steps = converged and found.converged, steps + found.steps
+        if is_automatic:
+            signs.append(channel.signs(found, family, factor))
+        if asked:
+            its = _drawing.drawn(in_units, solver.mode, asked._replace(key=jax.random.fold_in(asked.key, k)))
+            drawn[k] = its._replace(prior=its.prior and replaced(its.prior, scale=unit * its.prior.scale))
+    complaints = list(left_out) or _diagnosis.complaints(
+        signs, job.noise, job.suspect, has_bounds=job.has_bounds, factor=factor
+    )
+    findings = Findings(candidates=_findings.table(choice, noise))
+    return Outcome(family.name, choice.settings, noise, limits, converged, steps, complaints, drawn, findings)

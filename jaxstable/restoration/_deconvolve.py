@@ -1,7 +1,7 @@
 """Deblurring and denoising in one call."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -16,15 +16,18 @@ from ..base._preparation import replaced
 from ..base._threads import one_blas_thread
 from ..base._warnings import ConvergenceWarning, ModelWarning
 from ..model import _noise
+from ..model._likelihood import GaussianLikelihood
 from ..model._noise import Noise
+from ..operators._convolution import Convolution
 from ..selection.evidence._noises import is_known
+from ..selection.families._named import candidates
+from ..selection.predictive import _choice
 from . import _checks, _deblurring, _drawing, _findings, _inputs, _uncertainty
 from ._deblurring import Job, Outcome
-from ._family import Settings
-from ._named import candidates
+from ._resolution import resolution
 from ._uncertainty import Uncertainty
 from .blind._estimate import KINDS, found_blur
-from .signal import _blurred, _given
+from .signal import _blurred, _given, _report
 
 _WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
 _WRONG_ESTIMATE = (
@@ -32,6 +35,18 @@ _WRONG_ESTIMATE = (
 )
 _NO_LEVEL = "such a kernel hardly shows the level of the result, so only its differences can be trusted"
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
+
+
+def _resolution_of(psf: Any, noise: Noise, value: Any, fitted: Any, residuals: Any) -> np.ndarray:
+    """Of one channel, with its borders mirrored."""
+    blur = Convolution(np.ones((1,) * value.ndim) if psf is None else psf)
+    taken, stds = (
+        np.where(noise._is_clipped(fitted), np.nan, 0 * residuals),
+        noise._std_at(fitted) / noise.std,
+    )
+    with jax.enable_x64(True):
+        mode = jax.numpy.asarray(value / noise.std, float)
+        return resolution(GaussianLikelihood(blur, taken.astype(float), stds), mode).astype(value.dtype)
 
 
 @_findings.with_shared_text
@@ -60,7 +75,7 @@ class Deconvolution(eqx.Module):
     """
 
     value: np.ndarray
-    prior: str = eqx.field(static=True)
+    prior: str | None = eqx.field(static=True)
     alpha: float
     scale: float
     weight: float
@@ -78,8 +93,18 @@ class Deconvolution(eqx.Module):
     set_aside: np.ndarray | None
     log_evidence: float | None
     candidates: Any = eqx.field(static=True, repr=False)
-    resolution: np.ndarray | None
+    _resolution: np.ndarray | None = eqx.field(repr=False)
     _channel_axis: int | None = eqx.field(static=True, repr=False)
+
+    @property
+    def resolution(self) -> np.ndarray:
+        if self._resolution is not None:
+            return self._resolution
+        arrays = self.value, self.fitted, self.residuals
+        if (axis := self._channel_axis) is None:
+            return _resolution_of(self.psf, self.noise, *arrays)
+        channels = zip(*(np.moveaxis(each, axis, 0) for each in arrays), strict=True)
+        return np.stack([_resolution_of(self.psf, self.noise, *each) for each in channels], axis)
 
     @property
     def noise_std(self) -> float:
@@ -95,14 +120,14 @@ def deconvolve(
     data: ArrayLike,
     psf: ArrayLike | str | None = None,
     *,
-    prior: str = "auto",
+    prior: Any = "auto",
     alpha: float | None = None,
     scale: float | None = None,
     noise_std: float | None = None,
     weight: float | None = None,
     order: int | None = None,
     components: Mapping[str, float] | None = None,
-    noise: str = "auto",
+    noise: str | Callable[[Any], Any] = "auto",
     gain: float | None = None,
     offset: float | None = None,
     read_noise: float | None = None,
@@ -196,8 +221,6 @@ def deconvolve(
         jumps after [39 79]
     """
     _arguments.require_count("max_steps", max_steps)
-    if hasattr(prior, "log_prob"):
-        raise ValueError("deconvolve takes a prior's name. For a prior of your own, use reconstruct")
     named: dict[str, Any] = {
         "alpha": alpha,
         "scale": scale,
@@ -205,7 +228,8 @@ def deconvolve(
         "noise_std": noise_std,
         "tolerance": tolerance,
     }
-    effects = gain, offset, read_noise, saturation, outliers, relative, correlation, rounding
+    noise, law = _noise.kind_and_law(noise)
+    effects = gain, offset, read_noise, saturation, outliers, relative, correlation, rounding, law
     named |= {"gain": gain, "offset": offset, "read_noise": read_noise, "saturation": saturation}
     named |= {
         "relative": relative,
@@ -223,7 +247,7 @@ def deconvolve(
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
-    families = candidates(prior, values.ndim - 1, fixed)
+    families = candidates(prior, values.ndim - 1, fixed, lambda: jax.numpy.zeros(values.shape[1:]))
     for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
     _noise.require_unclipped(stated, values)
     if asked:
@@ -243,22 +267,22 @@ def deconvolve(
             found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
         elif varying:
             _given.require_common(stated)
-            is_open = noise == "auto" and not is_known(stated)
+            is_open = noise == "auto" and not (law or is_known(stated))
             is_signal = values.ndim == 2 and _blurred.fits(blur, values.shape[1])
             known = _blurred.noise_alone(values[varying], job) if is_open and is_signal else stated
-            found = _deblurring.outcome(values, fitted, varying, job, known, families, fixed, asked)
+            seed = None if key is None else int(jax.random.bits(key, dtype=np.uint32))
+            found = _deblurring.outcome(values, fitted, varying, job, known, families, fixed, seed, asked)
         else:
-            own = families[0].filled(fixed)
-            chosen = Settings(own.alpha or 1.0, own.scale or 1.0, own.weight or 1.0, own.order or 1)
+            family = _choice.gauge(families)
+            chosen = family.defaults._replace(scale=1.0, weight=1.0).with_given(fixed)
             used = _noise.closed(replaced(stated, std=stated.std or 1.0))
-            found = Outcome(families[0].name, chosen, used, limits, True, 0, [], {})
+            found = Outcome(family.name, chosen, used, limits, True, 0, [], {})
     for k in set(range(len(values))) - set(varying):
         fitted[k], values[k] = np.nanmin(values[k]), 0 if blur.gain else np.nanmin(values[k])
     if not found.converged:
         message = f"deconvolve did not converge in {found.steps} steps. Raise max_steps."
         warnings.warn(message, ConvergenceWarning, 2)
-    for complaint in (complaints := (*blur.warnings, *found.complaints)):
-        warnings.warn(complaint, ModelWarning, 2)
+    complaints = (*blur.warnings, *found.complaints)
     shaped = given.shaped(values.clip(*found.limits, out=values))
     drawn = [found.drawn.get(k, channel) for k, channel in enumerate(values)]
     spread = _uncertainty.gathered(drawn, given.shaped, found.limits, channel_axis) if asked else None
@@ -273,4 +297,13 @@ def deconvolve(
     ends = found.converged, found.steps, notes, complaints, spread, used_psf
     readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
     fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings, channel_axis
-    return Deconvolution(shaped, found.prior, *fields)
+    result = Deconvolution(shaped, found.prior, *fields)
+    # Only gaps can leave a region of a blurred picture unseen.
+    if asked and findings.resolution is None and np.isnan(result.residuals).any():
+        shares = result.resolution
+        least = shares if channel_axis is None else shares.min(axis=channel_axis)
+        complaints += tuple(_report.unresolved(least))
+        result = replaced(result, warnings=complaints, _resolution=shares)
+    for complaint in complaints:
+        warnings.warn(complaint, ModelWarning, 2)
+    return result

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..base._types import Floats
 from ..model._noise import Noise
 from ..operators.xray._transform import XRayTransform
-from ._noise_level import robust_std
+from ..selection.noise._level import robust_std
 
 MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors

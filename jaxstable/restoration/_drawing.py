@@ -21,17 +21,17 @@ from ..sampling import _batches, _choice, _devices
 from ..sampling._chains import Plan, Sampler
 from ..sampling._hamiltonian import Hamiltonian
 from ..sampling._inferred import Inferred
+from ..selection.families._family import Family, Settings
+from ..selection.families._own import Own
+from ..selection.predictive._choice import Candidate, Choice
+from ..solvers._driver import Task
 from ..system._derivatives import is_affine
 from . import _drawn_prior, _stand_in
-from ._estimate import Task
-from ._family import Family, Settings
-from ._named import Edges, Smooth, Texture
 from ._tally import Tally
 
 # For each sampler: the chains, their draws and their warm-up. Edges move slowly under the first.
 _RUNS = {"hamiltonian": (16, 6, 4), "gibbs": (2, 300, 50), "nuts": (4, 250, 500)}
 _GIBBS_VALUES, _LEAST_GIBBS_DRAWS = 100_000, 50  # in a chain, so that a long signal gets fewer draws
-_LEAST_JUMP = 1 / 16  # of the mode's range
 _TOGETHER = 4  # chains, which share the reading of a stored Jacobian
 
 
@@ -41,6 +41,11 @@ class Request(NamedTuple):
     devices: Sequence[Any] | None
     progress: bool
     is_noise_known: bool = True  # or else the mode may have taken some of it for detail
+
+
+class Mode(NamedTuple):
+    task: Task  # its `init` is the mode
+    to_values: Callable[[Floats], Floats]  # it converts draws, and clips them
 
 
 class Drawn(NamedTuple):
@@ -79,15 +84,11 @@ def _plan(name: str, asked: Request, nodes: int) -> Plan:
     return Plan(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
 
 
-def _tallied(sampler: Sampler, task: Task, asked: Request, to_values: Callable[[Floats], Floats]) -> Tally:
-    plan, like = _plan(sampler.name, asked, task.init.size), task.init
-    tally = Tally(to_values(np.asarray(like, float)[None])[0], plan.chains)
-    chains = _batches.each_chain(
-        sampler, jax.random.fold_in(asked.key, 1), plan, like.dtype, _together(sampler)
-    )
+def _add_chains(tally: Tally, sampler: Sampler, mode: Mode, plan: Plan, asked: Request) -> None:
+    like = mode.task.init
+    chains = _batches.each_chain(sampler, asked.key, plan, like.dtype, _together(sampler))
     for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):
-        tally.add(to_values(chain.reshape(-1, *like.shape).astype(float)))
-    return tally
+        tally.add(mode.to_values(chain.reshape(-1, *like.shape).astype(float)))
 
 
 def _hamiltonian(task: Task, family: Family, mode: Settings, asked: Request) -> tuple[Any, Hamiltonian]:
@@ -127,34 +128,49 @@ def _caveats(task: Task, sampler: Sampler) -> tuple[str, ...]:
     return tuple(caveat for caveat, is_so in holds.items() if is_so)
 
 
-def _has_jump(u: Floats) -> bool:
-    return any(np.abs(np.diff(u, 2, axis)).max(initial=0) > _LEAST_JUMP * np.ptp(u) for axis in range(u.ndim))
+def _sampler(
+    task: Task, family: Family, settings: Settings, asked: Request
+) -> tuple[Any, Sampler, tuple[str, ...]]:
+    """With its prior and its caveats."""
+    like, (family, settings) = task.init, family.for_draws(settings, task.init)
+    if not family.has_terms:
+        posterior = Posterior(task.likelihood, prepared(prior := family.prior(settings), like))
+        flat: Any = task.bounds and tuple(jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds)
+        return prior, _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype)), ()
+    task = task._replace(likelihood=_softened(task.likelihood))
+    if like.ndim == 1 and not (isinstance(family, Own) or family.is_sparse or family.is_calibrated):
+        with jax.enable_x64(True):
+            spread = _drawn_prior.contrast(task, family.terms(settings, like))
+            if gibbs := _stand_in.signal_sampler(task, settings.order, spread):
+                return None, gibbs, _caveats(task, gibbs)
+    prior, sampler = _hamiltonian(task, family, settings, asked)
+    return prior, sampler, _caveats(task, sampler)
 
 
-def drawn(
-    task: Task, family: Family, settings: Settings, asked: Request, to_values: Callable[[Floats], Floats]
-) -> Drawn:
-    """`task.init` is the mode under these `settings`. `to_values` converts draws, and clips them."""
-    like = task.init
-    if isinstance(family, Texture):  # chains under its many filters would take far longer
-        family = Edges(family.ndim)
-    if isinstance(family, Smooth) and _has_jump(np.asarray(like)):  # its draws would make ramps of them
-        family, settings = Edges(family.ndim), settings._replace(order=1)
+def _shares(choice: Choice, mode: Array, count: int) -> list[tuple[Candidate, int]]:
+    """The candidates that nearly tie, each with its part of `count`. Those that draw alike count as one."""
+    groups: dict[str, Candidate] = {}
+    for each in choice.candidates if mode.ndim > 1 else ():
+        first = groups.get(label := each.family.for_draws(each.settings, mode)[0].label)
+        groups[label] = first._replace(probability=first.probability + each.probability) if first else each
+    found = list(groups.values()) or [Candidate(*choice[:2], 0.0, 1.0)]
+    counts = np.diff(np.round(count * np.cumsum([each.probability for each in found])).clip(1), prepend=0)
+    return [(each, int(its)) for each, its in zip(found, counts, strict=True) if its]
+
+
+def drawn(choice: Choice, mode_under: Callable[[Family, Settings], Mode], asked: Request) -> Drawn:
+    chosen = mode_under(choice.family, choice.settings)
+    like, devices = chosen.task.init, len(asked.devices or [None])
     with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
-        if not family.has_terms:
-            prior = family.prior(settings)
-            posterior = Posterior(task.likelihood, prepared(prior, like))
-            flat: Any = task.bounds and tuple(
-                jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds
-            )
-            nuts = _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype))
-            return Drawn(_tallied(nuts, task, asked, to_values), nuts.name, prior, ())
-        task = task._replace(likelihood=_softened(task.likelihood))
-        if family.own is None and like.ndim == 1 and not family.is_sparse:
-            with jax.enable_x64(True):
-                spread = _drawn_prior.contrast(task, family.prior(settings))
-                if gibbs := _stand_in.signal_sampler(task, settings.order, spread):
-                    tally = _tallied(gibbs, task, asked, to_values)
-                    return Drawn(tally, gibbs.name, None, _caveats(task, gibbs))
-        prior, sampler = _hamiltonian(task, family, settings, asked)
-        return Drawn(_tallied(sampler, task, asked, to_values), sampler.name, prior, _caveats(task, sampler))
+        prior, sampler, caveats = _sampler(chosen.task, choice.family, choice.settings, asked)
+        plan = _plan(sampler.name, asked, like.size)
+        tally = Tally(chosen.to_values(np.asarray(like, float)[None])[0], plan.chains)
+        shares = _shares(choice, like, plan.chains // devices)
+        for number, ((family, settings, *_), count) in enumerate(shares):
+            mode = mode_under(family, settings) if number else chosen
+            own = _sampler(mode.task, family, settings, asked)[1] if number else sampler
+            its = asked._replace(key=jax.random.fold_in(asked.key, 1 + number))
+            with jax.enable_x64(own.name == "gibbs" or jax.config.read("jax_enable_x64")):
+                _add_chains(tally, own, mode, plan._replace(chains=count * devices), its)
+    mixed = ("the chains are shared among the priors that nearly tie",) * (len(shares) > 1)
+    return Drawn(tally, sampler.name, prior, caveats + mixed)

@@ -15,16 +15,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..base._preparation import prepared, replaced
-from ..model._potential import CauchyPotential
+from ..base._preparation import replaced
+from ..base._rounding import three_digits
 from ..model._term import Term
 from ..sampling._hamiltonian import Hamiltonian
+from ..selection.families._family import Family, Settings
+from ..selection.noise._level import estimate_noise_std
+from ..selection.predictive import _search
+from ..solvers._driver import Task
 from ..system._linearisation import Linearisation, linearise
-from . import _search
-from ._estimate import Task
-from ._family import Family, Settings
-from ._noise_level import estimate_noise_std
-from ._rounding import three_digits
 
 # From textures to flat pieces: the knee over the contrast, and the power by which the density then falls.
 # At a power of 1 the prior is improper, and near it the prior is almost free of any scale.
@@ -37,9 +36,9 @@ _FINER = 8.0  # the differences of a signal than those of a picture, and second 
 _LEAST_CONTRAST = 1 / 16  # of the whole range, which a few bright nodes may make
 
 
-def contrast(task: Task, prior: Any) -> float:
+def contrast(task: Task, terms: tuple[Term, ...]) -> float:
     """Of the mode, which is `task.init`."""
-    whole = float(task.opened(prepared(prior, task.init))[0].contrast)
+    whole = float(task.opened(terms)[0].contrast)
     return max(float(np.ptp(np.quantile(task.init, [0.002, 0.998]))), _LEAST_CONTRAST * whole)
 
 
@@ -90,26 +89,26 @@ def choose(
     task: Task, family: Family, mode: Settings, run: Callable[[Hamiltonian], np.ndarray], is_noise_known: bool
 ) -> tuple[Any, Hamiltonian]:
     """The prior and its sampler. `task.init` is the `mode`, and `run` gives the draws of a few chains."""
-    alpha, like = 1.0 if family.has_shape else None, task.init
+    alpha, like = mode.alpha and 1.0, task.init
 
     @functools.cache
     def unit() -> float:  # it costs a solve, which spikes do not need
-        return contrast(task, family.prior(mode)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
+        return contrast(task, family.terms(mode, like)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
 
-    def prior(stage: int) -> Any:
+    def settings(stage: int) -> Settings:
+        if family.is_calibrated:
+            return mode
         if family.is_sparse:  # the mode's knee suits, but its weight must be a density's
-            return family.prior(Settings(alpha, family.knee(mode), 1.0, 1))
+            return Settings(alpha, family.knee(mode), 1.0, 1)
         knee, power = _STAGES[stage]
         scale, weight = knee * unit() / family.curve(alpha).knee, power / (1 + like.ndim) if alpha else 1.0
-        return family.prior(Settings(alpha, three_digits(scale), three_digits(weight), mode.order))
+        return Settings(alpha, three_digits(scale), three_digits(weight), mode.order)
+
+    def prior(stage: int) -> Any:
+        return family.prior(settings(stage))
 
     def terms(stage: int) -> tuple[Term, ...]:
-        found = prepared(prior(stage), like)._terms(like)
-        return (
-            tuple(replaced(term, potential=CauchyPotential(term.potential.dim)) for term in found)
-            if alpha
-            else found
-        )
+        return family.terms(settings(stage), like)
 
     data = linearise(task.likelihood, tuple(term.operator for term in terms(_USUAL)), like, task.bounds)
 
@@ -124,7 +123,7 @@ def choose(
     def verdict(stage: int) -> _Verdict:
         return _Verdict(*np.nan_to_num(_verdict(own := sampler(stage), run(own)), nan=np.inf))
 
-    if family.is_sparse:
+    if family.is_sparse or family.is_calibrated:
         return prior(_USUAL), sampler(_USUAL)
     for_edges = _FOR_SURFACES * (like.ndim == 3)
     if verdict(_USUAL).roughness <= 1 + for_edges:

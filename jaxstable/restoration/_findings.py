@@ -3,7 +3,10 @@
 from typing import Any, NamedTuple
 
 from ..base._docstrings import filled
-from ._family import Settings
+from ..model._noise import Noise, law_name
+from ..selection.evidence._search import effects_of
+from ..selection.families._family import Settings
+from ..selection.predictive._choice import Choice
 from .signal._given import as_numbers
 
 with_shared_text = filled(
@@ -27,9 +30,41 @@ with_shared_text = filled(
 )
 
 
-class Findings(NamedTuple):
-    """Of the evidence."""
+class Row(NamedTuple):
+    prior: str
+    noise: str
+    score: float
+    probability: float
 
+
+class Candidates(tuple[Row, ...]):
+    """The rows, with the chosen one first. It prints as a table."""
+
+    def __repr__(self) -> str:
+        rows = [(each.prior, each.noise, f"{each.score:.1f}", f"{each.probability:.2f}") for each in self]
+        rows = [Row._fields, *rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>", widths, strict=True))
+        return "\n".join(layout.format(*row) for row in rows)
+
+
+def noise_label(noise: Noise, *, has_outliers: bool) -> str:
+    effects = (
+        law_name(noise.law) if noise.law and each == "relative" else each for each in effects_of(noise)
+    )
+    return " + ".join([*effects, *["outliers"] * has_outliers]) or "constant"
+
+
+def table(choice: Choice, noise: Noise) -> Candidates | None:
+    if not choice.candidates:
+        return None
+    label = noise_label(noise, has_outliers=bool(noise.outliers))
+    return Candidates(
+        Row(each.family.label, label, each.score, each.probability) for each in choice.candidates
+    )
+
+
+class Findings(NamedTuple):
     components: Any = None
     set_aside: Any = None
     log_evidence: Any = None

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from ..base._types import Floats
 from ..model._noise import Noise
+from ..selection.noise._outliers import filled
 from ..spaces._differences import squared_gain
-from ._outliers import filled
 from ._psf import core_sides
 
 _DEEP = 3.0  # standard deviations, by which a rim falls away from what it hides
@@ -57,7 +57,7 @@ def _guessed(values: Floats, is_hidden: np.ndarray, psf: Floats, variance: float
     return scipy.fft.idctn(sharpening * scipy.fft.dctn(guess))
 
 
-def target_and_start(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Floats, Floats]:
+def sound_and_start(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Floats, Floats]:
     """The readings that a quick fit can match, with NaN for the others, and a scene to start from."""
     if noise.saturation is None or psf is None or data.ndim == 1:
         return data, data

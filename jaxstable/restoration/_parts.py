@@ -10,9 +10,9 @@ import numpy as np
 from ..base._types import Floats
 from ._channel import Channel
 
-_BUDGET = {1: 1 << 13, 2: 1 << 16, 3: 1 << 16}  # nodes, by the number of axes
-_TILES = {1: 2, 2: 4, 3: 1}
-_BAND_BUDGET = 90_000  # a signal's nodes times the length of its blur
+_TILE = {1: 1 << 12, 2: 1 << 14, 3: 1 << 15}  # nodes, by the number of axes
+_LEAST_TILES, _MOST_TILES = 2, 8  # between those, they hold an eighth of the data
+_BAND_BUDGET = 45_000  # a signal's nodes times the length of its blur
 
 
 def _activity(values: Floats) -> float:
@@ -40,25 +40,23 @@ def covering(shape: tuple[int, ...], sides: Any) -> list[tuple[slice, ...]]:
 
 
 def parts_to_search(channels: Sequence[Channel]) -> list[Channel]:
-    dim, psf = channels[0].data.ndim, channels[0].model.psf
-    budget = _BUDGET[dim]
-    if dim == 1 and psf is not None:
-        budget = min(budget, max(_BAND_BUDGET // psf.size, 16 * psf.size))
-    return parts(channels, budget, _TILES[dim])
-
-
-def parts(channels: Sequence[Channel], budget: int, count: int) -> list[Channel]:
-    """All of small data. Of large data, about `count` tiles that stand for equal shares of the detail."""
+    """All of small data. Of large data, a few tiles that stand for equal shares of the detail."""
+    data, psf = channels[0].data, channels[0].model.psf
+    nodes = _TILE[data.ndim]
+    if data.ndim == 1 and psf is not None:
+        nodes = min(nodes, max(_BAND_BUDGET // psf.size, 8 * psf.size))
+    count = int(np.clip(len(channels) * data.size // (_MOST_TILES * nodes), _LEAST_TILES, _MOST_TILES))
+    budget = count * nodes
     shape = channels[0].data.shape
     if len(channels) * math.prod(shape) <= budget:
         return list(channels)
-    sides = tile_shape(shape, channels[0].model.psf, budget / count)
+    sides = tile_shape(shape, channels[0].model.psf, nodes)
     tiles = [channel.within(region) for channel in channels for region in covering(shape, sides)]
     # Rounding keeps the order of equally busy tiles from depending on the data's units.
-    activity = np.array([_activity(tile.target) for tile in tiles], np.float32)
+    activity = np.array([_activity(tile.sound) for tile in tiles], np.float32)
     ranked = np.argsort(-activity, kind="stable")[: np.count_nonzero(activity >= 0)]
     detail = np.cumsum(activity[ranked] - activity[ranked[-1]], dtype=float)  # the quietest tile is noise
-    count = min(max(1, budget // math.prod(sides)), len(ranked))
+    count = min(max(1, round(budget / math.prod(sides))), len(ranked))
     places = np.searchsorted(detail, (np.arange(count) + 0.5) / count * detail[-1])
     distinct = np.maximum.accumulate(places - np.arange(count)) + np.arange(count)
     return [tiles[k] for k in ranked[np.unique(distinct.clip(max=len(ranked) - 1))]]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base._types import Floats
-from ._noise_level import robust_std
+from ..selection.noise._level import robust_std
 from ._psf_origin import peak
 
 _FAR, _LEAST_FAR = 0.4, 8  # the share of the entries that lie farthest from the peak, and their least number

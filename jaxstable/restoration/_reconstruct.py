@@ -14,20 +14,16 @@ from ..base import _arguments
 from ..base._code_memory import make_room
 from ..base._preparation import prepared
 from ..base._types import Floats
-from ..base._warnings import ConvergenceWarning, ModelWarning
+from ..base._warnings import ModelWarning
 from ..linalg._bounds import inside
 from ..model import _noise
 from ..model._noise import Noise
-from ..model._posterior import Posterior, require_log_prob
 from ..selection.evidence._noises import is_known
-from ..solvers._minimise import Status
-from . import _checks, _choice, _detection, _diagnosis, _drawing, _forward, _uncertainty
-from ._estimate import Task, estimate, predicted
-from ._family import Family, Multiples
-from ._findings import Findings
-from ._named import NAMES, binary, candidates
+from ..selection.families._named import NAMES, candidates
+from ..solvers._driver import Task, predicted
+from . import _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
 from ._result import Outcome, Reconstruction
-from .signal import _given, _outcome, _report
+from .signal import _given, _outcome
 from .signal._linear import TooLarge
 
 _WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
@@ -52,7 +48,7 @@ def reconstruct(
     init: ArrayLike,
     *,
     prior: Any = "auto",
-    noise: str = "auto",
+    noise: str | Callable[[Array], Array] = "auto",
     noise_std: ArrayLike | None = None,
     gain: ArrayLike | None = None,
     offset: ArrayLike | None = None,
@@ -155,32 +151,24 @@ def reconstruct(
     init = _checks.start(init, link)
     if asked:
         _uncertainty.require_size(init.shape)
-    if is_named := isinstance(prior, str):
+    if isinstance(prior, str):
         _arguments.require_choice("prior", prior, (*NAMES, "binary"))
-    else:
-        require_log_prob("prior", prior)
-    given = _checks.settings(alpha, scale, weight, order, tv_weight, has_shape=is_named)
+    given = _checks.settings(alpha, scale, weight, order, tv_weight)
     # No withheld reading shows what the pull of "binary" gains, so it follows the settings for edges.
-    is_binary = is_named and prior == "binary"
-    families: list[Family] = (
-        candidates("edges" if is_binary else prior, init.ndim, given)
-        if is_named
-        else [Multiples(prior, init)]
-    )
+    is_binary = isinstance(prior, str) and prior == "binary"
+    families = candidates("edges" if is_binary else prior, init.ndim, given, lambda: init)
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
-    effects = saturation, outliers, relative, correlation, rounding
+    noise, law = _noise.kind_and_law(noise)
+    effects = saturation, outliers, relative, correlation, rounding, law
     stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, *effects))
     for_signal = _given.given(prior, given, components, noise, stated, init.ndim)
     _noise.require_unclipped(stated, data)
     limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
-    levels = _checks.require_two_levels(limits) if is_binary else None
+    if is_binary:
+        _checks.require_two_levels(limits)
     init = inside(init, limits)
-    ready = prepared(forward, init)
-
-    def task_with(noise: Noise) -> Task:
-        return Task(prepared(noise._likelihood(ready, data), init), init, limits, in_logarithms=link == "log")
-
-    trial = task_with(Noise(1.0 if noise_std is None else noise_std))
+    plain = Noise(1.0 if noise_std is None else noise_std)._likelihood(prepared(forward, init), data)
+    trial = Task(prepared(plain, init), init, limits, in_logarithms=link == "log")
     is_traced = _checks.is_traced(trial, (prior, given, stated, components))
     wanted = families[0].wanted(given) * (components is None) + ["noise_std"] * (not is_known(stated))
     if is_traced and asked:
@@ -199,33 +187,13 @@ def reconstruct(
                 f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once "
                 "outside, and pass **result.settings"
             )
-        family, complaints = families[0], list[str]()
-        used, settings = _detection.of_kind(noise, stated, stated, data), family.filled(given)
-        if wanted:
-            seed = 0 if key is None else int(jax.random.bits(key, dtype=np.uint32))
-            is_open = is_named and init.ndim == 1 and noise == "auto" and not is_known(stated)
-            own_noise = _outcome.noise_alone(trial, stated) if is_open else stated
-            used, (family, settings), complaints = _choice.choose(
-                task_with, noise, own_noise, families, given, seed, progress
-            )
-        used, chosen = used._at(data), family.prior(settings)
-        chosen = chosen if levels is None else binary(chosen, levels, init)
-        task = task_with(used)
-        found, status = estimate(task, family, chosen, progress=progress, is_traced=is_traced)
-        if (known := _arguments.concrete(status)) is not None and known != Status.CONVERGED:
-            warnings.warn(_checks.complaint(Status(known.item()), init.dtype), ConvergenceWarning, 3)
-        if wanted and not complaints:
-            seen = jax.device_get((data, predicted(trial.likelihood, found.value), used, found.value, limits))
-            signs = _diagnosis.signs(*seen, is_noise=_diagnosis.is_rough(seen[3]))
-            complaints = _diagnosis.complaints([signs], stated, _WRONG_MODEL, has_bounds=limits is not None)
-            complaints = complaints or _diagnosis.blank(seen[0], seen[1], _WRONG_MODEL)
-        own = asked and asked._replace(is_noise_known=noise_std is not None or used.gain is not None)
-        drawn = own and _drawing.drawn(task._replace(init=found.value), family, settings, own, to_values)
-        if (fixed := drawn and _outcome.resolution(trial, used, found.value)) is not None:
-            complaints = complaints + _report.unresolved(fixed)
-        posterior, name = Posterior(used._likelihood(forward, data), chosen), family.name
-        ends = found.converged, found.steps, complaints, drawn, Findings(resolution=fixed)
-        return Outcome(found.value, posterior, "binary" if is_binary else name, settings, used, *ends)
+        is_open = wanted and isinstance(prior, str) and init.ndim == 1 and noise == "auto" and not law
+        own = _outcome.noise_alone(trial, stated) if is_open and not is_known(stated) else stated
+        seed = None if key is None or not wanted else int(jax.random.bits(key, dtype=np.uint32))
+        job = _predictive.Job(noise, own, families, given, is_binary, seed, _WRONG_MODEL, progress)
+        return _predictive.outcome(
+            trial, forward, job, asked, to_values, must_choose=bool(wanted), is_traced=is_traced
+        )
 
     try:
         found = for_signal and _outcome.outcome(
@@ -254,5 +222,5 @@ def _finished(found: Outcome, task: Task, forward: Any, bounds: Any) -> Reconstr
     name, code = (found.prior, None) if isinstance(found.prior, str | None) else (None, found.prior)
     ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
     findings = found.findings._replace(set_aside=set_aside)
-    fields: Any = *found.settings, found.noise, *ends, *findings
+    fields: Any = *found.settings, found.noise, *ends, *findings, found.mode
     return Reconstruction(value, found.posterior, name, code, *fields)

@@ -3,15 +3,17 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 from jax import Array
 
 from ..base import _arguments
 from ..model._noise import Noise
 from ..model._posterior import Posterior
+from ..selection.families._family import Settings
 from . import _findings
 from ._drawing import Drawn
-from ._family import Settings
 from ._findings import Findings
+from ._resolution import resolution
 from ._uncertainty import Uncertainty
 from .signal._given import PRIORS
 
@@ -81,7 +83,8 @@ class Reconstruction(eqx.Module):
     set_aside: Array | None
     log_evidence: Array | None
     candidates: Any = eqx.field(static=True, repr=False)
-    resolution: Array | None
+    _resolution: Array | None = eqx.field(repr=False)
+    _mode: Array = eqx.field(repr=False)
 
     @property
     def posterior(self) -> Posterior:
@@ -93,6 +96,12 @@ class Reconstruction(eqx.Module):
             return self._name
         known = _arguments.concrete(self._code)
         return self._code if known is None or known.ndim else PRIORS[known]
+
+    @property
+    def resolution(self) -> Array | None:
+        if self._resolution is not None or _arguments.is_traced((self._mode, jnp.zeros(()) + 0)):
+            return self._resolution
+        return jnp.asarray(resolution(self.posterior.likelihood, self._mode))  # type: ignore[arg-type]
 
     @property
     def noise_std(self) -> Any:

@@ -14,8 +14,8 @@ from ..model._posterior import Posterior
 from ..sampling import _choice
 from ..sampling._inferred import Inferred
 from ..sampling.signal._gibbs import SignalGibbs
+from ..solvers._driver import Task, predicted
 from ..system._derivatives import is_affine, tangent_map
-from ._estimate import Task, predicted
 
 _SCALES, _FIRST_SCALE = (1e-12, 1e2), 1e-3  # over the mode's range
 _MOST_WORK = 1 << 28  # the nodes times the square of the distance over which the data couple them

@@ -24,7 +24,7 @@ def _multi_indices(shape: tuple[int, ...], order: int) -> tuple[MultiIndex, ...]
 
 
 def _multiplicity(index: MultiIndex) -> int:
-    """A mixed difference stands twice in the Hessian."""
+    """How often it stands in the tensor of derivatives: a mixed difference twice in the Hessian."""
     return math.factorial(sum(index)) // math.prod(map(math.factorial, index))
 
 
@@ -86,8 +86,8 @@ class SymmetricDifferences(Differences):
 def _around_nodes(square: Array, index: MultiIndex) -> Array:
     for axis, count in enumerate(index):
         if count:
-            square = jnp.pad(square, [(int(k == axis),) * 2 for k in range(square.ndim)])
-        if count == 1:
+            square = jnp.pad(square, [((count + 1) // 2 * (k == axis),) * 2 for k in range(square.ndim)])
+        if count % 2:
             before = (slice(None),) * axis
             square = (square[(*before, slice(1, None))] + square[(*before, slice(-1))]) / 2
     return square

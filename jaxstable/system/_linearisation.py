@@ -163,6 +163,28 @@ class _OfPlainDensity(Linearisation):
 
 
 @eqx.filter_jit
+def _with_gram(data: Linearisation, operator: Operator, bounds: Any) -> Linearisation:
+    assert data.matrix is not None
+    u, matrix = data.point, data.matrix
+    spectrum = _spectra.floored(_spectra.of_operator(operator, u) + float(bounds is not None))
+    rows = jax.vmap(CosineTransform(u))(matrix.reshape(-1, *u.shape)) * jax.lax.rsqrt(spectrum)
+    rows = rows.reshape(matrix.shape)
+    return replaced(data, spectrum=spectrum, gram=rows @ rows.T)
+
+
+def for_operators(
+    data: Linearisation, likelihood: Any, operators: tuple[Operator, ...], bounds: Any
+) -> Linearisation:
+    """At the same point, for another prior. A stored Jacobian is kept, since it is costly to make."""
+    structure = _structure(likelihood, operators, data.point, data.is_exact)
+    if structure is data.structure:
+        return _with_gram(data, operators[0], bounds) if structure is Structure.READINGS else data
+    if structure is Structure.DIAGONAL:
+        return replaced(data, structure=structure, spectrum=None, gram=None)
+    return linearise(likelihood, operators, data.point, bounds)
+
+
+@eqx.filter_jit
 def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds: Any) -> Linearisation:
     """`operators` are those of the prior's terms."""
     one = jnp.ones((), u.dtype)
@@ -189,11 +211,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
         # Without the forward model, one compilation of the solvers serves them all.
         found = replaced(found, likelihood=replaced(likelihood, forward=None), matrix=matrix)
     if structure is Structure.READINGS:
-        spectrum = _spectra.of_operator(operators[0], u) + float(bounds is not None)
-        spectrum = _spectra.floored(spectrum)
-        rows = jax.vmap(CosineTransform(u))(matrix.reshape(-1, *u.shape)) * jax.lax.rsqrt(spectrum)
-        rows = rows.reshape(matrix.shape)
-        return replaced(found, spectrum=spectrum, gram=rows @ rows.T)
+        return _with_gram(found, operators[0], bounds)
     if structure is Structure.RAMP:
         declaring: Any = likelihood.forward
         return replaced(found, spectrum=declaring._gram_spectrum(CosineTransform(u).angles()))

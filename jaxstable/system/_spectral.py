@@ -39,7 +39,12 @@ class Fourier:
         parts = (prior.precisions * prior.operator.spectrum(angles) for prior in priors)  # type: ignore[attr-defined]
         # Neither a band-pass kernel nor differences see a constant, which then stays as it is.
         is_constant = functools.reduce(jnp.logical_and, [angle == 0 for angle in angles])
-        self._spectrum = sum(parts, precision * jnp.maximum(gain, jnp.where(is_constant, _LEAST_GAIN, 0)))
+        self._of_data = precision * jnp.maximum(gain, jnp.where(is_constant, _LEAST_GAIN, 0))
+        self._spectrum = sum(parts, self._of_data)
+
+    def leverage(self) -> Array:
+        """The share of its own prediction that a reading decides."""
+        return (self._of_data / self._spectrum).mean()
 
     def __call__(self, right: Pair) -> Pair:
         forth, back = jnp.fft.rfftn, functools.partial(jnp.fft.irfftn, s=self._shape)

@@ -10,9 +10,10 @@ from scipy import ndimage
 from skimage import data as pictures
 
 import jaxstable as js
-from jaxstable.restoration import _misfit, _noise_level, _parts
+from jaxstable.restoration import _misfit, _parts
+from jaxstable.selection.noise import _level as _noise_level
 from jaxstable.restoration._channel import Channel, Model
-from jaxstable.restoration._named import Edges
+from jaxstable.selection.families._named import Edges
 
 SCENE = pictures.camera()[60:316:2, 150:406:2].astype(float)
 

@@ -8,11 +8,11 @@ from scipy import ndimage, special
 from skimage import data as pictures
 
 import jaxstable as js
-from jaxstable.restoration._cross_validation import Verdict
-from jaxstable.restoration._detection import detected
-from jaxstable.restoration._grid_noise import GridEvidence
+from jaxstable.selection.predictive._cross_validation import Verdict
+from jaxstable.selection.noise._choice import detected
+from jaxstable.selection.noise._patches import GridEvidence
 from jaxstable.restoration._psf import prepared_blur
-from jaxstable.restoration._residual_noise import ResidualEvidence
+from jaxstable.selection.noise._residuals import ResidualEvidence
 
 BELL = js.psf.gaussian(1.5)
 SCENE = pictures.camera()[60:316:2, 150:406:2] / 255

@@ -10,10 +10,10 @@ from tqdm import tqdm
 import jaxstable as js
 from jaxstable.restoration import _risk
 from jaxstable.restoration._channel import Channel, Model
-from jaxstable.restoration._cross_validation import CrossValidation, _levelling
-from jaxstable.restoration._family import Settings
-from jaxstable.restoration._named import Edges
-from jaxstable.restoration._search import Lattice
+from jaxstable.selection.predictive._cross_validation import CrossValidation, _levelling
+from jaxstable.selection.families._family import Settings
+from jaxstable.selection.families._named import Edges
+from jaxstable.selection.predictive._search import Lattice
 from jaxstable.solvers.start import _find
 
 STEPS = np.repeat([0.0, 20, 6, -10], 50)  # in units of the noise

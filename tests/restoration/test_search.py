@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxstable.restoration._family import Settings
-from jaxstable.restoration._named import Edges, Smooth, Spikes, Texture
-from jaxstable.restoration._search import Lattice, Search, descend
+from jaxstable.selection.families._family import Settings
+from jaxstable.selection.families._named import Edges, Smooth, Spikes, Texture
+from jaxstable.selection.predictive._search import Lattice, Search, descend
 from jaxstable.restoration._selection import select
 from jaxstable.solvers.start._problem import USUAL_SLOPE
 

@@ -8,9 +8,9 @@ from modes import scipy_minimiser
 from scipy import optimize
 
 import jaxstable as js
-from jaxstable.restoration._cross_validation import Verdict
+from jaxstable.selection.predictive._cross_validation import Verdict
 from jaxstable.restoration._diagnosis import blind_spots
-from jaxstable.restoration._residual_noise import ResidualEvidence
+from jaxstable.selection.noise._residuals import ResidualEvidence
 from jaxstable.solvers.start import _find, _start
 
 Y, X = np.indices((48, 48)) - 23.5

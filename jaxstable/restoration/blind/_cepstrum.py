@@ -10,7 +10,7 @@ import scipy.fft
 from scipy import ndimage
 
 from ...base._types import Floats
-from .._outliers import filled
+from ...selection.noise._outliers import filled
 from ._kinds import Formula
 from ._observed import View
 

@@ -19,11 +19,11 @@ from ...base._threads import in_parallel
 from ...base._types import Floats
 from ...model._potential import CauchyPotential
 from ...operators import _window
+from ...selection.noise._outliers import filled
 from ...spaces._differences import differences
 from ...system._spectral import Fourier, wave_angles
 from ...system._system import Pair, Quadratic, System
 from ...system._variances import marginals, wave_shares
-from .._outliers import filled
 from . import _support
 from ._observed import View
 from ._scene_spectrum import departures

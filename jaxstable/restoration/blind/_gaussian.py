@@ -7,11 +7,13 @@ import equinox as eqx
 import numpy as np
 
 from ...model._noise import Noise
+from ...selection.families._edges import Edges
+from ...selection.families._family import Family, Settings
+from ...selection.families._spikes import Spikes
+from ...selection.predictive import _search
+from ...solvers._driver import Task
 from ...solvers.start import _start
-from .. import _search, _units
-from .._estimate import Task
-from .._family import Family, Settings
-from .._named import Edges, Spikes
+from .. import _units
 from . import _kinds
 from ._evidence import Evidence
 from ._kinds import FAINT_NOISE, Formula
@@ -21,6 +23,7 @@ from ._scene_spectrum import USUAL_SOFTNESS
 _SAME_WIDTHS = 1.2  # a ratio that the scene alone can cause
 _STEP, _STEPS = 1.015, range(-12, 29)  # the ratio of the widths that are tried, and its powers
 _NARROWER, _LEAST_RISE = 8, 0.01  # so many steps from a valley, the energy for each reading has risen by this
+_ALPHA, _KNEES = 0.3, {1: 2**-8, 2: 0.25, 3: 0.25}  # of a prior for sharp edges, in noise levels
 _SKEWED = 1.5  # the least skewness of data that may be of spikes
 _SEEN, _PRICES = 2.0, {"edges": 4.0, "spikes": 6.0}  # a node counts from so many noise levels, and costs this
 
@@ -47,22 +50,24 @@ def _valley(formula: Formula, view: View, family: Family) -> tuple[float, Formul
 
     def task_at(steps: int) -> Task:
         psf = np.pad(weights := at(steps).weights(), ((widest - weights.shape) // 2)[:, None])
-        (channel,), _ = _units.in_noise_units(data[None], psf, noise, (-np.inf, np.inf))
-        return channel.grounded(family)[0].task()
+        (channel,) = _units.in_noise_units(data[None], psf, noise, (-np.inf, np.inf))
+        return channel.grounded(family.has_origin, family.is_sparse).task()
 
-    first = task_at(0)
-    any_problem = first.opened(family.prior(Settings(1.0, 1.0, 1.0, 1)))[0]
-    lattice = _search.Lattice(Edges(data.ndim), first.contrast or 1.0, unit=1.0).of(family, any_problem)
-    prior = family.prior(_search.Search(lambda _: 0.0, family.defaults, lattice).openings()[0])
+    first, sharp = task_at(0), Settings(_ALPHA if isinstance(family, Edges) else None)
+    problem = first.opened(family.terms(Settings(1.0, 1.0, 1.0, 1), first.init))[0]
+    settings = family.first(sharp, problem, first.init, 1.0)
+    if not family.is_sparse:
+        settings = family.at_knee(sharp, _KNEES[data.ndim], float(problem.contrast))
+    terms = family.terms(settings, first.init)
 
     @functools.cache
     def mode(steps: int) -> _Mode:
-        problem, run = (task := task_at(steps)).opened(prior)
+        problem, run = (task := task_at(steps)).opened(terms)
         u = np.asarray(_start.advance(problem, run, _start.plan(problem).rounds).u)
         misfit, (term,) = -float(_log_prob(task.likelihood, u)), problem.terms
         outputs = [u] if family.is_sparse else [np.diff(u, axis=k, append=0) for k in range(u.ndim)]
         count = np.sum(np.abs(outputs).max(axis=0) > _SEEN)
-        return _Mode(misfit - float(_log_prob(term, u)), misfit + _PRICES[family.name] * count)
+        return _Mode(misfit - float(_log_prob(term, u)), misfit + _PRICES[family.label] * count)
 
     def energy(steps: int) -> float:
         return mode(steps).energy

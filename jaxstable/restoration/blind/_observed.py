@@ -10,10 +10,9 @@ from scipy import ndimage
 
 from ...base._types import Floats
 from ...model._noise import Noise
-from .. import _detection
-from .._grid_noise import GridEvidence
-from .._noise_level import estimate_noise_std
-from .._outliers import filled
+from ...selection.noise import _blurred
+from ...selection.noise._level import estimate_noise_std
+from ...selection.noise._outliers import filled
 from .._parts import covering, tile_shape
 from ._support import ANTI_ALIAS
 
@@ -110,11 +109,10 @@ class Observed:
         low, high = np.nanmin(channels), np.nanmax(channels)
         channels = (channels - low) / (high - low)
         self._unit = float(high - low) / math.sqrt(len(channels))
-        evidence = GridEvidence(channels, None)
-        noise = _detection.detected(evidence, Noise(gain=0.0))
+        noise = _blurred.found(channels, None, Noise(gain=0.0), is_counted=False).noise
         is_spoiled = noise._is_clipped(channels)
         if noise.outliers:
-            is_spoiled = is_spoiled | evidence.outliers(Noise(evidence.std))
+            is_spoiled = is_spoiled | _blurred.outliers(channels, None)
         self.values = _merged(np.where(is_spoiled, np.nan, channels)).astype(np.float32)
 
     def lack(self) -> str | None:

@@ -14,11 +14,11 @@ from ...selection.evidence._fields import KNOTS
 from ...selection.evidence._given import Given
 from ...selection.evidence._problem import Problem
 from ...selection.evidence._solution import Solution
+from ...selection.families._family import Settings
 from .. import _diagnosis, _inputs
 from .._background import plain_offset
 from .._deblurring import Job, Outcome
 from .._drawing import Request
-from .._family import Settings
 from .._findings import Findings
 from .._psf import Blur
 from . import _given, _report, _solving

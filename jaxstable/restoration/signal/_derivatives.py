@@ -14,9 +14,9 @@ from ...base import _arguments
 from ...model._noise import DARK
 from ...selection.evidence._mode import SLOPES
 from ...selection.evidence._solution import Solution
+from ...solvers._driver import Task
 from ...solvers._implicit import frozen, trusted_if
 from ...system._derivatives import tangent_map
-from .._estimate import Task
 from ._host import Host, Settings
 from ._linear import Linear
 from ._posterior import innovations

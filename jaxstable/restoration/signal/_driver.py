@@ -8,9 +8,9 @@ import numpy as np
 
 from ...base._loop import loop
 from ...selection.evidence._solution import Solution
+from ...solvers._driver import Task, predicted
 from ...solvers._implicit import without_derivatives
 from ...system._derivatives import is_affine
-from .._estimate import Task, predicted
 from . import _derivatives
 from ._host import Host, Settings, Step
 from ._linear import Linear, linearised

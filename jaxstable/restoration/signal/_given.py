@@ -14,10 +14,10 @@ from ...selection.evidence._fields import SMOOTHNESSES
 from ...selection.evidence._given import Given
 from ...selection.evidence._priors import SUMS, Name
 from ...selection.evidence._recipe import ATOMS, COMPONENTS, MOST_KNOTS, Recipe
-from .._family import Settings
+from ...selection.families._family import Settings
 
 PRIORS = ("edges", "spikes", "smooth")  # their places are their codes
-_OF_SIGNALS = ("relative", "correlation", "rounding")
+_OF_SIGNALS = ("correlation", "rounding")
 
 
 def _prior_of(name: Name) -> str:
@@ -59,7 +59,8 @@ def given(
         return Given(kind, noise, list(SUMS), recipe(components, settings), prior)
     if components is not None:
         raise ValueError(f"components are for a signal, under prior 'auto' or one of {', '.join(PRIORS)}")
-    if not is_named or kind == "stable" or any(each is not None for each in settings._replace(order=None)):
+    is_other_noise = kind == "stable" or noise.law is not None
+    if not is_named or is_other_noise or any(each is not None for each in settings._replace(order=None)):
         return None
     prior = "edges" if prior == "auto" and settings.order else prior
     sums = [name for name in SUMS if prior in ("auto", _prior_of(name))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import _arguments
 from ...selection.evidence._problem import Matrix, Problem
-from .._estimate import Task, predicted
+from ...solvers._driver import Task, predicted
 from . import _jacobian
 from ._jacobian import Probes
 

@@ -19,14 +19,12 @@ from ...model._likelihood import GaussianLikelihood
 from ...model._noise import Noise, closed
 from ...model._posterior import Posterior
 from ...selection.evidence import _given as _selection
-from ...selection.evidence import _resolution
 from ...selection.evidence._given import Given
-from ...selection.evidence._noises import stds as stds_of
 from ...selection.evidence._recipe import Recipe
+from ...selection.families._family import Settings
+from ...solvers._driver import Task
 from ...system._derivatives import is_affine
 from .. import _diagnosis, _drawing
-from .._estimate import Task
-from .._family import Settings
 from .._findings import Findings
 from .._result import Outcome
 from . import _driver, _given, _host, _jacobian, _posterior, _report
@@ -58,16 +56,6 @@ class _Unbuilt(eqx.Module):
         )
         correlation = closed(self.settings.noise).correlation
         return Posterior(_posterior.likelihood(self.forward, readings, stds, correlation), prior)
-
-
-def resolution(task: Task, noise: Noise, mode: Array) -> Floats | None:
-    """Of a small problem under another prior. `task` has Gaussian noise."""
-    if task.likelihood.data.size * mode.size > _jacobian.FEW_ENTRIES:
-        return None
-    with one_blas_thread():
-        linear = linearised(task, mode, is_traced=False)
-        stds = stds_of(_given.for_readings(noise, linear.data), linear.prediction[~np.isnan(linear.data)])
-        return _resolution.of_problem(linear.problem(), stds, np.asarray(mode, float))
 
 
 def noise_alone(task: Task, stated: Noise) -> Noise:

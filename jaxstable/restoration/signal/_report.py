@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -19,6 +19,7 @@ from ...selection.evidence._problem import Problem, rms
 from ...selection.evidence._search import effects_of
 from ...selection.evidence._solution import Solution
 from .. import _diagnosis, _drawing
+from .._findings import Candidates, Row, noise_label
 from .._tally import Tally
 from ._posterior import innovations
 
@@ -33,26 +34,6 @@ _EFFECTS = {
 }
 
 
-class Row(NamedTuple):
-    prior: str
-    noise: str
-    log_evidence: float
-    probability: float
-
-
-class Candidates(tuple[Row, ...]):
-    """The rows, with the chosen one first. It prints as a table."""
-
-    def __repr__(self) -> str:
-        rows = [
-            (each.prior, each.noise, f"{each.log_evidence:.1f}", f"{each.probability:.2f}") for each in self
-        ]
-        rows = [Row._fields, *rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>", widths, strict=True))
-        return "\n".join(layout.format(*row) for row in rows)
-
-
 def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
     """Their scores are moved together so that the first has the result's, which is for the whole signal."""
     tried = [each for each in choice.candidates if math.isfinite(each.score)] if choice else []
@@ -61,8 +42,8 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
     scores = np.array([each.score for each in tried])
 
     def row(candidate: Any, score: float, probability: float) -> Row:
-        effects = [*effects_of(candidate.noise), *["outliers"] * ("outliers" in candidate.parts)]
-        return Row(" + ".join(name_of(candidate)), " + ".join(effects) or "constant", score, probability)
+        noise = noise_label(candidate.noise, has_outliers="outliers" in candidate.parts)
+        return Row(" + ".join(name_of(candidate)), noise, score, probability)
 
     moved = (scores - scores[0] + log_evidence).tolist()
     return Candidates(map(row, tried, moved, special.softmax(scores).tolist()))

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...base._types import Floats
 from ._candidate import Candidate
-from ._fields import SMOOTHNESSES, Field, coarsest
+from ._fields import SMOOTHNESSES, Field
 from ._priors import name_of
-from ._problem import Problem
-from ._system import Readings, System
+from ._system import System
 
 _LENGTH = 1 / 8  # of the field, over the unknown's mean side
 
@@ -31,9 +30,3 @@ def of_candidate(candidate: Candidate, value: Floats) -> Floats:
         odds = candidate.system.norms("spikes") * candidate.family.scales["spikes"] ** 2 / candidate.factor
         return odds / (1 + odds)
     return _of_field(candidate.system, candidate.factor, value)
-
-
-def of_problem(problem: Problem, stds: Floats, value: Floats) -> Floats:
-    """For an estimate under any other prior, with any number of axes."""
-    system = System(problem, Readings(problem.data, stds, (1.0, 1.0)), problem.unit, coarsest(problem.shape))
-    return _of_field(system, 1.0, value.ravel()).reshape(problem.shape)

@@ -32,10 +32,8 @@ _FILTERS = ((20,), (50, 150))  # their many outputs make a step costly, and no e
 _RELAXATION = 1.6
 _FILTER_STEPS = 12
 _SHARPENING = 2.5  # in a round
-_DATA_PENALTY, _HEAVY_DATA_PENALTY = (
-    0.3,
-    1.0,
-)  # in the noise's precision; with less, outliers swing in and out
+# In the noise's precision. With less than the second, outliers swing in and out.
+_DATA_PENALTY, _HEAVY_DATA_PENALTY = 0.3, 1.0
 _LEAST_PENALTY = 1e-5  # likewise; below it, rounding in single precision grows from step to step
 _STALLED, _GROWTH = 0.8, 2.0
 # With a contrast of thousands of times the noise, the cosines' misfit at the borders takes more steps.
@@ -169,17 +167,31 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     noise = (
         1 / data.likelihood._typical_variance().astype(like.dtype) if is_cyclic else jnp.zeros((), like.dtype)
     )
-    of_data = noise * (
-        _DATA_PENALTY if is_cyclic and data.likelihood._is_quadratic() else _HEAVY_DATA_PENALTY
-    )
+
+    def of_data(priors: list[Quadratic]) -> Array:
+        """At most what the others tell of one reading, or a missing one would hardly move."""
+        if not (is_cyclic and data.likelihood._is_quadratic()):
+            return _HEAVY_DATA_PENALTY * noise
+        leverage = Fourier(data.likelihood.forward, like, noise, priors).leverage()
+        return noise * jnp.clip(1 - leverage, _LEAST_PENALTY, _DATA_PENALTY)
 
     def one_round(run: Run, steps: Array) -> Run:
         phase, growth = _phase(problem, run.round), run.memory.growth
         level = schedule[jnp.minimum(run.round, planned - 1)] * phase.share
-        penalties = [jnp.minimum(level * size.slope / size.contrast, size.peak) for size in of_terms]
+        penalties = [
+            jnp.where(
+                term.potential._is_bounded & ~phase.is_convex,
+                size.peak,
+                jnp.minimum(level * size.slope / size.contrast, size.peak),
+            )
+            for term, size in zip(terms, of_terms, strict=True)
+        ]
         penalties = [growth[0] * jnp.maximum(penalty, _LEAST_PENALTY * noise) for penalty in penalties]
         priors = [Quadratic(term.operator, penalty) for term, penalty in zip(terms, penalties, strict=True)]
-        penalties += [penalties[0] * (of_terms[0].contrast / problem.contrast) ** 2, growth[1] * of_data]
+        penalties += [
+            penalties[0] * (of_terms[0].contrast / problem.contrast) ** 2,
+            growth[1] * of_data(priors),
+        ]
         priors += [] if problem.bounds is None else [Quadratic(Values(), penalties[-2])]
         system = None if is_cyclic else systems(data, run.prediction)(priors)
         solver_steps = 0 if is_cyclic else _solver_steps(problem, run.prediction)

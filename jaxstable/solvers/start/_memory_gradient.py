@@ -4,7 +4,7 @@ Each step minimises over the plane of the preconditioned gradient and the last s
 conjugate gradients are (see Chouzenoux and Pesquet 2016). The bounds pull only on the nodes that are
 beyond them, by the method of multipliers. So what the data leave open, as a narrow arc of X-rays does, is
 filled in several times sooner than by ADMM, whose penalties hold back every node. ADMM is better at closing
-edges, and so keeps the other forward models.
+edges, and so keeps the other forward models. Under a Gaussian prior this is conjugate gradients.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,9 @@ class _Seen(NamedTuple):
 
 def rounds(problem: Problem) -> tuple[int, int, int]:
     """The convex ones, all the planned ones, and the steps in each."""
-    return _CONVEX_ROUNDS, len(_SMOOTHING), _ROUND_STEPS
+    return (
+        (1, 3, _ROUND_STEPS // 2) if problem.is_gaussian else (_CONVEX_ROUNDS, len(_SMOOTHING), _ROUND_STEPS)
+    )
 
 
 def begin(problem: Problem, u: Array, prediction: Array) -> _Memory:
@@ -80,6 +82,7 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     """It takes one round, of so many steps."""
     terms, like = problem.terms, problem.data.point
     of_terms, apply = [sizes(term, problem.contrast, like) for term in terms], problem.data.products()[0]
+    convex, planned, _ = rounds(problem)
     corners = [jnp.minimum(size.slope / (_SMOOTHING[0] * size.contrast), size.peak) for size in of_terms]
     flat = sum(
         each * (size.contrast / problem.contrast) ** 2 for each, size in zip(corners, of_terms, strict=True)
@@ -90,10 +93,10 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
 
     def one_round(run: Run, steps: Array) -> Run:
         smoothing = jnp.array(_SMOOTHING, like.dtype)[jnp.minimum(run.round, len(_SMOOTHING) - 1)]
-        share = share_after(problem, run.round - _CONVEX_ROUNDS, len(_SMOOTHING) - 1 - _CONVEX_ROUNDS)
+        share = share_after(problem, run.round - convex, planned - 1 - convex)
         data, multiplier = problem.data.lenient(run.prediction), run.memory.multiplier
         if data.leniency is not None:
-            data = replaced(data, leniency=jnp.where(run.round < _CONVEX_ROUNDS, data.leniency, 0))
+            data = replaced(data, leniency=jnp.where(run.round < convex, data.leniency, 0))
         firmness = _BOUND_PRECISION * (data.curvature(run.prediction) + 2 * share * flat)
 
         def inward(u: Array) -> Array:
@@ -107,7 +110,7 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
             for term, size, outputs in zip(terms, of_terms, at.outputs, strict=True):
                 squares = term._squares(outputs) + (smoothing * size.contrast) ** 2
                 each = share * lax.cond(
-                    run.round < _CONVEX_ROUNDS,
+                    run.round < convex,
                     lambda squares, size=size: jnp.minimum(size.slope * lax.rsqrt(squares), size.peak),
                     term._precision,
                     squares,
@@ -145,7 +148,7 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
         at, old, gained = lax.fori_loop(jnp.int32(0), steps, step, first)
         memory = _Memory(old.nodes, None if multiplier is None else firmness * inward(at.nodes))
         is_settled = ~(gained > tolerance * like.size * steps.astype(like.dtype))
-        converged = (run.round >= len(_SMOOTHING) - 1) & is_settled
+        converged = (run.round >= planned - 1) & is_settled
         return Run(at.nodes, at.readings, memory, run.round, run.steps, converged)
 
     return one_round

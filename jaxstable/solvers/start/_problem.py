@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...model._potential import GaussianPotential
 from ...model._term import Term
 from ...operators._values import Values
 from ...spaces._differences import Differences
@@ -29,6 +30,11 @@ class Problem(NamedTuple):
     share: Array  # of the prior's weight, at first
     smoothing: Array  # of the prior's peak, at first, over the contrast
     pull: Array | None = None  # toward the nearer bound, as a `Binary` prior has it
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the prior is, so that there are no edges to place."""
+        return all(isinstance(term.potential, GaussianPotential) for term in self.terms)
 
 
 def share_after(problem: Problem, done: Array, count: int) -> Array:

@@ -35,7 +35,9 @@ def _method(problem: Problem) -> ModuleType:
     structure = problem.data.structure
     if problem.pull is not None or structure is Structure.RAMP:
         return _memory_gradient
-    return _reweighting if structure.takes_any_precisions else _admm
+    if structure.takes_any_precisions:
+        return _reweighting
+    return _memory_gradient if problem.is_gaussian else _admm
 
 
 class _Pilot(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, special
 
-from ..base._types import Floats
-from ..model._noise import Noise
+from ...base._types import Floats
+from ...model._noise import Noise
 
 MAD_TO_STD = 1 / special.ndtri(0.75)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base._types import Floats
+from ...base._types import Floats
 
 _LEAST_PILE, _OVER_NEXT, _NEXT = 3, 2.5, 6
 _MOST_SORTED = 1 << 20

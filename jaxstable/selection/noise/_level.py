@@ -1,4 +1,4 @@
-"""The noise level, estimated from the finest detail of data on a regular grid."""
+"""A first guess at the noise level, from the finest detail of data on a regular grid."""
 
 import math
 
@@ -7,12 +7,12 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..base._types import Floats
-from ..spaces._differences import squared_gain
+from ...base._types import Floats
+from ...spaces._differences import squared_gain
 from ._outliers import MAD_TO_STD
 
-BLIND_SPOTS = 4  # the `patterns` of which a blurred scene holds least, and so the noise most
-
+_BLIND_SPOTS = 4  # the patterns on a patch of which a blurred scene holds least
+_LOWEST = 1e-3  # the squared frequency below which a scene's spectrum is level
 _FLOOR = 1e-3  # of the data's range; noise-free data still need a likelihood
 _CLIP = 3.0  # standard deviations
 _CLIPPED_VARIANCE = 1 - _CLIP * np.exp(-(_CLIP**2) / 2) * (2 / np.pi) ** 0.5 / special.erf(_CLIP / 2**0.5)
@@ -39,13 +39,13 @@ def robust_std(detail: Floats) -> float:
     return float(std)
 
 
-def patterns(psf: Floats, sides: list[int]) -> tuple[Floats, Floats]:
-    """How much a blurred scene, with its falling spectrum, holds of each pattern on a patch. Least first."""
+def scene_covariance(psf: Floats, sides: list[int], power: float = 1.0) -> Floats:
+    """On a patch of a blurred scene, whose spectrum falls with this power of the squared frequency."""
     shape = np.add(psf.shape, 2 * max(sides))
     roughness = sum(np.ix_(*(squared_gain(2 * np.pi * np.fft.fftfreq(size)) for size in shape)))
-    covariance = scipy.fft.ifftn(np.abs(scipy.fft.fftn(psf, shape)) ** 2 / (roughness + 1e-3)).real
+    covariance = scipy.fft.ifftn(np.abs(scipy.fft.fftn(psf, shape)) ** 2 / (roughness + _LOWEST) ** power)
     places = np.indices(sides).reshape(psf.ndim, -1)
-    return np.linalg.eigh(covariance[tuple(places[:, :, None] - places[:, None])])
+    return covariance.real[tuple(places[:, :, None] - places[:, None])]
 
 
 def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
@@ -54,7 +54,8 @@ def _unblurrable_detail(data: Floats, psf: Floats) -> Floats:
     stride = math.ceil((data.size / _SAMPLES) ** (1 / data.ndim))
     patches = sliding_window_view(data, sides)[(slice(None, None, stride),) * data.ndim]
     patches = patches.reshape(-1, math.prod(sides))
-    detail = (patches - patches.mean(axis=1, keepdims=True)) @ patterns(psf, sides)[1][:, :BLIND_SPOTS]
+    blind_spots = np.linalg.eigh(scene_covariance(psf, sides))[1][:, :_BLIND_SPOTS]
+    detail = (patches - patches.mean(axis=1, keepdims=True)) @ blind_spots
     return detail[np.isfinite(detail)]
 
 

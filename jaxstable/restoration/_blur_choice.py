@@ -1,0 +1,150 @@
+"""The noise and the prior for blurred data on a grid, whichever call they came by."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..base._preparation import replaced
+from ..base._rounding import three_digits
+from ..base._types import Floats
+from ..model._noise import Noise, closed
+from ..selection.families._edges import Edges
+from ..selection.families._family import Family, Settings
+from ..selection.noise import _blurred
+from ..selection.noise import _choice as _noise_choice
+from ..selection.noise._level import floor_of
+from ..selection.noise._outliers import filled, is_slight
+from ..selection.predictive import _choice
+from ..selection.predictive._choice import Choice
+from ..selection.predictive._cross_validation import CrossValidation, Part
+from ..selection.predictive._score import Levels
+from . import _inputs, _parts, _units
+from ._channel import Channel
+from ._psf import Blur
+
+_MOST_POWER = 200  # of 2, beyond which squares might overflow
+_BLUR_ERROR = 0.1  # of what the blur does to the data
+
+
+class Plan(NamedTuple):
+    noise: Noise
+    choice: Choice
+    factor: float = 1.0  # by which errors of the model raised the noise level
+    left_out: Sequence[str] = ()  # warnings of what the noise does not describe
+
+
+class _Noise(NamedTuple):
+    noise: Noise
+    factor: float
+    is_known: bool  # or else its level is a guess
+    left_out: list[str]
+
+
+def _noise(channels: Floats, blur: Blur, kind: str, given: Noise, is_automatic: bool) -> _Noise:
+    if not is_automatic and kind != "auto":
+        return _Noise(_noise_choice.of_kind(kind, given, given, channels)._at(channels), 1.0, True, [])
+    if abs(power := np.frexp(max(np.nanmax(channels), -np.nanmin(channels)))[1]) > _MOST_POWER:
+        unit = 2.0 ** int(power - 1)
+        own = _noise(
+            channels / unit,
+            blur._replace(error=blur.error / unit),
+            kind,
+            given._in_units(0, unit),
+            is_automatic,
+        )
+        return own._replace(noise=own.noise._in_units(0, 1 / unit))
+    found = _blurred.found(channels, blur.weights, given, is_counted=kind == "poisson")
+    noise = _noise_choice.of_kind(kind, given, found.noise if is_automatic else given, channels)
+    left_out = _noise_choice.left_out(kind, noise, found.noise, channels)
+    if given.std or closed(given)._grows():
+        return _Noise(noise._at(channels), 1.0, True, left_out)
+    if not (noise._grows() and found.noise._grows()):  # data too even to show a law still give its level
+        noise = replaced(noise, std=found.std * found.as_white)
+    noise = noise._at(channels)
+    noise = noise._times(three_digits(np.hypot(1, blur.error / noise.std))) if blur.error else noise
+    return _Noise(noise, found.as_white, found.is_known, left_out)
+
+
+def limits(bounds: object, blur: Blur, noise: Noise) -> tuple[float, float]:
+    return _inputs.limits(bounds, -np.inf if blur.gain else noise._least_level())
+
+
+def channels(values: Floats, blur: Blur, bounds: object, noise: Noise) -> list[Channel]:
+    lower, upper = ((blur.gain or 1.0) * end for end in limits(bounds, blur, noise))
+    return _units.in_noise_units(values, blur.weights, noise, (lower, upper))
+
+
+def _most_level(parts: Sequence[Channel]) -> float:
+    """A measured blur is a little off, and that acts as more noise. Without a blur nothing is."""
+    if (psf := parts[0].model.psf) is None:
+        return 1.0
+    changes = []
+    for part in parts:
+        shape = [max(2 * n, 2 * k) for n, k in zip(part.data.shape, psf.shape, strict=True)]
+        gains = np.abs(scipy.fft.rfftn(psf, shape))[tuple(map(slice, part.data.shape))]
+        changes.append(np.mean((scipy.fft.dctn(filled(part.start), norm="ortho") * (1 - gains)) ** 2))
+    return math.sqrt(1 + _BLUR_ERROR**2 * np.mean(changes))
+
+
+def planned(
+    values: Floats,
+    blur: Blur,
+    bounds: object,
+    kind: str,
+    stated: Noise,
+    families: Sequence[Family],
+    given: Settings,
+    *,
+    finds_background: bool,
+    seed: int | None,
+    progress: bool,
+) -> Plan:
+    """`values` are channels that vary. Spikes stand on a background, or else on zero."""
+    is_stated = bool(stated.std) or closed(stated)._grows()
+    is_whole = not families[0].wanted(given)
+    if families[0].is_sparse and is_slight(blur.weights) and stated.outliers is None:
+        stated = replaced(stated, outliers=False)  # unblurred, they look alike
+    noise, factor, is_known, left_out = _noise(values, blur, kind, stated, not (is_whole and is_stated))
+    if is_whole:
+        return Plan(noise, Choice(families[0], families[0].defaults.with_given(given)), factor, left_out)
+    excerpts = _parts.parts_to_search(channels(values, blur, bounds, noise))
+    levels = Levels(1.0, 1.0 if is_stated else _most_level(excerpts)) if is_known else Levels()
+
+    @functools.cache
+    def on_ground(has_origin: bool, has_background: bool) -> list[Part]:
+        tasks = [each.grounded(has_origin, has_background).for_trials() for each in excerpts]
+        terms = Edges(values.ndim - 1).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
+        return [(task, task.opened(terms)[0]) for task in tasks]
+
+    with _choice.progress_bar(progress) as bar:
+        validation = CrossValidation(
+            lambda family: on_ground(family.has_origin, family.is_sparse and finds_background),
+            levels,
+            seed,
+            bar.update,
+        )
+        unit, is_fixed = (
+            noise.std / (blur.gain or 1.0),
+            is_stated or noise.read_noise == 0 or bool(given.weight),
+        )
+        least = min(floor_of(values) / noise.std, 1.0)
+        choice, level = _choice.chosen(
+            validation, families, given.in_units(unit), 1.0, is_fixed=is_fixed, least=least
+        )
+    choice = choice.in_units(1 / unit)
+    choice = choice._replace(settings=choice.settings.with_given(given))
+    return Plan(noise._times(level), choice, factor * level, left_out)
+
+
+def for_any_prior(
+    plan_for: Callable[[Sequence[Family], Settings], Plan], families: Sequence[Family], given: Settings
+) -> Plan:
+    """A prior without terms has no quick fits. So it stays as it is, and that for edges shows the noise."""
+    if families[0].has_terms:
+        return plan_for(families, given)
+    plan = plan_for([Edges(families[0].ndim)], Settings())
+    return plan._replace(choice=Choice(families[0], Settings(scale=1.0, weight=1.0).with_given(given)))

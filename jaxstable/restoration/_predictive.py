@@ -1,0 +1,152 @@
+"""The outcome of `reconstruct` where withheld readings choose the prior: for all but most signals."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..base import _arguments
+from ..base._preparation import prepared
+from ..base._threads import one_blas_thread
+from ..base._types import Floats
+from ..base._warnings import ConvergenceWarning
+from ..model._noise import Noise
+from ..model._posterior import Posterior
+from ..selection.families._edges import binary
+from ..selection.families._family import Family, Settings
+from ..selection.families._own import Own
+from ..selection.noise import _choice as _noise_choice
+from ..selection.predictive import _choice, _model
+from ..selection.predictive._choice import Choice
+from ..solvers._driver import Estimate, Task, estimate, predicted
+from ..solvers._minimise import Status
+from . import _blur_choice, _checks, _diagnosis, _drawing, _findings, _probing
+from ._blur_choice import Plan
+from ._findings import Findings
+from ._psf import Blur
+from ._resolution import resolution
+from ._result import Outcome
+from .signal import _report
+
+
+class Job(NamedTuple):
+    """The user's arguments. `suspect` is the advice for a misfit."""
+
+    kind: str
+    noise: Noise
+    families: Sequence[Family]
+    given: Settings
+    is_binary: bool
+    seed: int | None
+    suspect: str
+    progress: bool
+
+
+def _as_blur(task: Task, job: Job) -> Plan | None:
+    bounds, data = jax.device_get(task.bounds) or (-np.inf, np.inf), np.asarray(task.likelihood.data, float)
+    by_node = any(map(np.ndim, (*bounds, job.noise.std))) or any(
+        isinstance(each, Own) for each in job.families
+    )
+    if by_node or job.given.tv_weight is not None or not np.nanmin(data) < np.nanmax(data):
+        return None
+    if not bounds[0] < bounds[1] or (psf := _probing.blur_of(task)) is None:
+        return None
+    gain = float(psf.sum())
+    blur, limits = (
+        Blur(None if psf.size == 1 else psf / gain, (0,) * psf.ndim),
+        [gain * float(end) for end in bounds],
+    )
+    noise, given = jax.tree.map(float, job.noise), job.given.in_units(1 / gain)
+    options: dict[str, Any] = {"finds_background": False, "seed": job.seed, "progress": job.progress}
+    with jax.enable_x64(True):
+        plan = _blur_choice.planned(data[None], blur, limits, job.kind, noise, job.families, given, **options)
+    choice = plan.choice.in_units(gain)
+    return plan._replace(choice=choice._replace(settings=choice.settings.with_given(job.given)))
+
+
+def planned(task: Task, job: Job) -> Plan:
+    """`task` has Gaussian noise."""
+
+    def plan_for(families: Sequence[Family], given: Settings) -> Plan:
+        own = job._replace(families=families, given=given)
+        if plan := _as_blur(task, own):
+            return plan
+        with _choice.progress_bar(job.progress) as bar:
+            noise, choice, left_out = _model.choose(task, job.kind, job.noise, families, given, job.seed, bar)
+        return Plan(noise, choice, 1.0, left_out)
+
+    with one_blas_thread():
+        return _blur_choice.for_any_prior(plan_for, job.families, job.given)
+
+
+def as_given(task: Task, job: Job) -> Plan:
+    """If nothing is left to choose."""
+    noise = _noise_choice.of_kind(job.kind, job.noise, job.noise, task.likelihood.data)
+    return Plan(noise, Choice(job.families[0], job.families[0].defaults.with_given(job.given)))
+
+
+def _complaints(task: Task, job: Job, noise: Noise, mode: Array, factor: float) -> list[str]:
+    data, fit, noise, u, bounds = jax.device_get(
+        (task.likelihood.data, predicted(task.likelihood, mode), noise, mode, task.bounds)
+    )
+    signs = _diagnosis.signs(data, fit, noise, u, bounds, is_noise=_diagnosis.is_rough(u))
+    found = _diagnosis.complaints(
+        [signs], job.noise, job.suspect, has_bounds=bounds is not None, factor=factor
+    )
+    return found or _diagnosis.blank(data, fit, job.suspect)
+
+
+def outcome(
+    plain: Task,
+    forward: Any,
+    job: Job,
+    asked: _drawing.Request | None,
+    to_values: Callable[[Floats], Floats],
+    *,
+    must_choose: bool,
+    is_traced: bool,
+) -> Outcome:
+    """`plain` has Gaussian noise, and `forward` is the user's."""
+    plan, data, like = (
+        planned(plain, job) if must_choose else as_given(plain, job),
+        plain.likelihood.data,
+        plain.init,
+    )
+    noise, (family, settings, _) = plan.noise._at(data), plan.choice
+    task = plain._replace(likelihood=prepared(noise._likelihood(plain.likelihood.forward, data), like))
+
+    def solved(family: Family, settings: Settings) -> tuple[Any, Estimate]:
+        prior, route = family.prior(settings), family.route(settings, like)
+        if job.is_binary:
+            prior = binary(prior, _checks.require_two_levels(task.bounds), like)  # type: ignore[arg-type]
+            route = route._replace(pull=prior.pull)
+        return prior, estimate(task, prior, route, progress=job.progress, is_traced=is_traced)
+
+    prior, found = solved(family, settings)
+    if (known := _arguments.concrete(found.status)) is not None and known != Status.CONVERGED:
+        warnings.warn(_checks.complaint(Status(known.item()), like.dtype), ConvergenceWarning, 4)
+    complaints, drawn, fixed = list(plan.left_out), None, None
+    if must_choose and not complaints:
+        complaints = _complaints(plain, job, noise, found.value, plan.factor)
+    if asked:
+
+        def at_mode(other: Family, its: Settings) -> _drawing.Mode:
+            mode = found if other is family else solved(other, its)[1]
+            return _drawing.Mode(task._replace(init=mode.value), to_values)
+
+        is_known = job.noise.std is not None or noise._grows()
+        drawn = _drawing.drawn(plan.choice, at_mode, asked._replace(is_noise_known=is_known))
+        complaints += _report.unresolved(own := resolution(task.likelihood, found.value))
+        fixed = jax.device_put(own)
+    findings = Findings(candidates=_findings.table(plan.choice, noise), resolution=fixed)
+    posterior, name = (
+        Posterior(noise._likelihood(forward, data), prior),
+        "binary" if job.is_binary else family.name,
+    )
+    converged = found.status == int(Status.CONVERGED)
+    return Outcome(
+        found.value, posterior, name, settings, noise, converged, found.steps, complaints, drawn, findings
+    )

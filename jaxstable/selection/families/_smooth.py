@@ -1,0 +1,81 @@
+"""Priors for smooth pieces between edges. Their own total variation would make a ramp of each jump.
+
+So first differences find the jumps, which then stay while the pieces between them are smoothed.
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...model._potential import WelschPotential
+from ...model._term import Prior, Sum, Term
+from ...solvers.start._problem import Problem
+from ...spaces._differences import differences
+from ._edges import Edges
+from ._family import Family, Settings
+
+_GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
+_LENGTH = 4.0  # nodes, within which curvature costs more than slope
+_LEAST_JUMP = 1 / 16  # of the mode's range
+
+
+class _Plate(Prior):
+    """A Gaussian prior on the curvature, which breaks where that exceeds the `scale`."""
+
+    scale: Array = eqx.field(converter=jnp.asarray)
+    weight: Array = eqx.field(converter=jnp.asarray)
+
+    def _terms(self, u: Array, *, reused: bool = True) -> tuple[Term, ...]:
+        (operator,) = differences(u.shape, "symmetric", 2)
+        return Term(operator, WelschPotential(), scale=self.scale, weight=self.weight)._terms(u)
+
+    _prepared = Prior._as_sum
+
+
+class Plate(Edges):
+    """The prior for edges, times the weak plate of Blake and Zisserman (1987). At alpha = 2 that is gone."""
+
+    name, label, is_costly = "smooth", "smooth between edges", True
+
+    def _plate(self, settings: Settings) -> _Plate:
+        # At alpha = 1 the first differences have the precision (1 + ndim) weight / scale^2.
+        weight = (2 - settings.alpha) * (1 + self.ndim) * settings.weight * (_LENGTH / 2) ** 2
+        return _Plate(settings.scale / 2, weight + float(np.finfo(np.float32).eps) * settings.weight)
+
+    def prior(self, settings: Settings) -> Prior:
+        return Sum((super().prior(settings), self._plate(settings)))
+
+    def terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
+        return super().terms(settings, like) + self._plate(settings)._terms(like)
+
+    def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
+        return super().terms(settings, problem.data.point)
+
+    def refines(self, other: Family) -> bool:
+        return type(other) is Edges
+
+    def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
+        """No chain could move an edge through the plate."""
+        return Edges(self.ndim), settings
+
+    wanted = Family.wanted
+
+
+class Curvature(Edges):
+    """The stable law on second differences."""
+
+    name, label, defaults = "smooth", "curvature", Settings(alpha=1.0, order=2)
+
+    def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
+        first = Settings(1.0, _GUIDE_SCALE * problem.contrast, _GUIDE_WEIGHTS[self.ndim], 1)
+        return self.terms(first, problem.data.point)
+
+    def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
+        """Its own draws would make ramps of any jumps."""
+        u = np.asarray(mode)
+        largest = max(np.abs(np.diff(u, 2, axis)).max(initial=0) for axis in range(u.ndim))
+        has_jump = largest > _LEAST_JUMP * np.ptp(u)
+        return (Edges(self.ndim), settings._replace(order=1)) if has_jump else (self, settings)
+
+    wanted = Family.wanted

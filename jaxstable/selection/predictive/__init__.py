@@ -1,0 +1,1 @@
+"""The choice of a prior by how well it predicts withheld readings: docs/methods/settings.md."""
