@@ -96,7 +96,7 @@ def choose(
         return contrast(task, family.terms(mode, like)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
 
     def settings(stage: int) -> Settings:
-        if family.is_calibrated:
+        if family.is_gaussian:
             return mode
         if family.is_sparse:  # the mode's knee suits, but its weight must be a density's
             return Settings(alpha, family.knee(mode), 1.0, 1)
@@ -123,7 +123,7 @@ def choose(
     def verdict(stage: int) -> _Verdict:
         return _Verdict(*np.nan_to_num(_verdict(own := sampler(stage), run(own)), nan=np.inf))
 
-    if family.is_sparse or family.is_calibrated:
+    if family.is_sparse or family.is_gaussian:
         return prior(_USUAL), sampler(_USUAL)
     for_edges = _FOR_SURFACES * (like.ndim == 3)
     if verdict(_USUAL).roughness <= 1 + for_edges:

@@ -10,7 +10,7 @@ from ...model._tempered import Tempered
 from ...model._term import Prior, Term
 from ...solvers._line_search import Bounds
 from ...solvers.start._problem import sizes
-from ._family import Family, Settings, in_closed_form
+from ._family import Family, Move, Settings, in_closed_form
 
 _PULL = 2.5  # over the slope at an edge
 
@@ -26,6 +26,13 @@ def _on_differences(settings: Settings) -> DifferencePrior:
 
 class Edges(Family):
     name, label = "edges", "edges"
+
+    def __init__(self, ndim: int) -> None:
+        super().__init__(ndim)
+        # Under a far narrower knee, a picture freezes before its edges have settled. Under a far weaker prior
+        # it breaks up into false edges, which no reading shows.
+        if ndim > 1:
+            self.moves = (Move(scale=2, allowed=range(-4, 5)), Move(weight=2, allowed=range(-2, 13)))
 
     def prior(self, settings: Settings) -> Prior:
         is_zero = not _arguments.is_traced(settings.tv_weight) and not settings.tv_weight

@@ -52,6 +52,7 @@ class Move(NamedTuple):
 
     scale: float = 1.0
     weight: float = 1.0
+    allowed: range = range(-12, 13)  # how many may be made from the first settings
 
 
 class Curve(NamedTuple):
@@ -100,8 +101,8 @@ class Family(abc.ABC):
     has_terms = True  # without them there are no quick fits, and only NUTS can draw
     has_origin = False  # whether it matters where the unknown's zero is
     is_sparse = False  # whether most values are at zero, so that a background must be taken off
-    is_calibrated = False  # whether the prior with the best mode also suits the draws
-    is_costly = False  # if so, it is tuned only where its first trial is as good as any other's
+    is_gaussian = False  # if so, it is the answer unless it is beaten, and its mode's prior suits the draws
+    is_costly = False  # if so, it is tuned only where its first trial is as good as that for edges
     tolerance = 2e-5  # of a step's gain for each node; what follows is a creep that improves no picture
 
     def __init__(self, ndim: int) -> None:
@@ -147,7 +148,8 @@ class Family(abc.ABC):
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
         """Where the search begins. `u` is a rough estimate, and `variance` the noise's over the problem's."""
         contrast = float(problem.contrast)
-        return self.at_knee(given, (_SIGNAL_KNEE if self.ndim == 1 else _KNEE) * contrast, contrast, variance)
+        knee, strength = (_SIGNAL_KNEE, 1) if self.ndim == 1 else (_KNEE, 2)
+        return self.at_knee(given, knee * contrast, contrast, strength * variance)
 
     def is_plausible(self, problem: Problem, estimates: list[Floats]) -> bool:
         """Whether it is worth a compilation. It is asked again once there are `estimates` under others."""
@@ -157,8 +159,9 @@ class Family(abc.ABC):
         """If so, it is tried only where the other does well, and begins `after` its settings."""
         return False
 
-    def after(self, settings: Settings, problem: Problem) -> Settings:
-        return settings
+    def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
+        """With the moves that are left to make."""
+        return settings, self.moves
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple["Family", Settings]:
         """The family whose posterior gives the error bars."""

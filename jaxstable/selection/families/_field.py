@@ -1,5 +1,7 @@
 """Gaussian fields: the stable law at alpha = 2, on differences of the first, second or third order."""
 
+from collections.abc import Sequence
+
 import equinox as eqx
 import numpy as np
 from jax import Array
@@ -27,7 +29,7 @@ class _OnDifferences(Prior):
 
 
 class Field(Family):
-    name, is_calibrated, moves = "smooth", True, (Move(scale=0.5),)
+    name, is_gaussian, moves = "smooth", True, (Move(scale=0.5),)
 
     def __init__(self, ndim: int, order: int) -> None:
         super().__init__(ndim)
@@ -49,8 +51,8 @@ class Field(Family):
     def refines(self, other: Family) -> bool:
         return isinstance(other, Field) and other.defaults.order == ORDERS[0] != self.defaults.order
 
-    def after(self, settings: Settings, problem: Problem) -> Settings:
+    def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         """With about the same cut-off: the wavelength below which the prior tells more than the data."""
         order, precision = self.defaults.order, settings.weight / settings.scale**2 / 2
         length = (precision * float(point_noise(problem.data)) ** 2) ** (1 / (2 * settings.order))
-        return settings._replace(order=order, scale=settings.scale * length ** (settings.order - order))
+        return settings._replace(order=order, scale=settings.scale * length ** (settings.order - order)), self.moves

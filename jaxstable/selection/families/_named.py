@@ -37,7 +37,7 @@ def _named(name: str, ndim: int, given: Settings) -> list[Family]:
     edges = [Edges(ndim), *[Ramps(ndim)] * (ndim == 1 and given.order is None)]
     if name == "auto" and all(value is None for value in given):
         *fields, smooth = _smooth(ndim, given)
-        return [*fields, *edges, Spikes(ndim), smooth, Texture(ndim)]
+        return [*fields, Texture(ndim), *edges, smooth, Spikes(ndim)]
     if name in ("auto", "edges"):
         return edges
     found = _smooth(ndim, given) if name == "smooth" else [{"spikes": Spikes, "texture": Texture}[name](ndim)]
@@ -48,7 +48,7 @@ def _named(name: str, ndim: int, given: Settings) -> list[Family]:
 
 
 def candidates(prior: Any, ndim: int, given: Settings, like: Callable[[], Array]) -> list[Family]:
-    """The simplest come first. `prior` is a name, a user's prior, or a list of those."""
+    """Those that assume least come first. `prior` is a name, a user's prior, or a list of those."""
 
     def of_one(prior: Any) -> list[Family]:
         if isinstance(prior, str):

@@ -3,6 +3,8 @@
 So first differences find the jumps, which then stay while the pieces between them are smoothed.
 """
 
+from collections.abc import Sequence
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +15,7 @@ from ...model._term import Prior, Sum, Term
 from ...solvers.start._problem import Problem
 from ...spaces._differences import differences
 from ._edges import Edges
-from ._family import Family, Settings
+from ._family import Family, Move, Settings
 
 _GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
 _LENGTH = 4.0  # nodes, within which curvature costs more than slope
@@ -54,6 +56,10 @@ class Plate(Edges):
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
+
+    def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
+        """With the plate to smooth the pieces, the knee can be wider."""
+        return settings, (Move(scale=2, allowed=range(4)),)
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """No chain could move an edge through the plate."""

@@ -2,17 +2,20 @@
 
 from typing import Any
 
+import numpy as np
 from jax import Array
 
 from ...base._types import Floats
 from ...model._term import Prior
-from ...model._texture import TexturePrior
-from ...solvers.start._problem import Problem
+from ...model._texture import TexturePrior, weight_factor
+from ...base._rounding import three_digits
+from ...system._linearisation import Structure
+from ...solvers.start._problem import Problem, point_noise
 from ._edges import Edges
 from ._family import Curve, Family, Move, Settings, stable_curve
 
 _KNEE = 1 / 32  # of the contrast, as the filters were learned
-_STRENGTH = 1.5  # over that of the prior for edges
+_STRENGTH, _MOST_STRENGTH = 1.5, 8  # over the usual slope
 _LEAST_SIDE, _MOST_NODES = 32, 1 << 20  # each node takes 500 bytes
 
 
@@ -21,7 +24,7 @@ class Texture(Family):
 
     def __init__(self, ndim: int) -> None:
         super().__init__(ndim)
-        self.moves = (Move(weight=2**0.5),) if ndim == 2 else Family.moves
+        self.moves = (Move(weight=2**0.5, allowed=range(-3, 13)),) if ndim == 2 else Family.moves
 
     def prior(self, settings: Settings) -> Prior:
         return TexturePrior(settings.alpha, settings.scale, settings.weight)
@@ -30,8 +33,12 @@ class Texture(Family):
         return stable_curve(alpha, 2)
 
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
-        contrast = float(problem.contrast)
-        return self.at_knee(given, _KNEE * contrast, contrast, _STRENGTH * variance)
+        """Under a blur, with the weight that was learned for it."""
+        contrast, strength = float(problem.contrast), _STRENGTH
+        if problem.data.structure is Structure.FOURIER and self.ndim == 2:  # its noise is about 1
+            learned = float(weight_factor(1 / contrast, point_noise(problem.data) ** -2))
+            strength = min(max(learned, _STRENGTH), _MOST_STRENGTH)
+        return self.at_knee(given, _KNEE * contrast, contrast, three_digits(strength) * variance)
 
     def is_plausible(self, problem: Problem, estimates: list[Floats]) -> bool:
         """Only a picture has learned filters."""

@@ -33,9 +33,9 @@ def outliers(channels: Floats, psf: Floats | None, noise: Noise | None = None) -
     return np.array([isolated(channel, psf, noise) for channel in channels])
 
 
-def _as_white(channels: Floats, values: Floats, psf: Floats | None, even: _laws.Fit) -> tuple[float, float]:
-    """The level of correlated noise, and its factor. Without a blur, it cannot be told from the scene."""
-    found = even.noise.std, 1.0
+def _as_white(channels: Floats, values: Floats, psf: Floats | None, even: _laws.Fit) -> tuple[float, float] | None:
+    """The level of any correlated noise, and its factor. Without a blur, it cannot be told from the scene."""
+    found = None
     for correlation in () if is_slight(psf) else _CORRELATIONS:
         patches = Patches(channels, values, psf, correlation)
         fit = _laws.constant(patches)._replace(parameters=2)
@@ -62,7 +62,7 @@ def found(channels: Floats, psf: Floats | None, given: Noise, *, is_counted: boo
     noise = _choice.law(patches, even, readings, given, is_counted=is_counted) if is_open else even.noise
     if noise._grows() and is_outlier.any():  # bright parts scatter more
         is_outlier = outliers(channels, psf, noise._at(sound))
-    std, factor = (even.noise.std, 1.0) if noise._grows() else _as_white(sound, values, psf, even)
+    std, factor = (not noise._grows() and _as_white(sound, values, psf, even)) or (_laws.least(patches, even), 1.0)
     noise = noise if noise._grows() else Noise(std)
     if not noise._grows() and std <= max(patches.floor, step / 4):  # then a scene's flat parts pile up too
         ends = given.saturation or (-np.inf, np.inf)

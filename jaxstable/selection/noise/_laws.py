@@ -11,6 +11,7 @@ from ...base._types import Floats
 from ...model._noise import Noise
 
 _DARKEST = 0.002  # the quantile of the levels that counts as no light
+_LOWER = 0.95
 _DECISIVE = 3.0  # standard errors
 _PRECISION, _RANGE = 1e-3, 20  # of a variance's logarithm
 
@@ -43,12 +44,23 @@ def constant(contrasts: Contrasts) -> Fit:
     def std(x: float) -> float:
         return contrasts.std * np.exp(x / 2)
 
-    ends = 2 * np.log(contrasts.floor / contrasts.std), 4
+    ends = 2 * np.log(contrasts.floor / contrasts.std) - 4, 4
     found = optimize.minimize_scalar(
         lambda x: contrasts.costs(std(x) ** 2).mean(), bounds=ends, options={"xatol": _PRECISION}
     )
     level = max(contrasts.floor * three_digits(std(found.x) / contrasts.floor), contrasts.floor)
-    return Fit(Noise(level), contrasts.costs(level**2), 1)
+    return Fit(Noise(level), contrasts.costs(std(found.x) ** 2), 1)
+
+
+def least(contrasts: Contrasts, even: Fit) -> float:
+    """The least constant level that is not clearly worse than the best. Too large a one would erase detail."""
+    std = even.noise.std
+    while (lower := _LOWER * std) > contrasts.floor:
+        gains = contrasts.costs(lower**2) - even.costs
+        if gains.mean() * contrasts.count**0.5 > gains.std():
+            break
+        std = lower
+    return std
 
 
 def fixed(contrasts: Contrasts, noise: Noise) -> Fit:

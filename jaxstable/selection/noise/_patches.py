@@ -58,7 +58,9 @@ class Patches:
             of_scene = scene_covariance(np.ones((1,) * len(sides)) if psf is None else psf, sides, power)
             shares, vectors = scipy.linalg.eigh(basis.T @ of_scene @ basis, of_noise)
             variances = 1 + np.outer(shares.clip(0) / shares.mean(), _RATIOS)
-            squares.append((contrasts @ vectors) ** 2 @ (1 / variances))
+            # As if white noise at the floor were added, so that no model gains from data that have none.
+            along = (contrasts @ vectors) ** 2 + (self.floor / 2) ** 2 * (vectors**2).sum(axis=0)
+            squares.append(along @ (1 / variances))
             determinants.append(np.log(variances).sum(axis=0) + np.linalg.slogdet(of_noise)[1])
         self._squares, self._determinants, self._degrees = (
             np.hstack(squares),

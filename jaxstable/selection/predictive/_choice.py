@@ -10,12 +10,11 @@ from tqdm import tqdm
 
 from ...base._rounding import three_digits
 from ..families._edges import Edges
-from ..families._family import Family, Settings
-from ..families._field import Field
+from ..families._family import Family, Move, Settings
 from . import _search
-from ._cross_validation import CrossValidation
+from ._cross_validation import CrossValidation, Trials
 
-_MOST_GUESSES = 6  # at the noise level
+_MOST_GUESSES, _COARSE = 6, 4  # at the noise level; a factor on its square
 
 
 class Candidate(NamedTuple):
@@ -41,23 +40,33 @@ def progress_bar(progress: bool) -> tqdm:
 
 def gauge(families: Sequence[Family]) -> Family:
     """The family whose fits show the noise. A field would leave every edge in its residuals."""
-    others = [each for each in families if not isinstance(each, Field)]
-    return others[0] if others and not others[0].refines(Edges(others[0].ndim)) else Edges(families[0].ndim)
+    edges, first = [each for each in families if type(each) is Edges], families[0]
+    return edges[0] if edges else Edges(first.ndim) if first.name == "smooth" else first
+
+
+def _usual(trials: Trials, level: float, is_open: bool) -> Settings:
+    fold, has_total_variation = trials.folds[0], is_open and type(trials.family) is Edges
+    given = Settings(tv_weight=0.0 if has_total_variation else None)
+    return trials.family.first(given, fold.problem, fold.start[0], level**2)
 
 
 def first_level(validation: CrossValidation, family: Family, *, is_open: bool) -> float:
     """The noise level at which the family's usual settings leave about that much noise."""
     trials, level = validation.of(family), 1.0
-    (problem, (u, _), *_), given = (
-        trials.folds[0],
-        Settings(tv_weight=0.0 if is_open and type(family) is Edges else None),
-    )
     for _ in range(_MOST_GUESSES):
-        found = trials(family.first(given, problem, u, level**2)).level
+        found = trials(_usual(trials, level, is_open)).level
         if abs(math.log2(found / level)) < 1 / 2:
             break
         level = three_digits(found)
     return level
+
+
+def better_level(validation: CrossValidation, family: Family, level: float, *, is_open: bool) -> float:
+    """Where a fit follows its readings closely it leaves little noise at any level, so the score decides."""
+    trials = validation.of(family)
+    first = _usual(trials, level, is_open)
+    best = _search.tuned(trials, [Move(weight=_COARSE)], first, Settings())
+    return level * math.sqrt(best.weight / first.weight)
 
 
 def chosen(

@@ -15,8 +15,9 @@ from scipy import ndimage
 from ...base._preparation import replaced
 from ...base._threads import in_parallel
 from ...base._types import Floats
+from ...model._term import Term
 from ...solvers._driver import Task, predicted
-from ...solvers.start import _start
+from ...solvers.start import _find, _start
 from ...solvers.start._problem import Problem, Run
 from ...system._linearisation import Structure, for_operators
 from ..families._family import Family, Settings
@@ -24,9 +25,9 @@ from ._score import Levels, Score, scored
 
 _FOLDS = 5
 _ENOUGH, _SMALL = 3000, 1 << 11  # withheld readings in all; unknowns for which an odd fold is cheap
-_SHORTER = 0.5  # of ADMM's rounds after total variation
+_SHORTER, _FEW_STEPS = 0.5, 50  # the rounds after total variation are so, unless all have fewer steps
 _KEPT = 4  # solutions from which trials begin
-_GAUSSIAN_ROUNDS = 8
+_MOST_ROUNDS, _ROUGHLY = 8, 25  # where there are few planned ones; a factor on the tolerance
 
 
 class Fold(NamedTuple):
@@ -99,9 +100,9 @@ class Trials:
         self._openings: dict[Hashable, list[Run]] = {}
         self._compiled: set[Hashable] = set()
 
-    def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int) -> list[Run]:
+    def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int, slack: float = 0) -> list[Run]:
         def job(problem: Problem, run: Run, rounds: int) -> Run:
-            options = {"round_steps": steps, "tolerance": self.family.tolerance * problem.is_gaussian}
+            options = {"round_steps": steps, "tolerance": slack * self.family.tolerance}
             return jax.block_until_ready(_start.advance(problem, run, rounds, **options))
 
         if (structure := jax.tree.structure(runs[0])) not in self._compiled:  # or each thread would compile
@@ -111,19 +112,20 @@ class Trials:
             [functools.partial(job, *pair, rounds) for pair in zip(problems, runs, strict=True)]
         )
 
-    def _from(self, problems: list[Problem], starts: Sequence[tuple[Array, Array]], rounds: int) -> list[Run]:
+    def _from(self, problems: list[Problem], starts: Sequence[tuple[Array, Array]], rounds: int, slack: float = 0) -> list[Run]:
         runs = [_start.begin(problem, *start) for problem, start in zip(problems, starts, strict=True)]
-        return self._advanced(problems, runs, rounds, _start.plan(problems[0]).round_steps)
+        return self._advanced(problems, runs, rounds, _start.plan(problems[0]).round_steps, slack)
 
-    def _opened(self, problems: list[Problem], settings: Settings) -> list[Run]:
-        """At the mode under the family's guide, or else under total variation, which neighbours share."""
-        starts, guide = [fold.start for fold in self.folds], self.family.guide(settings, problems[0])
-        if guide:
-            guided = [problem._replace(terms=guide) for problem in problems]
-            runs = self._from(guided, starts, _start.plan(guided[0]).rounds)
-            return list(map(_start.handed_over, problems, runs))
-        slope = round(2 * math.log2(self.family.slope(settings, float(problems[0].contrast))))
-        key = settings if self.family.is_sparse else (slope, settings.tv_weight == 0)
+    def _guided(self, problems: list[Problem], guide: tuple[Term, ...]) -> list[Run]:
+        guided = [_find.eased(problem._replace(terms=guide)) for problem in problems]
+        runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
+        return list(map(_start.handed_over, problems, runs))
+
+    def _convex(self, problems: list[Problem], settings: Settings) -> list[Run]:
+        """At the solution for total variation, which neighbours share."""
+        first, starts = problems[0], [fold.start for fold in self.folds]
+        slope = float(first.share) * self.family.slope(settings, float(first.contrast))
+        key = settings if self.family.is_sparse else round(2 * math.log2(slope * float(first.contrast)))
         runs = self._openings.pop(key, None) or self._from(
             problems, starts, _start.plan(problems[0]).convex_rounds
         )
@@ -144,11 +146,16 @@ class Trials:
         plan = _start.plan(problems[0])
         if problems[0].is_gaussian:  # it has one mode, so a neighbour's serves as its start
             starts = [run[:2] for run in self.last] or [fold.start for fold in self.folds]
-            self.last = self._from(problems, starts, max(plan.rounds, _GAUSSIAN_ROUNDS))
+            self.last = self._from(problems, starts, _MOST_ROUNDS, 1)
         else:
-            is_direct = problems[0].data.structure.is_direct
-            steps = plan.round_steps if is_direct else round(_SHORTER * plan.round_steps)
-            self.last = self._advanced(problems, self._opened(problems, own), plan.rounds, steps)
+            if guide := self.family.guide(own, problems[0]):
+                runs = self._guided(problems, guide)
+            else:
+                runs = self._convex(problems := list(map(_find.eased, problems)), own)
+            if plan.rounds * plan.round_steps < _FEW_STEPS:  # those may be too few, and all are needed
+                self.last = self._advanced(problems, runs, _MOST_ROUNDS, plan.round_steps, _ROUGHLY)
+            else:
+                self.last = self._advanced(problems, runs, plan.rounds, round(_SHORTER * plan.round_steps))
         return self.last
 
     def _score(self, runs: list[Run]) -> Score:

@@ -135,7 +135,7 @@ def choose(
         look = seen
     noise = replaced(look.noise, outliers=seen.noise.outliers)
     is_fixed = is_stated or noise.read_noise == 0
-    level = 1.0 if is_fixed else level
+    level = 1.0 if is_fixed else _choice.better_level(validation, family, level, is_open=is_open)
     choice, level = _choice.chosen(validation, families, given, level, is_fixed=is_fixed, is_open=is_open)
     noise = noise._times(level)
     if not (is_fixed or noise._grows()):

@@ -13,6 +13,7 @@ from ...base._types import Floats
 from ..noise._level import robust_std
 
 _DEGREES, _SWEEPS = (1, 4, 16, 64), 8
+_WINSORISED = 0.03  # at each end
 
 
 class Student(NamedTuple):
@@ -49,13 +50,13 @@ class Levels(NamedTuple):
 class Score(NamedTuple):
     costs: Floats  # of each withheld reading
     level: float  # of the noise, over the one that the fits assume
-    leverage: float  # the share of its own prediction that a reading decides
 
     def lead(self, other: "Score") -> float:
-        """In standard errors of the paired differences."""
+        """In standard errors of the paired differences. Those are winsorised, as a few are mere luck."""
         if not np.isfinite(mine := self.costs.sum()) or not np.isfinite(other.costs.sum()):
             return math.inf if np.isfinite(mine) else -math.inf
         gains = other.costs - self.costs
+        gains = gains.clip(*np.quantile(gains, [_WINSORISED, 1 - _WINSORISED], method="nearest"))
         return float(gains.mean() * len(gains) ** 0.5 / (gains.std() or float(np.finfo(np.float32).eps)))
 
     def beats(self, other: "Score") -> bool:
@@ -70,10 +71,12 @@ def scored(withheld: Floats, seen: Floats, levels: Levels) -> Score:
     the scale of the density, which else is fitted.
     """
     if not (np.isfinite(withheld).all() and np.isfinite(seen).all()):
-        return Score(np.full(len(withheld), np.inf), 1.0, 0.0)
+        return Score(np.full(len(withheld), np.inf), 1.0)
     far, near = (max(robust_std(each), float(np.finfo(np.float32).eps)) for each in (withheld, seen))
     own, leverage = math.sqrt(far * near), max(1 - near / far, 0)
     ratio = (own / (level := float(np.clip(own, *levels)))) ** 2
     # The second part is Mallows's: a fit follows the noise that withheld readings share with their neighbours.
     mismatch = (ratio - 1 - math.log(ratio)) + leverage * max(1 - ratio, 0)
-    return Score(Student.fitted(withheld**2).costs(withheld**2) + mismatch / 2, level, leverage)
+    # Only a reading that the fit has not seen may be far off.
+    mismatch += float(np.mean(((seen / level) ** 2 - 3**2).clip(0)))
+    return Score(Student.fitted(withheld**2).costs(withheld**2) + mismatch / 2, level)

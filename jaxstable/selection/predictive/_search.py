@@ -4,6 +4,7 @@ Each step is taken by the rule of one standard error: what is simpler or smoothe
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from ..families._family import Family, Move, Settings
 from ._cross_validation import Trials
 from ._score import Score
 
-_FARTHEST = 12  # moves from the first settings
+_HOPELESS = 3  # standard errors behind
 _TV_SHARE = 0.3  # of the slope at an edge
 
 
@@ -35,8 +36,8 @@ def descend(cost: Callable[[int], float], place: int, allowed: range, strides: t
 
 
 def _open_moves(moves: Sequence[Move], given: Settings) -> list[Move]:
-    kept = (Move(1 if given.scale else each.scale, 1 if given.weight else each.weight) for each in moves)
-    return [each for each in kept if each != Move()]
+    kept = (Move(1 if given.scale else scale, 1 if given.weight else weight, allowed) for scale, weight, allowed in moves)
+    return [each for each in kept if each[:2] != (1, 1)]
 
 
 def tuned(
@@ -46,21 +47,25 @@ def tuned(
     moves = _open_moves(moves, given) or _open_moves(Family.moves, given)
 
     def at(place: np.ndarray) -> Settings:
-        scale, weight = np.prod(np.power(moves, place[:, None]), axis=0).tolist() if place.any() else (1, 1)
+        scale, weight = (math.prod(move[k] ** int(n) for move, n in zip(moves, place, strict=True)) for k in (0, 1))
         found = first.times(weight)._replace(scale=first.scale * scale)
         return found if given.tv_weight is None else found._replace(tv_weight=first.tv_weight)
 
     def is_better(step: np.ndarray) -> bool:
-        is_near = np.abs(place + step).max() <= _FARTHEST
-        return is_near and score(at(place + step)).lead(score(at(place))) > (step.sum() < 0)
+        is_near = all(int(n) in move.allowed for n, move in zip(place + step, moves, strict=True))
+        if not is_near or tuple(place + step) in left:
+            return False
+        return score(at(place + step)).lead(score(at(place))) > (step.sum() < 0)
 
     place, has_moved = np.zeros(len(moves), int), True
+    left = set[tuple[int, ...]]()  # leads need not be transitive
     while has_moved:
         has_moved = False
         for direction in np.eye(len(moves), dtype=int):
             for step in (direction, -direction):
                 count = 0
                 while is_better(step := step * (2 if count > 1 else 1)):
+                    left.add(tuple(place))
                     place, count = place + step, count + 1
                 if count:
                     has_moved = True
@@ -104,11 +109,15 @@ def entries(
             first = _with_total_variation(trials_of(family), first, float(problem.contrast))
         enter(family, first)
 
-    def tune(family: Family) -> None:
-        enter(family, tuned(trials_of(family), family.moves, found[family].settings, given))
+    def tune(family: Family, moves: Sequence[Move]) -> None:
+        enter(family, tuned(trials_of(family), moves, found[family].settings, given))
 
     def is_beaten(family: Family, rivals: Sequence[Family]) -> bool:
         return any(found[rival].score.beats(found[family].score) for rival in rivals if rival in found)
+
+    def is_hopeful(family: Family, rivals: Sequence[Family]) -> bool:
+        leads = (found[rival].score.lead(found[family].score) for rival in rivals if rival in found)
+        return not family.is_costly or max(leads, default=0) <= _HOPELESS
 
     early = [family for family in roots if len(roots) == 1 or family.is_plausible(problem, [])] or roots[:1]
     in_parallel([functools.partial(begin, family) for family in early])  # so that they compile side by side
@@ -117,18 +126,29 @@ def entries(
     for family in roots:
         if family not in found and family.is_plausible(problem, estimates):
             begin(family)
-    hopeful = [each for each in found if not (each.is_costly and is_beaten(each, roots))]
+    usual = [family for family in roots if type(family) is Edges]
+    hopeful = [each for each in found if is_hopeful(each, usual)]
     for family in sorted(hopeful, key=families.index):
-        tune(family)
+        tune(family, family.moves)
     for family in families:
         if (parent := next(iter(parents[family]), None)) in found and not is_beaten(parent, roots):
-            enter(family, family.after(found[parent].settings, problem))
-            if not (family.is_costly and is_beaten(family, [parent])):
-                tune(family)
+            first, moves = family.after(found[parent].settings, problem)
+            enter(family, first)
+            if is_hopeful(family, [parent]):
+                tune(family, moves)
     return [found[family] for family in families if family in found]
 
 
 def leader(entries: Sequence[Entry]) -> Entry:
-    """The first that none of the others beats."""
-    unbeaten = (each for each in entries if not any(other.score.beats(each.score) for other in entries))
-    return next(unbeaten, entries[0])
+    """A Gaussian field unless it is beaten. Else the best, but a refinement must beat what it refines."""
+
+    def is_eligible(entry: Entry) -> bool:
+        parents = [each for each in entries if entry.family.refines(each.family)]
+        return entry.family.is_gaussian or all(entry.score.beats(each.score) for each in parents)
+
+    def best(among: list[Entry]) -> Entry:
+        return functools.reduce(lambda one, other: other if other.score.lead(one.score) > 0 else one, among)
+
+    first = best([each for each in entries if is_eligible(each)])
+    fields = [each for each in entries if each.family.is_gaussian and not first.score.beats(each.score)]
+    return best(fields or [first])
