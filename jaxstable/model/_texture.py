@@ -30,9 +30,9 @@ def in_all_directions(experts: Experts) -> Experts:
 
     Each filter must keep its values, or only change its sign, under half a turn.
     """
-    filters, turned = experts.filters, jnp.swapaxes(experts.filters, -1, -2)
+    xp, filters, turned = experts.filters.__array_namespace__(), experts.filters, experts.filters.mT
     images = [filters, turned, filters[..., ::-1], turned[..., ::-1]]
-    return Experts(jnp.concatenate(images, axis=1), jnp.tile(experts.weights, len(images)))
+    return Experts(xp.concatenate(images, axis=1), xp.tile(experts.weights, len(images)))
 
 
 @functools.cache
@@ -88,7 +88,7 @@ class TexturePrior(Prior):
         self.experts = experts
 
     def _terms(self, u: Array, *, reused: bool = True) -> tuple[Term, ...]:
-        filters, weights = (jnp.asarray(each, u.dtype) for each in self.experts or _own(u.ndim))
+        filters, weights = (each.astype(u.dtype) for each in self.experts or _own(u.ndim))
         if self.alpha is None:
             potential: Potential = CauchyPotential(len(filters))
         else:
@@ -96,12 +96,11 @@ class TexturePrior(Prior):
             potential = StablePotential(self.alpha.astype(u.dtype), len(filters), table)
         # These factors cancel. With them, the one penalty of ADMM suits every filter.
         weights = weights.reshape(-1, *[1] * u.ndim)
-        factors = jnp.sqrt(
-            weights / (filters**2).sum(tuple(range(2, filters.ndim)), keepdims=True).sum(axis=0)
-        )
+        gains = (filters**2).sum(tuple(range(2, filters.ndim)), keepdims=True).sum(axis=0)
+        factors = (weights / gains) ** 0.5
         scale, weight = factors * self.scale.astype(u.dtype), self.weight.astype(u.dtype)
         return (
-            Term(FilterBank(factors * filters), _Weighted(potential, weights), scale=scale, weight=weight),
+            Term(FilterBank(jnp.asarray(factors * filters)), _Weighted(potential, jnp.asarray(weights)), scale=scale, weight=weight),
         )
 
     _prepared = Prior._as_sum

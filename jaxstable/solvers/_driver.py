@@ -84,8 +84,6 @@ def _started(task: Task, route: Route, max_steps: int, tolerance: float | None, 
     (problem, run), options = task.opened(route.terms), {"in_logarithms": task.in_logarithms}
     if guide := route.guide(problem):
         problem, run = _find.guided(task.likelihood, problem, run, guide, max_steps, **options)
-    else:
-        problem = _find.eased(problem)
     if problem.data.is_exact:
         # Reweighting may cycle as nodes leave a bound.
         may_cycle = problem.data.structure.takes_any_precisions and task.bounds is not None

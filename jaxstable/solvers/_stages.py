@@ -29,6 +29,7 @@ from .start._problem import USUAL_SLOPE, Problem, Run, sizes
 
 _RUNGS, _RISE = 9, 2.0
 _FIRST_SHARE, _LAST_SHARE = 1 / 4, 20.0  # at most, of the prior's own slope at an edge
+_SMOOTHING = 0.025
 # With the knee this far below the contrast, L-BFGS flattens one node at a time, and the start all at once.
 _NARROW, _NARROW_ROUNDS = 1e4, 30
 _DEVIATIONS = 3.0  # of the log-likelihood's sampling error, by which a start may fit worse than the first
@@ -124,12 +125,13 @@ def from_best_start(posterior: Any, vector: Coordinates, settings: Settings) -> 
     (likelihood, problem, run), budget = _opened(posterior, vector), settings.max_steps // 2
     size = sizes(problem.terms[0], problem.contrast, run.u)
     usual = USUAL_SLOPE.get(run.u.ndim, 1) / size.contrast / size.slope
+    problem = problem._replace(smoothing=problem.smoothing + _SMOOTHING)  # which only ADMM heeds
     has_usual_weight = isinstance(problem.terms[0].operator, (Differences, Values))
     if problem.data.is_exact and (problem.data.structure.is_direct or not has_usual_weight):
-        problem = problem._replace(share=jnp.minimum(usual / _RISE, _FIRST_SHARE), smoothing=problem.smoothing + _find.SMOOTHING)
+        problem = problem._replace(share=jnp.minimum(usual / _RISE, _FIRST_SHARE))
         x, *_, steps = _best_of_ladder(posterior, vector, problem, run, budget)
     else:
-        problem = _find.eased(problem)
+        problem = problem._replace(share=jnp.minimum(2 * usual, 1))
         is_narrow = size.peak * size.contrast > _NARROW * size.slope
         rounds = _start.plan(problem).rounds + jnp.where(is_narrow, _NARROW_ROUNDS, 0).astype(jnp.int32)
         problem, run = _find.solved(

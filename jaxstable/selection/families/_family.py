@@ -48,11 +48,23 @@ class Settings(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Factors that lead to a neighbour of the settings. It is the safer one, whose result is smoother."""
+    """Factors that lead to a neighbour of the settings, whose result is smoother."""
 
     scale: float = 1.0
     weight: float = 1.0
     allowed: range = range(-12, 13)  # how many may be made from the first settings
+
+
+class Outlook(NamedTuple):
+    """Of the best prior for edges."""
+
+    knee: float  # over the contrast
+    estimates: list[Floats]
+
+    @property
+    def is_flat(self) -> bool:
+        """Data that ask for so narrow a knee are of flat pieces."""
+        return self.knee < _KNEE / 3
 
 
 class Curve(NamedTuple):
@@ -103,6 +115,7 @@ class Family(abc.ABC):
     is_sparse = False  # whether most values are at zero, so that a background must be taken off
     is_gaussian = False  # if so, it is the answer unless it is beaten, and its mode's prior suits the draws
     is_costly = False  # if so, it is tuned only where its first trial is as good as that for edges
+    margin = 0  # the standard errors by which it must lead
     tolerance = 2e-5  # of a step's gain for each node; what follows is a creep that improves no picture
 
     def __init__(self, ndim: int) -> None:
@@ -148,15 +161,18 @@ class Family(abc.ABC):
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
         """Where the search begins. `u` is a rough estimate, and `variance` the noise's over the problem's."""
         contrast = float(problem.contrast)
-        knee, strength = (_SIGNAL_KNEE, 1) if self.ndim == 1 else (_KNEE, 2)
-        return self.at_knee(given, knee * contrast, contrast, strength * variance)
+        return self.at_knee(given, (_SIGNAL_KNEE if self.ndim == 1 else _KNEE) * contrast, contrast, variance)
 
-    def is_plausible(self, problem: Problem, estimates: list[Floats]) -> bool:
-        """Whether it is worth a compilation. It is asked again once there are `estimates` under others."""
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
+        """Whether it is worth a compilation, by what the prior for `edges` has shown."""
         return True
 
     def refines(self, other: "Family") -> bool:
         """If so, it is tried only where the other does well, and begins `after` its settings."""
+        return False
+
+    def may_overtake(self, edges: Outlook) -> bool:
+        """Whether it is worth a trial even where the one that it refines is beaten."""
         return False
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:

@@ -11,7 +11,7 @@ from ...model._potential import GaussianPotential
 from ...model._term import Prior, Term
 from ...solvers.start._problem import Problem, point_noise
 from ...spaces._differences import differences
-from ._family import Family, Move, Settings
+from ._family import Family, Move, Outlook, Settings
 
 ORDERS = (2, 3, 1)  # as they are tried
 
@@ -48,11 +48,14 @@ class Field(Family):
         scale = own.scale or float(np.sqrt(squares / 2) or problem.contrast)
         return own._replace(scale=scale, weight=own.weight or variance)
 
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
+        return not edges.is_flat
+
     def refines(self, other: Family) -> bool:
         return isinstance(other, Field) and other.defaults.order == ORDERS[0] != self.defaults.order
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         """With about the same cut-off: the wavelength below which the prior tells more than the data."""
         order, precision = self.defaults.order, settings.weight / settings.scale**2 / 2
-        length = (precision * float(point_noise(problem.data)) ** 2) ** (1 / (2 * settings.order))
+        length = (precision * point_noise(problem.data) ** 2) ** (1 / (2 * settings.order))
         return settings._replace(order=order, scale=settings.scale * length ** (settings.order - order)), self.moves

@@ -15,10 +15,11 @@ from ...model._term import Prior, Sum, Term
 from ...solvers.start._problem import Problem
 from ...spaces._differences import differences
 from ._edges import Edges
-from ._family import Family, Move, Settings
+from ._family import Family, Move, Outlook, Settings
 
 _GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
 _LENGTH = 4.0  # nodes, within which curvature costs more than slope
+_FEW_EDGES = 1 / 40  # of the contrast; a photograph has a wider knee
 _LEAST_JUMP = 1 / 16  # of the mode's range
 
 
@@ -38,7 +39,7 @@ class _Plate(Prior):
 class Plate(Edges):
     """The prior for edges, times the weak plate of Blake and Zisserman (1987). At alpha = 2 that is gone."""
 
-    name, label, is_costly = "smooth", "smooth between edges", True
+    name, label, is_costly, margin = "smooth", "smooth between edges", True, 1
 
     def _plate(self, settings: Settings) -> _Plate:
         # At alpha = 1 the first differences have the precision (1 + ndim) weight / scale^2.
@@ -56,6 +57,10 @@ class Plate(Edges):
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
+
+    def may_overtake(self, edges: Outlook) -> bool:
+        """A narrow knee shows that the edges are few, and it draws the slopes between them as terraces."""
+        return edges.knee < _FEW_EDGES
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         """With the plate to smooth the pieces, the knee can be wider."""

@@ -9,7 +9,7 @@ from ...base._types import Floats
 from ...model._stable import StablePrior
 from ...model._term import Prior
 from ...solvers.start._problem import Problem, constant_gain, point_noise
-from ._family import Curve, Family, Move, Settings, stable_curve
+from ._family import Curve, Family, Move, Outlook, Settings, stable_curve
 
 _KNEE = 1 / 8  # of the noise in one spike's height
 _BRIGHTEST, _CONCENTRATED = 0.1, 0.8  # a share of the nodes, and the least share of the energy in them
@@ -29,15 +29,13 @@ class Spikes(Family):
 
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
         own = self.defaults.with_given(given)
-        knee = _KNEE * float(point_noise(problem.data)) * variance**0.5
+        knee = _KNEE * point_noise(problem.data) * variance**0.5
         return own._replace(
             scale=own.scale or knee / self.curve(own.alpha).knee, weight=own.weight or variance
         )
 
-    def is_plausible(self, problem: Problem, estimates: list[Floats]) -> bool:
-        if not estimates:
-            return False
-        values = np.concatenate([np.ravel(u - np.median(u)) for u in estimates])
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
+        values = np.concatenate([np.ravel(u - np.median(u)) for u in edges.estimates])
         squares = np.sort(values.astype(float) ** 2)
         brightest = squares[round((1 - _BRIGHTEST) * len(squares)) :]
         return bool(

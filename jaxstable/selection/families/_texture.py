@@ -12,7 +12,7 @@ from ...base._rounding import three_digits
 from ...system._linearisation import Structure
 from ...solvers.start._problem import Problem, point_noise
 from ._edges import Edges
-from ._family import Curve, Family, Move, Settings, stable_curve
+from ._family import Curve, Family, Move, Outlook, Settings, stable_curve
 
 _KNEE = 1 / 32  # of the contrast, as the filters were learned
 _STRENGTH, _MOST_STRENGTH = 1.5, 8  # over the usual slope
@@ -21,6 +21,8 @@ _LEAST_SIDE, _MOST_NODES = 32, 1 << 20  # each node takes 500 bytes
 
 class Texture(Family):
     name, label, is_costly, tolerance = "texture", "texture", True, 2e-4
+    # It softens each edge, and so predicts as well as the prior for edges even where that one is right.
+    margin = 3
 
     def __init__(self, ndim: int) -> None:
         super().__init__(ndim)
@@ -40,10 +42,10 @@ class Texture(Family):
             strength = min(max(learned, _STRENGTH), _MOST_STRENGTH)
         return self.at_knee(given, _KNEE * contrast, contrast, three_digits(strength) * variance)
 
-    def is_plausible(self, problem: Problem, estimates: list[Floats]) -> bool:
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
         """Only a picture has learned filters."""
         u = problem.data.point
-        return u.ndim == 2 and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES
+        return u.ndim == 2 and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES and not edges.is_flat
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """Chains under its many filters would take far longer."""

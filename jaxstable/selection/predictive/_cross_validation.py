@@ -17,7 +17,7 @@ from ...base._threads import in_parallel
 from ...base._types import Floats
 from ...model._term import Term
 from ...solvers._driver import Task, predicted
-from ...solvers.start import _find, _start
+from ...solvers.start import _start
 from ...solvers.start._problem import Problem, Run
 from ...system._linearisation import Structure, for_operators
 from ..families._family import Family, Settings
@@ -97,7 +97,8 @@ class Trials:
         self.family, self.levels, self._task, self._on_trial = family, levels, task, on_trial
         self.folds, self.scores = list(folds), dict[Settings, Score]()
         self.last: list[Run] = []
-        self._openings: dict[Hashable, list[Run]] = {}
+        self.parent: Trials | None = None  # whose fits are at the modes under this family's guide
+        self._openings: dict[int, list[Run]] = {}
         self._compiled: set[Hashable] = set()
 
     def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int, slack: float = 0) -> list[Run]:
@@ -116,20 +117,27 @@ class Trials:
         runs = [_start.begin(problem, *start) for problem, start in zip(problems, starts, strict=True)]
         return self._advanced(problems, runs, rounds, _start.plan(problems[0]).round_steps, slack)
 
-    def _guided(self, problems: list[Problem], guide: tuple[Term, ...]) -> list[Run]:
-        guided = [_find.eased(problem._replace(terms=guide)) for problem in problems]
-        runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
+    def _guided(self, problems: list[Problem], guide: tuple[Term, ...], settings: Settings) -> list[Run]:
+        if self.parent:
+            runs = self.parent._fits(settings)
+        else:
+            guided = [problem._replace(terms=guide) for problem in problems]
+            runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
         return list(map(_start.handed_over, problems, runs))
 
     def _convex(self, problems: list[Problem], settings: Settings) -> list[Run]:
-        """At the solution for total variation, which neighbours share."""
-        first, starts = problems[0], [fold.start for fold in self.folds]
-        slope = float(first.share) * self.family.slope(settings, float(first.contrast))
-        key = settings if self.family.is_sparse else round(2 * math.log2(slope * float(first.contrast)))
-        runs = self._openings.pop(key, None) or self._from(
-            problems, starts, _start.plan(problems[0]).convex_rounds
-        )
-        self._openings = dict(list(self._openings.items())[1 - _KEPT :]) | {key: runs}
+        """At the solution for total variation, which neighbours share. Others begin from the nearest."""
+        plan, contrast = _start.plan(problems[0]), float(problems[0].contrast)
+        starts, known = [fold.start for fold in self.folds], self._openings
+        if self.family.is_sparse:
+            return self._from(problems, starts, plan.convex_rounds)
+        key = round(2 * math.log2(self.family.slope(settings, contrast) * contrast))
+        if key not in known and known and not self._task.contrast:
+            nearest = known[min(known, key=lambda other: abs(other - key))]
+            runs = [_start.begin(problem, *run[:2]) for problem, run in zip(problems, nearest, strict=True)]
+            known[key] = self._advanced(problems, runs, plan.convex_rounds, round(_SHORTER * plan.round_steps))
+        runs = known.pop(key, None) or self._from(problems, starts, plan.convex_rounds)
+        self._openings = dict(list(known.items())[1 - _KEPT :]) | {key: runs}
         return runs
 
     def _fits(self, settings: Settings) -> list[Run]:
@@ -149,9 +157,9 @@ class Trials:
             self.last = self._from(problems, starts, _MOST_ROUNDS, 1)
         else:
             if guide := self.family.guide(own, problems[0]):
-                runs = self._guided(problems, guide)
+                runs = self._guided(problems, guide, settings)
             else:
-                runs = self._convex(problems := list(map(_find.eased, problems)), own)
+                runs = self._convex(problems, own)
             if plan.rounds * plan.round_steps < _FEW_STEPS:  # those may be too few, and all are needed
                 self.last = self._advanced(problems, runs, _MOST_ROUNDS, plan.round_steps, _ROUGHLY)
             else:

@@ -13,7 +13,7 @@ from ...base._types import Floats
 from ..noise._level import robust_std
 
 _DEGREES, _SWEEPS = (1, 4, 16, 64), 8
-_WINSORISED = 0.03  # at each end
+_WINSORISED = 0.01  # at each end
 
 
 class Student(NamedTuple):

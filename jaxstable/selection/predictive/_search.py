@@ -13,11 +13,10 @@ import numpy as np
 from ...base._rounding import seven_digits
 from ...base._threads import in_parallel
 from ..families._edges import Edges
-from ..families._family import Family, Move, Settings
+from ..families._family import Family, Move, Outlook, Settings
 from ._cross_validation import Trials
 from ._score import Score
 
-_HOPELESS = 3  # standard errors behind
 _TV_SHARE = 0.3  # of the slope at an edge
 
 
@@ -40,9 +39,7 @@ def _open_moves(moves: Sequence[Move], given: Settings) -> list[Move]:
     return [each for each in kept if each[:2] != (1, 1)]
 
 
-def tuned(
-    score: Callable[[Settings], Score], moves: Sequence[Move], first: Settings, given: Settings
-) -> Settings:
+def tuned(score: Trials, moves: Sequence[Move], first: Settings, given: Settings) -> Settings:
     """By a compass search, whose stride doubles while it succeeds. What is `given` stays."""
     moves = _open_moves(moves, given) or _open_moves(Family.moves, given)
 
@@ -55,7 +52,9 @@ def tuned(
         is_near = all(int(n) in move.allowed for n, move in zip(place + step, moves, strict=True))
         if not is_near or tuple(place + step) in left:
             return False
-        return score(at(place + step)).lead(score(at(place))) > (step.sum() < 0)
+        # A field's risk is level on its rough side, so there any gain counts.
+        is_safer = score.family.is_gaussian and step.sum() > 0
+        return score(at(place + step)).lead(score(at(place))) > (0 if is_safer else 1)
 
     place, has_moved = np.zeros(len(moves), int), True
     left = set[tuple[int, ...]]()  # leads need not be transitive
@@ -94,61 +93,52 @@ def entries(
     `variance` is the noise's, over that which the trials assume. `is_open` says that readings are fewer than
     unknowns.
     """
-    problem = trials_of(families[0]).folds[0].problem
     parents = {family: [other for other in families if family.refines(other)] for family in families}
-    roots = [family for family in families if not parents[family]]
-    found: dict[Family, Entry] = {}
+    roots, found = [family for family in families if not parents[family]], dict[Family, Entry]()
 
     def enter(family: Family, settings: Settings) -> None:
         found[family] = Entry(family, settings, trials_of(family)(settings))
 
     def begin(family: Family) -> None:
-        fold = trials_of(family).folds[0]
-        first = family.first(given, fold.problem, fold.start[0], variance)
+        problem, (u, _), *_ = trials_of(family).folds[0]
+        first = family.first(given, problem, u, variance)
         if is_open and type(family) is Edges and given.weight is None and given.tv_weight is None:
             first = _with_total_variation(trials_of(family), first, float(problem.contrast))
         enter(family, first)
 
-    def tune(family: Family, moves: Sequence[Move]) -> None:
-        enter(family, tuned(trials_of(family), moves, found[family].settings, given))
+    def tune(family: Family, moves: Sequence[Move], rival: Score | None = None) -> None:
+        if not (family.is_costly and rival and rival.beats(found[family].score)):
+            enter(family, tuned(trials_of(family), moves, found[family].settings, given))
 
-    def is_beaten(family: Family, rivals: Sequence[Family]) -> bool:
-        return any(found[rival].score.beats(found[family].score) for rival in rivals if rival in found)
-
-    def is_hopeful(family: Family, rivals: Sequence[Family]) -> bool:
-        leads = (found[rival].score.lead(found[family].score) for rival in rivals if rival in found)
-        return not family.is_costly or max(leads, default=0) <= _HOPELESS
-
-    early = [family for family in roots if len(roots) == 1 or family.is_plausible(problem, [])] or roots[:1]
-    in_parallel([functools.partial(begin, family) for family in early])  # so that they compile side by side
-    best = min(early, key=lambda family: found[family].score.costs.sum())
-    estimates = [np.asarray(run.u) for run in trials_of(best).last]
-    for family in roots:
-        if family not in found and family.is_plausible(problem, estimates):
-            begin(family)
-    usual = [family for family in roots if type(family) is Edges]
-    hopeful = [each for each in found if is_hopeful(each, usual)]
-    for family in sorted(hopeful, key=families.index):
-        tune(family, family.moves)
+    # The prior for edges goes first, since it shows which of the others have a chance.
+    begin(usual := next((family for family in roots if type(family) is Edges), roots[0]))
+    untuned, problem = found[usual].score, trials_of(usual).folds[0].problem
+    tune(usual, usual.moves)
+    knee = usual.knee(found[usual].settings) / float(problem.contrast) if type(usual) is Edges else math.inf
+    outlook = Outlook(knee, [np.asarray(run.u) for run in trials_of(usual).last])
+    others = [family for family in roots if family is not usual and family.is_plausible(problem, outlook)]
+    in_parallel([functools.partial(begin, family) for family in others])  # so that they compile side by side
+    for family in others:
+        tune(family, family.moves, untuned)
     for family in families:
-        if (parent := next(iter(parents[family]), None)) in found and not is_beaten(parent, roots):
-            first, moves = family.after(found[parent].settings, problem)
+        if (parent := next((found[each] for each in parents[family] if each in found), None)) is None:
+            continue
+        is_beaten = any(found[root].score.beats(parent.score) for root in (usual, *others))
+        if not is_beaten or family.may_overtake(outlook):
+            first, moves = family.after(parent.settings, problem)
+            trials_of(family).parent = trials_of(parent.family)
             enter(family, first)
-            if is_hopeful(family, [parent]):
-                tune(family, moves)
+            tune(family, moves, parent.score)
     return [found[family] for family in families if family in found]
 
 
 def leader(entries: Sequence[Entry]) -> Entry:
-    """A Gaussian field unless it is beaten. Else the best, but a refinement must beat what it refines."""
+    """A Gaussian field unless it is beaten, and else the best."""
 
-    def is_eligible(entry: Entry) -> bool:
-        parents = [each for each in entries if entry.family.refines(each.family)]
-        return entry.family.is_gaussian or all(entry.score.beats(each.score) for each in parents)
+    def better(one: Entry, other: Entry) -> Entry:
+        return other if other.score.lead(one.score) > other.family.margin - one.family.margin else one
 
-    def best(among: list[Entry]) -> Entry:
-        return functools.reduce(lambda one, other: other if other.score.lead(one.score) > 0 else one, among)
-
-    first = best([each for each in entries if is_eligible(each)])
-    fields = [each for each in entries if each.family.is_gaussian and not first.score.beats(each.score)]
-    return best(fields or [first])
+    fields = [each for each in entries if each.family.is_gaussian]
+    others = [each for each in entries if not each.family.is_gaussian]
+    unbeaten = [each for each in fields if not any(other.score.beats(each.score) for other in others)]
+    return functools.reduce(better, unbeaten or sorted(others, key=lambda each: each.family.margin))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -14,12 +13,10 @@ from ...base._preparation import replaced
 from ...model._term import Term
 from ...system._linearisation import Linearisation, linearise
 from . import _gauss_newton, _start
-from ._problem import LARGE, USUAL_SLOPE, Problem, Run, sizes
-from ...operators._filters import FilterBank
+from ._problem import LARGE, Problem, Run
 
 _LONGEST_IN_LOGARITHMS = 1.5
 _DIRECT_ROUNDS_AT_ONCE = 16
-SMOOTHING = 0.025  # of the contrast; only ADMM heeds it
 _PULL_ROUNDS, _FIRST_PULL = 16, 0.1
 
 
@@ -39,22 +36,6 @@ def opened(
     )
     problem = Problem(data, terms, bounds, found, data.temper, 0 * data.temper)
     return problem, _start.begin(problem, u, prediction)
-
-
-@eqx.filter_jit
-def _easing(problem: Problem) -> tuple[Array, Array]:
-    size = sizes(problem.terms[0], problem.contrast, problem.data.point)
-    usual = USUAL_SLOPE.get(problem.data.point.ndim, 1) / size.contrast / size.slope
-    return jnp.minimum(2 * usual, 1), problem.smoothing + SMOOTHING
-
-
-def eased(problem: Problem) -> Problem:
-    """With no more than the usual total variation at first, and a wide knee, so that edges can still move."""
-    is_learned = isinstance(problem.terms[0].operator, FilterBank)
-    if problem.data.structure.takes_any_precisions or problem.is_gaussian or is_learned:
-        return problem
-    share, smoothing = _easing(problem)
-    return problem._replace(share=share, smoothing=smoothing)
 
 
 def solved(
@@ -77,17 +58,17 @@ def guided(
     in_logarithms: bool,
 ) -> tuple[Problem, Run]:
     """One round from the mode under the `guide`, whose operators declare what the problem's own do."""
-    first = eased(problem._replace(terms=guide))
+    first = problem._replace(terms=guide)
     run, rounds = _start.begin(first, run.u, run.prediction), _start.plan(first).rounds
     first, run = solved(likelihood, first, run, rounds, max_steps, in_logarithms=in_logarithms)
-    problem = first._replace(terms=problem.terms, share=problem.share, smoothing=problem.smoothing)
+    problem = first._replace(terms=problem.terms)
     run = _start.handed_over(problem, run)
     return problem, _start.advance(problem, run, run.round + 1, max_steps=max_steps)
 
 
 def polarised(problem: Problem, run: Run, pull: Array) -> tuple[Problem, Run]:
     """Total variation once more, while a pull toward the bounds grows slowly enough for edges to move."""
-    problem, steps = problem._replace(pull=pull, share=jnp.ones_like(problem.share)), run.steps
+    problem, steps = problem._replace(pull=pull), run.steps
 
     def one_round(state: tuple[Run, Array]) -> tuple[Run, Array]:
         weaker = problem._replace(pull=pull * _FIRST_PULL ** (state[1] / _PULL_ROUNDS))

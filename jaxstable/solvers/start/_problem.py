@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...model._potential import GaussianPotential
@@ -34,7 +35,7 @@ class Problem(NamedTuple):
     @property
     def is_gaussian(self) -> bool:
         """Whether the prior is, so that there are no edges to place."""
-        return all(isinstance(term.potential, GaussianPotential) for term in self.terms)
+        return all(isinstance(each.potential, GaussianPotential) and not each.scale.ndim for each in self.terms)
 
 
 def share_after(problem: Problem, done: Array, count: int) -> Array:
@@ -60,15 +61,19 @@ class Sizes(NamedTuple):
 
 
 @eqx.filter_jit
-def point_noise(data: Linearisation) -> Array:
+def _curvature(data: Linearisation, probe: np.ndarray) -> Array:
+    return data.curvature(data.prediction, jnp.asarray(probe))
+
+
+def point_noise(data: Linearisation) -> float:
     """The standard deviation of one node's value, if all the others were known."""
-    return jax.lax.rsqrt(data.curvature(data.prediction))
+    signs = np.random.default_rng(0).choice([-1, 1], data.point.shape).astype(data.point.dtype)
+    return float(_curvature(data, signs)) ** -0.5
 
 
-@eqx.filter_jit
-def constant_gain(data: Linearisation) -> Array:
+def constant_gain(data: Linearisation) -> float:
     """How much more the data tell of a constant than of white noise."""
-    return data.curvature(data.prediction, jnp.ones_like(data.point)) / data.curvature(data.prediction)
+    return float(_curvature(data, np.ones(data.point.shape, data.point.dtype))) * point_noise(data) ** 2
 
 
 def steepest(term: Term, length: Array, octaves: range) -> Array:

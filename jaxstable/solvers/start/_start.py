@@ -14,7 +14,7 @@ from ...spaces._differences import differences
 from ...system._back_ends import systems
 from ...system._linearisation import Linearisation, Structure
 from ...system._system import Pair, Quadratic
-from . import _admm, _memory_gradient, _reweighting
+from . import _admm, _conjugate, _memory_gradient, _reweighting
 from ._problem import Problem, Run
 
 _PILOT_FITS, _PILOT_STEPS, _PILOT_FALL = 14, 4, 8.0
@@ -33,6 +33,8 @@ def plan(problem: Problem) -> Plan:
 
 def _method(problem: Problem) -> ModuleType:
     structure = problem.data.structure
+    if problem.is_gaussian and problem.bounds is None and not structure.takes_any_precisions:
+        return _conjugate
     if problem.pull is not None or structure is Structure.RAMP:
         return _memory_gradient
     if structure.takes_any_precisions:
