@@ -100,7 +100,12 @@ class TexturePrior(Prior):
         factors = (weights / gains) ** 0.5
         scale, weight = factors * self.scale.astype(u.dtype), self.weight.astype(u.dtype)
         return (
-            Term(FilterBank(jnp.asarray(factors * filters)), _Weighted(potential, jnp.asarray(weights)), scale=scale, weight=weight),
+            Term(
+                FilterBank(jnp.asarray(factors * filters)),
+                _Weighted(potential, jnp.asarray(weights)),
+                scale=scale,
+                weight=weight,
+            ),
         )
 
     _prepared = Prior._as_sum

@@ -247,7 +247,7 @@ def deconvolve(
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
-    families = candidates(prior, values.ndim - 1, fixed, lambda: jax.numpy.zeros(values.shape[1:]))
+    families = candidates(prior, values.shape[1:], float, fixed)
     for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
     _noise.require_unclipped(stated, values)
     if asked:

@@ -156,7 +156,7 @@ def reconstruct(
     given = _checks.settings(alpha, scale, weight, order, tv_weight)
     # No withheld reading shows what the pull of "binary" gains, so it follows the settings for edges.
     is_binary = isinstance(prior, str) and prior == "binary"
-    families = candidates("edges" if is_binary else prior, init.ndim, given, lambda: init)
+    families = candidates("edges" if is_binary else prior, init.shape, init.dtype, given)
     forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
     noise, law = _noise.kind_and_law(noise)
     effects = saturation, outliers, relative, correlation, rounding, law

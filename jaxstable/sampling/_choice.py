@@ -12,16 +12,18 @@ from jax.tree_util import Partial
 
 from ..base import _arguments
 from ..base._preparation import prepared, replaced
-from ..model._likelihood import GaussianLikelihood
+from ..model._likelihood import GaussianLikelihood, Likelihood
 from ..model._posterior import Posterior
 from ..model._potential import StablePotential
 from ..model._term import Outputs, Rescaled, Sum, Term, outputs_of
 from ..operators._values import Values
 from ..solvers._line_search import Bounds
 from ..spaces._differences import Differences
+from ..system._linearisation import linearise
 from . import _linear, _priors
 from ._chains import Sampler
-from ._inferred import Inferred
+from ._hamiltonian import Clipped
+from ._inferred import Infer, Inferred
 from ._linear import LinearModel
 from .field._gibbs import FieldGibbs
 from .field._mixture import Mixture
@@ -33,21 +35,17 @@ _MIXTURE_ERROR = 1e-2
 
 
 class Unsuitable(ValueError):
-    """Gibbs sampling needs what the message names."""
+    """The sampler needs what the message names."""
 
 
-def _require_form(posterior: Any, init: Any, bounds: Bounds | None) -> None:
+def _require_form(posterior: Any, init: Any) -> None:
     if type(posterior) is not Posterior:
         raise Unsuitable(f"a Posterior, got {type(posterior).__name__}")
-    if type(posterior.likelihood) is not GaussianLikelihood:
-        raise Unsuitable(f"a GaussianLikelihood, got {type(posterior.likelihood).__name__}")
     if not _priors.is_its_terms(posterior.prior):
         raise Unsuitable(
             "a DifferencePrior, a MaternPrior, a StablePrior, a Term or a sum of those, with no log_prob of "
             f"your own, got {type(posterior.prior).__name__}"
         )
-    if bounds is not None:
-        raise Unsuitable("unknowns without bounds")
     if not isinstance(init, Array):
         raise Unsuitable(f"one array as init, got a {type(init).__name__}")
 
@@ -124,7 +122,11 @@ def _mixture(term: Term, like: Array) -> Mixture:
 
 def gibbs(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -> Sampler:
     """Raises `Unsuitable`. It needs float64 turned on."""
-    _require_form(posterior, init, bounds)
+    if type(posterior) is Posterior and type(posterior.likelihood) is not GaussianLikelihood:
+        raise Unsuitable(f"a GaussianLikelihood, got {type(posterior.likelihood).__name__}")
+    _require_form(posterior, init)
+    if bounds is not None:
+        raise Unsuitable("unknowns without bounds")
     like = init.astype(np.float64)
     terms = _terms(posterior.prior, like, init.dtype)
     forward = _in_double(prepared(posterior.likelihood.forward, like), like, init.dtype)
@@ -141,6 +143,21 @@ def gibbs(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) 
             "to infer parameters"
         )
     return FieldGibbs(model, tuple(_mixture(term, like) for term in terms), like)
+
+
+def hamiltonian(posterior: Any, init: Any, bounds: Bounds | None, infer: Infer) -> Sampler:
+    """Raises `Unsuitable`."""
+    _require_form(posterior, init)
+    if not isinstance(posterior.likelihood, Likelihood):
+        raise Unsuitable(f"a likelihood of this package, got {type(posterior.likelihood).__name__}")
+    if infer:
+        raise Unsuitable("fixed parameters")
+    limits = jax.tree.map(lambda end: end.reshape(init.shape), bounds)
+    terms = prepared(posterior.prior, init)._terms(init)
+    data = linearise(
+        prepared(posterior.likelihood, init), tuple(term.operator for term in terms), init, limits
+    )
+    return Clipped(data, terms, limits, jnp.ones((), init.dtype))
 
 
 def nuts(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -> Sampler:

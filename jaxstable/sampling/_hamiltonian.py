@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..base._preparation import replaced
+from ..linalg._bounds import inside
 from ..model._likelihood import GaussianLikelihood
 from ..model._term import Term
 from ..operators._values import Values
@@ -144,3 +145,8 @@ class Hamiltonian(eqx.Module):
 
     def draw(self, state: _State) -> Draw:
         return Draw(state.position.nodes, {}, jnp.bool(False))
+
+
+class Clipped(Hamiltonian):
+    def draw(self, state: _State) -> Draw:
+        return Draw(inside(state.position.nodes, self.bounds), {}, jnp.bool(False))

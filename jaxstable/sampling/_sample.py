@@ -19,7 +19,7 @@ from ._chains import Plan
 from ._inferred import Infer, Inferred
 from ._samples import PosteriorSamples
 
-_WARMUP = {"gibbs": 300, "nuts": 1000}
+_WARMUP = {"gibbs": 300, "nuts": 1000, "hamiltonian": 20}
 _LEAST_DRAWS = 8
 
 
@@ -47,8 +47,9 @@ def sample_posterior(
 ) -> PosteriorSamples:
     """Draw from a posterior by Markov chain Monte Carlo.
 
-    There are two samplers. Gibbs sampling writes the prior as a scale mixture of Gaussians, and draws the
-    variances and the unknown in turn. NUTS is BlackJAX's No-U-Turn sampler.
+    There are three samplers. Gibbs sampling writes the prior as a scale mixture of Gaussians, and draws the
+    variances and the unknown in turn. NUTS is BlackJAX's No-U-Turn sampler. The third is the approximate
+    Hamiltonian Monte Carlo behind the error bars of pictures.
 
     The same key gives the same draws. The call runs under `jit` and `vmap`, where Gibbs needs
     `jax_enable_x64`.
@@ -61,10 +62,13 @@ def sample_posterior(
         draws: The number of draws in each chain, after the warm-up. It is at least 8.
         chains: The number of chains.
         warmup: The number of first steps, which tune the sampler and are dropped. The default is 300 for
-            Gibbs and 1000 for NUTS.
+            Gibbs, 1000 for NUTS and 20 for "hamiltonian".
         sampler: "nuts" takes any differentiable posterior. "gibbs" needs a `GaussianLikelihood` with a
             linear forward model, and no bounds. Its prior is a `DifferencePrior`, a `MaternPrior`, a
-            `StablePrior`, a `Term` or a sum of those. "auto" takes Gibbs where it can.
+            `StablePrior`, a `Term` or a sum of those. "auto" takes Gibbs where it can, and else NUTS.
+            "hamiltonian" takes the same priors, any of our likelihoods, and bounds. Give it a mode as `init`:
+            its chains start there, and a nonlinear model is linearised there. It has no Metropolis step, and
+            clips its draws to the bounds.
         infer: The parameters to sample too, among "alpha", "scale", "length" and "noise_std". Give their
             names, or a dict from names to ranges `(lower, upper)`. `alpha` is uniform on its range, by
             default from 0.3 to 2. The others are uniform in the logarithm. By default they stay within a
@@ -133,10 +137,13 @@ def sample_posterior(
 
     with jax.numpy_dtype_promotion("standard"):
         try:
-            samples = None if sampler == "nuts" else by_gibbs()
+            if sampler == "hamiltonian":
+                samples = sampled(_choice.hamiltonian(posterior, init, flat_bounds, infer))
+            else:
+                samples = None if sampler == "nuts" else by_gibbs()
         except _choice.Unsuitable as lack:
-            if sampler == "gibbs":
-                raise ValueError(f"sampler='gibbs' needs {lack}. Use sampler='nuts'") from None
+            if sampler != "auto":
+                raise ValueError(f"sampler={sampler!r} needs {lack}. Use sampler='nuts'") from None
             samples = None
         if samples is None:
             samples = sampled(

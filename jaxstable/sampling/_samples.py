@@ -59,7 +59,7 @@ class PosteriorSamples(eqx.Module):
         divergences: The number of NUTS's draws that diverged.
         converged: Whether R-hat is at most 1.05 and the effective size at least 100 everywhere, and at most
             1% of the draws diverged.
-        sampler: "gibbs" or "nuts".
+        sampler: "gibbs", "nuts" or "hamiltonian".
 
     Example:
         Six blurred, noisy readings of a step, whose prior's scale is inferred too:

@@ -122,7 +122,7 @@ def estimate(
         least_gain = usual = WINDOW * _step_tolerance(route, problem, tolerance)
         if not task.contrast:
             least_gain = min(1e-9 * max(1, u.size / 256) ** 3, WINDOW * route.tolerance)
-        if not is_traced and is_mode and least_gain >= usual:
+        if not is_traced and is_mode and least_gain >= usual and tolerance is None:
             return Estimate(inside(u, task.bounds), steps, jnp.int32(Status.CONVERGED))
         history, most = _HISTORY if u.size < LARGE else _SHORT_HISTORY, min(max_steps, 2**31 - 1)
         settings = _descent.Settings(

@@ -12,7 +12,8 @@ import numpy as np
 
 import jaxstable as js
 from jaxstable.restoration import _channel, _inputs
-from jaxstable.selection.noise import _choice as _detection, _patches as _grid_noise
+from jaxstable.selection.noise import _choice as _detection
+from jaxstable.selection.noise import _patches as _grid_noise
 
 from . import restoration_cases
 from .measured_cases import TROUBLES, Case, case

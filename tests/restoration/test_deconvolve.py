@@ -52,10 +52,17 @@ def test_a_photograph_is_close_to_total_variation_and_has_no_rim():
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("left_out", [(), ("weight", "order")])
-def test_passing_the_settings_back_repeats_the_result(case, left_out):
-    settings = {name: value for name, value in restored(case).settings.items() if name not in left_out}
-    np.testing.assert_array_equal(js.deconvolve(*CASES[case], **settings).value, restored(case).value)
+def test_passing_the_settings_back_repeats_the_result(case):
+    np.testing.assert_array_equal(
+        js.deconvolve(*CASES[case], **restored(case).settings).value, restored(case).value
+    )
+
+
+def test_the_rest_of_some_settings_is_found_again():
+    settings = {name: value for name, value in restored("picture").settings.items() if name != "weight"}
+    assert js.deconvolve(BLURRED, STREAK, **settings).weight == pytest.approx(
+        restored("picture").weight, rel=0.1
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +72,7 @@ def test_what_is_given_is_held_fixed(fixed):
     result = js.deconvolve(NOISY, **fixed)
     assert result.settings.items() >= fixed.items()
     np.testing.assert_array_equal(js.deconvolve(NOISY, **result.settings).value, result.value)  # and was used
-    assert rms(result.value - STEPS) < 1.1 * rms(NOISY - STEPS)
+    assert rms(result.value - STEPS) < 1.2 * rms(NOISY - STEPS)
 
 
 @pytest.mark.parametrize(

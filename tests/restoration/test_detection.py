@@ -8,11 +8,8 @@ from scipy import ndimage, special
 from skimage import data as pictures
 
 import jaxstable as js
-from jaxstable.selection.predictive._cross_validation import Verdict
-from jaxstable.selection.noise._choice import detected
-from jaxstable.selection.noise._patches import GridEvidence
 from jaxstable.restoration._psf import prepared_blur
-from jaxstable.selection.noise._residuals import ResidualEvidence
+from jaxstable.selection.noise import _blurred
 
 BELL = js.psf.gaussian(1.5)
 SCENE = pictures.camera()[60:316:2, 150:406:2] / 255
@@ -21,11 +18,11 @@ SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
 
 
 def found(data, psf=BELL):
-    return detected(GridEvidence(np.array(data, float)[None], psf), js.Noise())
+    return _blurred.found(np.array(data, float)[None], psf, js.Noise(), is_counted=False).noise
 
 
 def troubles(noise):
-    return {name for name in ("gain", "saturation", "outliers") if getattr(noise, name)}
+    return {name for name in ("gain", "relative", "saturation", "outliers") if getattr(noise, name)}
 
 
 @given(SEEDS, st.floats(0.25, 50), st.floats(30, 3000), st.floats(0.5, 3))
@@ -77,7 +74,7 @@ def test_a_star_is_no_hot_pixel(psf):
 
 def test_texture_is_not_taken_for_noise():
     data = pictures.astronaut()[::4, ::4, 1] + 3 * np.random.default_rng(0).normal(size=(128, 128))
-    assert GridEvidence(data[None], None).std == pytest.approx(3, rel=0.3)
+    assert found(data, None).std == pytest.approx(3, rel=0.3)
 
 
 RADII = np.hypot(*np.mgrid[-10:11, -10:11]) + 1e-9
@@ -169,15 +166,6 @@ def test_any_data_get_a_usable_noise(rng, shape, light, missing, side):
     data = rng.poisson(light * rng.integers(0, 3, shape) ** 3).clip(max=rng.choice([2, 1e9])).astype(float)
     data[rng.uniform(size=shape) < missing] = np.nan
     data.flat[:2] = 0, 1
-    psf, fit = (
-        side and np.ones((side,) * len(shape)) / side ** len(shape),
-        rng.choice([0, 1]) * np.nan_to_num(data),
-    )
-    for evidence in (
-        GridEvidence(data[None], psf),
-        ResidualEvidence(data, Verdict(1.0, 1.0, fit, 1.2, fit, 1.0), js.Noise(1.0), is_grid=True),
-    ):
-        noise = detected(evidence, js.Noise())
-        assert np.isfinite(evidence.std)
-        assert noise.gain is None or 0 < noise._at(data).std < np.inf
-        assert not (noise._is_clipped(data) | np.isnan(data)).all()
+    noise = found(data, side and np.ones((side,) * len(shape)) / side ** len(shape))
+    assert 0 < noise._at(data).std < np.inf
+    assert not (noise._is_clipped(data) | np.isnan(data)).all()

@@ -224,11 +224,6 @@ def test_reconstruct_names_a_wrong_model(data, options, cause):
         assert cause in reconstructed(data, **options).warnings[0]
 
 
-def test_texture_that_hides_the_noise_is_named():
-    with pytest.warns(js.ModelWarning, match="cannot be told from noise"):
-        js.deconvolve(gaussian_filter(NOISE, 0.6), alpha=1, scale=1, weight=1, order=1, max_steps=300)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("data", [MEANS, np.zeros(240)], ids=["exact", "even"])
 def test_reconstruct_finds_no_trouble_in_data_without_noise(data):

@@ -8,9 +8,8 @@ from modes import scipy_minimiser
 from scipy import optimize
 
 import jaxstable as js
-from jaxstable.selection.predictive._cross_validation import Verdict
 from jaxstable.restoration._diagnosis import blind_spots
-from jaxstable.selection.noise._residuals import ResidualEvidence
+from jaxstable.selection.noise._residuals import outlying
 from jaxstable.solvers.start import _find, _start
 
 Y, X = np.indices((48, 48)) - 23.5
@@ -62,12 +61,11 @@ def test_a_first_fit_does_not_take_every_reading_for_an_outlier():
     assert stable < 2 * gaussian < HOLED.mean() / 2
 
 
-@pytest.mark.parametrize(("doubt", "count"), [(1.0, 2), (3.0, 1)])
-def test_an_outlier_stands_out_from_the_errors_of_withheld_readings(doubt, count):
-    data = np.random.default_rng(0).normal(size=500)
-    data[:2] = 15, 40
-    evidence = ResidualEvidence(data, Verdict(1, 1, 0 * data, 1, data, doubt), js.Noise(1.0), is_grid=False)
-    assert evidence.outliers(js.Noise(1.0)).sum() == count
+@pytest.mark.parametrize(("degrees", "count"), [(100, 2), (2, 1)])
+def test_an_outlier_stands_out_from_the_tails_of_the_other_errors(degrees, count):
+    errors = np.random.default_rng(0).standard_t(degrees, 500).clip(-12, 12)
+    errors[:2] = 15, 4000
+    assert outlying(errors).sum() == count
 
 
 @pytest.mark.parametrize(

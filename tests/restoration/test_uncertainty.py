@@ -17,7 +17,7 @@ from scipy import ndimage, stats
 
 import jaxstable as js
 from jaxstable.operators._values import Values
-from jaxstable.restoration import _drawing, _drawn_prior, _uncertainty
+from jaxstable.restoration import _drawn_prior, _uncertainty
 from jaxstable.restoration._drawing import Drawn
 from jaxstable.restoration._tally import Tally
 from jaxstable.system._linearisation import linearise
@@ -91,18 +91,20 @@ def test_the_key_decides_the_draws_and_chains_their_number():
 
 @pytest.mark.optimised
 @pytest.mark.slow
-def test_short_chains_are_near_exact_sampling_and_long_ones_agree_with_it(monkeypatch):
+@pytest.mark.filterwarnings("ignore:sample_posterior .hamiltonian:jaxstable.ConvergenceWarning")
+def test_short_chains_are_near_exact_sampling_and_long_ones_agree_with_it():
     truth, blur = SCENE[::2, ::2], js.Convolution(js.psf.gaussian(0.8))
-    options = {"noise_std": 0.08, "uncertainty": True} | MODE
-    solve = functools.partial(js.reconstruct, blur, noisy(blur(truth), 0.08), 0 * truth, **options)
-    result = solve()
-    monkeypatch.setitem(_drawing._RUNS, "hamiltonian", (16, 20, 60))
-    short, found = result.uncertainty, solve().uncertainty
-    assert found.prior == short.prior
-    exact = sample(js.Posterior(result.posterior.likelihood, found.prior), result.value, draws=2000)
+    result = js.reconstruct(
+        blur, noisy(blur(truth), 0.08), 0 * truth, noise_std=0.08, uncertainty=True, **MODE
+    )
+    short, posterior = result.uncertainty, js.Posterior(result.posterior.likelihood, result.uncertainty.prior)
+    exact = sample(posterior, result.value, draws=2000)
+    found = sample(posterior, result.value, sampler="hamiltonian", draws=250, warmup=60)
+    assert found.sampler == "hamiltonian"
+    lower, upper = found.interval(0.9)
     assert max(rms((each.mean - exact.mean) / exact.std) for each in (short, found)) < 0.25
     assert 0.83 < covered(short, exact.draws).mean() < 0.9
-    assert covered(found, exact.draws).mean() == pytest.approx(0.9, abs=0.015)
+    assert np.mean((lower <= exact.draws) & (exact.draws <= upper)) == pytest.approx(0.9, abs=0.015)
     assert np.quantile(found.std / exact.std, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.15)
     assert np.abs(found.edge_probability(0.2) - exact.edge_probability(0.2)).mean() < 0.03
 

@@ -29,10 +29,10 @@ class Edges(Family):
 
     def __init__(self, ndim: int) -> None:
         super().__init__(ndim)
-        # Under a far narrower knee, a picture freezes before its edges have settled. Under a far weaker prior
+        # Under a far narrower knee, a picture freezes before its edges have settled. Under a weaker prior
         # it breaks up into false edges, which no reading shows.
         if ndim > 1:
-            self.moves = (Move(scale=2, allowed=range(-4, 5)), Move(weight=2, allowed=range(-1, 13)))
+            self.moves = (Move(scale=2, allowed=range(-4, 5)), Move(weight=2, allowed=range(13)))
 
     def prior(self, settings: Settings) -> Prior:
         is_zero = not _arguments.is_traced(settings.tv_weight) and not settings.tv_weight

@@ -114,7 +114,7 @@ class Family(abc.ABC):
     has_origin = False  # whether it matters where the unknown's zero is
     is_sparse = False  # whether most values are at zero, so that a background must be taken off
     is_gaussian = False  # if so, it is the answer unless it is beaten, and its mode's prior suits the draws
-    is_costly = False  # if so, it is tuned only where its first trial is as good as that for edges
+    is_costly = False  # if so, it is tuned only where its first trial beats the best for edges
     margin = 0  # the standard errors by which it must lead
     tolerance = 2e-5  # of a step's gain for each node; what follows is a creep that improves no picture
 
@@ -178,6 +178,10 @@ class Family(abc.ABC):
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         """With the moves that are left to make."""
         return settings, self.moves
+
+    def before(self, settings: Settings) -> Settings:
+        """Those of the family that it refines, if that is its guide."""
+        return settings
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple["Family", Settings]:
         """The family whose posterior gives the error bars."""

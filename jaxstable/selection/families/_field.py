@@ -58,4 +58,6 @@ class Field(Family):
         """With about the same cut-off: the wavelength below which the prior tells more than the data."""
         order, precision = self.defaults.order, settings.weight / settings.scale**2 / 2
         length = (precision * point_noise(problem.data) ** 2) ** (1 / (2 * settings.order))
-        return settings._replace(order=order, scale=settings.scale * length ** (settings.order - order)), self.moves
+        return settings._replace(
+            order=order, scale=settings.scale * length ** (settings.order - order)
+        ), self.moves

@@ -1,9 +1,9 @@
 """From the argument `prior` to the families that are tried."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from jax import Array
+from jax.typing import DTypeLike
 
 from ...base import _arguments
 from ...model._posterior import require_log_prob
@@ -20,45 +20,49 @@ from ._texture import Texture
 NAMES = ("auto", "edges", "spikes", "smooth", "texture")
 
 
-def _smooth(ndim: int, given: Settings) -> list[Family]:
+def _smooth(shape: tuple[int, ...], given: Settings) -> list[Family]:
+    ndim = len(shape)
     fields: list[Family] = [Field(ndim, order) for order in ORDERS if given.order in (None, order)]
     if given.order == 3 or (not _arguments.is_traced(given.alpha) and given.alpha == 2):
         _arguments.require("with order=3, alpha", given.alpha or 2, lambda alpha: alpha == 2, "2")
         return fields
     if ndim > 1 and given.order == 1:
-        return [Plate(ndim)]
-    return [*fields, Plate(ndim)] if ndim > 1 and given == Settings() else [Curvature(ndim)]
+        return [Plate(shape)]
+    return [*fields, Plate(shape)] if ndim > 1 and given == Settings() else [Curvature(ndim)]
 
 
-def _named(name: str, ndim: int, given: Settings) -> list[Family]:
+def _named(name: str, shape: tuple[int, ...], given: Settings) -> list[Family]:
     """Under "auto", a setting that is given is one of the prior for edges."""
     _arguments.require_choice("prior", name, NAMES)
     _arguments.require_choice("order", given.order or 1, ORDERS if name == "smooth" else _differences.ORDERS)
+    ndim = len(shape)
     edges = [Edges(ndim), *[Ramps(ndim)] * (ndim == 1 and given.order is None)]
     if name == "auto" and all(value is None for value in given):
-        *fields, smooth = _smooth(ndim, given)
+        *fields, smooth = _smooth(shape, given)
         return [*fields, Texture(ndim), *edges, smooth, Spikes(ndim)]
     if name in ("auto", "edges"):
         return edges
-    found = _smooth(ndim, given) if name == "smooth" else [{"spikes": Spikes, "texture": Texture}[name](ndim)]
+    found = (
+        _smooth(shape, given) if name == "smooth" else [{"spikes": Spikes, "texture": Texture}[name](ndim)]
+    )
     has_total_variation = given.tv_weight is not None and not isinstance(found[0], Plate)
     if has_total_variation or given.order not in (None, found[0].defaults.order):
         raise ValueError(f"this order or tv_weight can be set for prior='edges', but not for prior={name!r}")
     return found
 
 
-def candidates(prior: Any, ndim: int, given: Settings, like: Callable[[], Array]) -> list[Family]:
+def candidates(prior: Any, shape: tuple[int, ...], dtype: DTypeLike, given: Settings) -> list[Family]:
     """Those that assume least come first. `prior` is a name, a user's prior, or a list of those."""
 
     def of_one(prior: Any) -> list[Family]:
         if isinstance(prior, str):
-            return _named(prior, ndim, given)
+            return _named(prior, shape, given)
         require_log_prob("prior", prior)
         if any(value is not None for value in (given.alpha, given.order, given.tv_weight)):
             raise ValueError(
                 "alpha, order and tv_weight are for the built-in prior, and not for one of your own"
             )
-        return [Own(prior, like())]
+        return [Own(prior, shape, dtype)]
 
     if not isinstance(prior, Sequence) or isinstance(prior, str):
         return of_one(prior)

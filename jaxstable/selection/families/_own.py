@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from ...base._preparation import prepared
 from ...model._posterior import LogDensity
@@ -16,13 +17,13 @@ from ._family import Curve, Family, Settings
 
 
 class Own(Family):
-    """Its first term gives the curve, on an array `like` the unknown."""
+    """Its first term gives the curve."""
 
     defaults, has_origin = Settings(), True
 
-    def __init__(self, prior: LogDensity, like: Array) -> None:
-        super().__init__(like.ndim)
-        self.own, self.label, self._like = prior, type(prior).__name__, like
+    def __init__(self, prior: LogDensity, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        super().__init__(len(shape))
+        self.own, self.label, self._like = prior, type(prior).__name__, (shape, dtype)
         self.has_terms = isinstance(prior, Prior)
 
     def prior(self, settings: Settings) -> Rescaled:
@@ -34,9 +35,10 @@ class Own(Family):
     @functools.cached_property
     def _curve(self) -> Curve:
         assert isinstance(self.own, Prior)
-        term, dtype = self.own._terms(self._like)[0], self._like.dtype
+        like = jnp.zeros(*self._like)
+        term, dtype = self.own._terms(like)[0], like.dtype
         width = float(jnp.exp(jnp.log(term.scale).mean()))
-        gain = float(sizes(term, jnp.ones((), dtype), self._like).contrast)
+        gain = float(sizes(term, jnp.ones((), dtype), like).contrast)
         lengths = width * np.exp(np.linspace(-14, 14, 281))
         precisions = jax.lax.map(lambda x: term._precision(x**2).mean(), lengths.astype(dtype))
         slopes = lengths * np.asarray(precisions)

@@ -3,6 +3,7 @@
 So first differences find the jumps, which then stay while the pieces between them are smoothed.
 """
 
+import math
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -18,7 +19,7 @@ from ._edges import Edges
 from ._family import Family, Move, Outlook, Settings
 
 _GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
-_LENGTH = 4.0  # nodes, within which curvature costs more than slope
+_LENGTH, _LONGEST = 1 / 20, 12  # within which curvature costs more than slope: of the mean side, and in nodes
 _FEW_EDGES = 1 / 40  # of the contrast; a photograph has a wider knee
 _LEAST_JUMP = 1 / 16  # of the mode's range
 
@@ -39,11 +40,16 @@ class _Plate(Prior):
 class Plate(Edges):
     """The prior for edges, times the weak plate of Blake and Zisserman (1987). At alpha = 2 that is gone."""
 
-    name, label, is_costly, margin = "smooth", "smooth between edges", True, 1
+    name, label, is_costly = "smooth", "smooth between edges", True
+    margin = -2  # it holds each edge in its place, which costs predictions more than it costs the result
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        super().__init__(len(shape))
+        self._length = min(_LENGTH * math.prod(shape) ** (1 / self.ndim), _LONGEST)
 
     def _plate(self, settings: Settings) -> _Plate:
         # At alpha = 1 the first differences have the precision (1 + ndim) weight / scale^2.
-        weight = (2 - settings.alpha) * (1 + self.ndim) * settings.weight * (_LENGTH / 2) ** 2
+        weight = (2 - settings.alpha) * (1 + self.ndim) * settings.weight * (self._length / 2) ** 2
         return _Plate(settings.scale / 2, weight + float(np.finfo(np.float32).eps) * settings.weight)
 
     def prior(self, settings: Settings) -> Prior:
@@ -53,7 +59,14 @@ class Plate(Edges):
         return super().terms(settings, like) + self._plate(settings)._terms(like)
 
     def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
-        return super().terms(settings, problem.data.point)
+        return super().terms(self.before(settings), problem.data.point)
+
+    def before(self, settings: Settings) -> Settings:
+        """A narrow knee makes the edges sharp. A wider one then melts the faint ones that are terraces."""
+        return settings._replace(scale=settings.scale / 2)
+
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
+        return not edges.is_flat
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
@@ -63,8 +76,7 @@ class Plate(Edges):
         return edges.knee < _FEW_EDGES
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
-        """With the plate to smooth the pieces, the knee can be wider."""
-        return settings, (Move(scale=2, allowed=range(4)),)
+        return settings._replace(scale=2 * settings.scale), (Move(scale=2, allowed=range(-1, 3)),)
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """No chain could move an edge through the plate."""

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from ...base._types import Floats
 from ...model._stable import StablePrior
 from ...model._term import Prior
 from ...solvers.start._problem import Problem, constant_gain, point_noise

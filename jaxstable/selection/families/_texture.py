@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from jax import Array
 
-from ...base._types import Floats
+from ...base._rounding import three_digits
 from ...model._term import Prior
 from ...model._texture import TexturePrior, weight_factor
-from ...base._rounding import three_digits
-from ...system._linearisation import Structure
 from ...solvers.start._problem import Problem, point_noise
+from ...system._linearisation import Structure
 from ._edges import Edges
 from ._family import Curve, Family, Move, Outlook, Settings, stable_curve
 

@@ -16,7 +16,7 @@ _HARMFUL_SHARE = 0.002  # of the readings, which are clipped
 _ON_LATTICE = 0.01  # of a step
 
 
-def _counted(readings: Floats) -> Iterator[Noise]:
+def as_counts(readings: Floats) -> Iterator[Noise]:
     """The laws without a free number under which these readings are counts, or multiples of counts."""
     least, step = float(readings.min()), _saturation.quantum(readings)
     if least >= 0 and (readings == np.rint(readings)).all():
@@ -27,16 +27,16 @@ def _counted(readings: Floats) -> Iterator[Noise]:
 
 def law(contrasts: Contrasts, even: Fit, readings: Floats, given: Noise, *, is_counted: bool) -> Noise:
     """The simplest that no other beats: a constant variance, that of counts, or one that was fitted."""
-    count, laws = contrasts.count, [_laws.of_photons(contrasts, even)]
+    laws = [_laws.of_photons(contrasts, even)]
     if not is_counted:
         laws += [_laws.in_proportion(contrasts, even, own) for own in {None: 0, given.law: 0}]
     counted = sorted(
-        (_laws.fixed(contrasts, each) for each in _counted(readings)), key=lambda fit: fit.costs.sum()
+        (_laws.fixed(contrasts, each) for each in as_counts(readings)), key=lambda fit: fit.costs.sum()
     )
-    plain = sorted(counted, key=lambda fit: fit.noise.offset != 0 or counted[0].beats(fit, count))
+    plain = sorted(counted, key=lambda fit: fit.noise.offset != 0 or counted[0].beats(fit, contrasts))
     best, *others = [*plain[:1], even, *laws] if is_counted else [even, *plain[:1], *laws]
     for other in others:
-        best = other if other.beats(best, count) else best
+        best = other if other.beats(best, contrasts) else best
     return best.noise
 
 

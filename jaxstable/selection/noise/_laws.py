@@ -12,6 +12,7 @@ from ...model._noise import Noise
 
 _DARKEST = 0.002  # the quantile of the levels that counts as no light
 _LOWER = 0.95
+_HARMLESS = 0.005  # a gain for each degree of freedom: that of knowing variances that differ by 15%
 _DECISIVE = 3.0  # standard errors
 _PRECISION, _RANGE = 1e-3, 20  # of a variance's logarithm
 
@@ -21,6 +22,7 @@ class Contrasts(Protocol):
 
     levels: Floats  # of the signal at each
     count: float  # of those that are independent
+    degrees: int  # of freedom, in each
     std: float  # a first guess
     floor: float  # less is as good as none
 
@@ -33,9 +35,9 @@ class Fit(NamedTuple):
     costs: Floats
     parameters: int
 
-    def beats(self, other: "Fit", count: float) -> bool:
+    def beats(self, other: "Fit", contrasts: Contrasts) -> bool:
         """By Vuong's test (1989) with Schwarz's correction, which a few odd samples cannot sway."""
-        gains = other.costs - self.costs
+        gains, count = other.costs - self.costs - _HARMLESS * contrasts.degrees, contrasts.count
         gain = count * gains.mean() - (self.parameters - other.parameters) * np.log(count) / 2
         return bool(gain > _DECISIVE * gains.std() * count**0.5)
 
@@ -57,7 +59,7 @@ def least(contrasts: Contrasts, even: Fit) -> float:
     std = even.noise.std
     while (lower := _LOWER * std) > contrasts.floor:
         gains = contrasts.costs(lower**2) - even.costs
-        if gains.mean() * contrasts.count**0.5 > gains.std():
+        if gains.mean() * contrasts.count > min(gains.std() * contrasts.count**0.5, 3):
             break
         std = lower
     return std

@@ -39,9 +39,12 @@ def robust_std(detail: Floats) -> float:
     return float(std)
 
 
-def scene_covariance(psf: Floats, sides: list[int], power: float = 1.0) -> Floats:
-    """On a patch of a blurred scene, whose spectrum falls with this power of the squared frequency."""
-    shape = np.add(psf.shape, 2 * max(sides))
+def scene_covariance(psf: Floats, sides: list[int], power: float = 1.0, longest: int = 2) -> Floats:
+    """On a patch of a blurred scene, whose spectrum falls with this power of the squared frequency.
+
+    Its longest waves are some patches long.
+    """
+    shape = np.add(psf.shape, longest * max(sides))
     roughness = sum(np.ix_(*(squared_gain(2 * np.pi * np.fft.fftfreq(size)) for size in shape)))
     covariance = scipy.fft.ifftn(np.abs(scipy.fft.fftn(psf, shape)) ** 2 / (roughness + _LOWEST) ** power)
     places = np.indices(sides).reshape(psf.ndim, -1)

@@ -38,7 +38,7 @@ def without_outliers(data: Floats, noise: Noise) -> Floats:
 
 
 def is_slight(psf: Floats | None) -> bool:
-    return psf is None or psf.max() > _SLIGHT
+    return bool(psf is None or psf.max() > _SLIGHT)
 
 
 def _ranges(values: Floats, places: tuple[np.ndarray, ...]) -> Floats:

@@ -12,10 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...base._types import Floats
 from ._level import floor_of, scene_covariance
+from ._outliers import is_slight
 
 _NODES, _MOST, LEAST = 64, 600, 8  # in a patch; and how many patches are taken
-_POWERS = (0.75, 1.5, 3.0)  # of the squared frequency, by which the scene's spectrum falls
+# Of the squared frequency, by which a scene's spectrum falls. Only a blur tells the first, of stars, from noise.
+_POWERS = (0, 1, 1.5, 3)
 _RATIOS = 2.0 ** np.arange(-4, 28)  # of its mean variance to the noise's
+_LONGEST = 6  # of its waves, in patches
 _WHITE = 0.02  # the share of correlated noise that is not
 
 
@@ -51,21 +54,24 @@ class Patches:
         sides = _sides(channels.shape[1:])
         self.levels, self.floor = values.mean(axis=1), floor_of(channels)
         self.count = min(len(values), channels.size / values.shape[1])
-        basis = scipy.linalg.null_space(np.ones((1, values.shape[1])))  # the level says nothing
+        planes = np.vstack([np.ones(values.shape[1]), np.indices(sides).reshape(len(sides), -1)])
+        basis = scipy.linalg.null_space(planes)  # the level and the slopes say nothing
         of_noise = basis.T @ _correlations(sides, correlation) @ basis
         contrasts, squares, determinants = (values - self.levels[:, None]) @ basis, [], []
-        for power in _POWERS:
-            of_scene = scene_covariance(np.ones((1,) * len(sides)) if psf is None else psf, sides, power)
+        for power in _POWERS[is_slight(psf) :]:
+            of_scene = scene_covariance(
+                np.ones((1,) * len(sides)) if psf is None else psf, sides, power, _LONGEST
+            )
             shares, vectors = scipy.linalg.eigh(basis.T @ of_scene @ basis, of_noise)
             variances = 1 + np.outer(shares.clip(0) / shares.mean(), _RATIOS)
             # As if white noise at the floor were added, so that no model gains from data that have none.
             along = (contrasts @ vectors) ** 2 + (self.floor / 2) ** 2 * (vectors**2).sum(axis=0)
             squares.append(along @ (1 / variances))
             determinants.append(np.log(variances).sum(axis=0) + np.linalg.slogdet(of_noise)[1])
-        self._squares, self._determinants, self._degrees = (
+        self._squares, self._determinants, self.degrees = (
             np.hstack(squares),
             np.hstack(determinants),
-            len(basis) - 1,
+            basis.shape[1],
         )
         self.std = max(float(np.sqrt(np.median(contrasts**2))), self.floor)
         # White noise of so many times the standard deviation is as strong at long wavelengths.
@@ -75,4 +81,4 @@ class Patches:
         each = (self._squares / np.reshape(variances, (-1, 1)) + self._determinants) / 2
         least = each.min(axis=1)
         mixed = least - np.log(np.exp((least[:, None] - each).astype(np.float32)).sum(axis=1, dtype=float))
-        return mixed + self._degrees / 2 * np.log(variances)
+        return mixed + self.degrees / 2 * np.log(variances)

@@ -13,6 +13,8 @@ _SUSPECT = 6.0  # standard deviations
 class Residuals:
     """The `Contrasts` of studentised residuals, at these levels of the signal."""
 
+    degrees = 1
+
     def __init__(self, residuals: Floats, levels: Floats, floor: float) -> None:
         self.levels, self.count, self.floor, self._squares = levels, len(levels), floor, residuals**2
         self.std = max(robust_std(residuals), floor)

@@ -9,6 +9,7 @@ from scipy import special
 from tqdm import tqdm
 
 from ...base._rounding import three_digits
+from ...solvers.start._problem import Run
 from ..families._edges import Edges
 from ..families._family import Family, Move, Settings
 from . import _search
@@ -50,23 +51,22 @@ def _usual(trials: Trials, level: float, is_open: bool) -> Settings:
     return trials.family.first(given, fold.problem, fold.start[0], level**2)
 
 
-def first_level(validation: CrossValidation, family: Family, *, is_open: bool) -> float:
-    """The noise level at which the family's usual settings leave about that much noise."""
+def gauged(
+    validation: CrossValidation, family: Family, *, is_fixed: bool, is_open: bool
+) -> tuple[float, list[Run]]:
+    """The noise level at which the family's usual settings do well, unless it `is_fixed`, and their fits."""
     trials, level = validation.of(family), 1.0
+    if is_fixed:
+        return level, trials.fits(_usual(trials, level, is_open))
     for _ in range(_MOST_GUESSES):
         found = trials(_usual(trials, level, is_open)).level
         if abs(math.log2(found / level)) < 1 / 2:
             break
         level = three_digits(found)
-    return level
-
-
-def better_level(validation: CrossValidation, family: Family, level: float, *, is_open: bool) -> float:
-    """Where a fit follows its readings closely it leaves little noise at any level, so the score decides."""
-    trials = validation.of(family)
+    # What a fit leaves may be its own error, or too little where it follows its readings closely.
     first = _usual(trials, level, is_open)
     best = _search.tuned(trials, [Move(weight=_COARSE)], first, Settings())
-    return level * math.sqrt(best.weight / first.weight)
+    return level * math.sqrt(best.weight / first.weight), trials.fits(best)
 
 
 def chosen(

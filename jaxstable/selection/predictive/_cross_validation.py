@@ -96,12 +96,15 @@ class Trials:
     ) -> None:
         self.family, self.levels, self._task, self._on_trial = family, levels, task, on_trial
         self.folds, self.scores = list(folds), dict[Settings, Score]()
-        self.last: list[Run] = []
+        self.last: list[Run] = []  # the last fits
+        self._settings: Settings | None = None  # of those
         self.parent: Trials | None = None  # whose fits are at the modes under this family's guide
         self._openings: dict[int, list[Run]] = {}
         self._compiled: set[Hashable] = set()
 
-    def _advanced(self, problems: list[Problem], runs: list[Run], rounds: int, steps: int, slack: float = 0) -> list[Run]:
+    def _advanced(
+        self, problems: list[Problem], runs: list[Run], rounds: int, steps: int, slack: float = 0
+    ) -> list[Run]:
         def job(problem: Problem, run: Run, rounds: int) -> Run:
             options = {"round_steps": steps, "tolerance": slack * self.family.tolerance}
             return jax.block_until_ready(_start.advance(problem, run, rounds, **options))
@@ -113,13 +116,15 @@ class Trials:
             [functools.partial(job, *pair, rounds) for pair in zip(problems, runs, strict=True)]
         )
 
-    def _from(self, problems: list[Problem], starts: Sequence[tuple[Array, Array]], rounds: int, slack: float = 0) -> list[Run]:
+    def _from(
+        self, problems: list[Problem], starts: Sequence[tuple[Array, Array]], rounds: int, slack: float = 0
+    ) -> list[Run]:
         runs = [_start.begin(problem, *start) for problem, start in zip(problems, starts, strict=True)]
         return self._advanced(problems, runs, rounds, _start.plan(problems[0]).round_steps, slack)
 
     def _guided(self, problems: list[Problem], guide: tuple[Term, ...], settings: Settings) -> list[Run]:
         if self.parent:
-            runs = self.parent._fits(settings)
+            runs = self.parent.fits(self.family.before(settings))
         else:
             guided = [problem._replace(terms=guide) for problem in problems]
             runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
@@ -135,14 +140,19 @@ class Trials:
         if key not in known and known and not self._task.contrast:
             nearest = known[min(known, key=lambda other: abs(other - key))]
             runs = [_start.begin(problem, *run[:2]) for problem, run in zip(problems, nearest, strict=True)]
-            known[key] = self._advanced(problems, runs, plan.convex_rounds, round(_SHORTER * plan.round_steps))
+            known[key] = self._advanced(
+                problems, runs, plan.convex_rounds, round(_SHORTER * plan.round_steps)
+            )
         runs = known.pop(key, None) or self._from(problems, starts, plan.convex_rounds)
         self._openings = dict(list(known.items())[1 - _KEPT :]) | {key: runs}
         return runs
 
-    def _fits(self, settings: Settings) -> list[Run]:
+    def fits(self, settings: Settings) -> list[Run]:
         """With the prior weakened as the data are."""
+        if settings == self._settings:
+            return self.last
         self._on_trial()
+        self._settings = settings
         own = settings.times(1 - 1 / _FOLDS)
         terms = self.family.terms(own, self._task.init)
         if not self.last:
@@ -175,7 +185,7 @@ class Trials:
 
     def __call__(self, settings: Settings) -> Score:
         if settings not in self.scores:
-            self.scores[settings] = self._score(self._fits(settings))
+            self.scores[settings] = self._score(self.fits(settings))
         return self.scores[settings]
 
 

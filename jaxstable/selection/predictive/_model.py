@@ -13,15 +13,15 @@ from ...base._types import Floats
 from ...model._noise import Noise, closed
 from ...solvers._driver import Task
 from ...solvers.start import _find, _start
-from ...solvers.start._problem import Problem
+from ...solvers.start._problem import Problem, Run
 from ..families._family import Family, Settings
 from ..noise import _choice as _noise_choice
 from ..noise import _laws
-from ..noise._level import floor_of
+from ..noise._level import floor_of, robust_std
 from ..noise._residuals import Residuals, outlying
 from . import _choice
 from ._choice import Choice
-from ._cross_validation import CrossValidation, Trials
+from ._cross_validation import CrossValidation, Fold
 from ._score import Levels
 
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
@@ -71,29 +71,32 @@ def _validation(
     return CrossValidation(lambda _: parts, levels, seed, bar.update)
 
 
-def _seen(trials: Trials, data: Floats, look: _Look, given: Noise, kind: str) -> _Look:
-    """In the residuals of the last fits. The `noise` has all that they show, whatever its `kind`."""
-    predictions = np.array([run.prediction for run in trials.last], float)
-    is_withheld = np.array([fold.is_withheld for fold in trials.folds])
-    fit, is_sample = predictions.mean(axis=0, where=~is_withheld), is_withheld.any(axis=0)
+def _seen(
+    folds: Sequence[Fold], runs: Sequence[Run], data: Floats, look: _Look, given: Noise, kind: str
+) -> _Look:
+    """In the residuals of these fits. The `noise` has all that they show, whatever its `kind`."""
+    predictions, floor = np.array([run.prediction for run in runs], float), floor_of(data) or np.inf
+    is_withheld = np.array([fold.is_withheld for fold in folds])
+    fit = predictions.mean(axis=0, where=~is_withheld)
+    near, far = data - fit, data - (predictions * is_withheld).sum(axis=0)
+    errors = np.where(look.noise._is_clipped(data), np.nan, look.noise._standardised(data, fit))
+    is_outlier, ends = outlying(errors) & (np.abs(near) > floor), _noise_choice.limits(data, given)
+    if given.outliers and not look.is_aside.any():  # many would hide each other, so the next look judges them
+        is_outlier = np.abs(errors) > 3 * robust_std(errors[~np.isnan(errors)])
     # The one error is too small by the same factor as the other is too large.
-    products = ((data - fit) * (data - (predictions * is_withheld).sum(axis=0)))[is_sample]
-    stride, law = 1 + len(products) // _MOST_SAMPLES, look.noise
-    if given.gain is None and not (given.relative or np.ndim(given.std)) and (floor := floor_of(data)):
-        samples = Residuals(np.sqrt(products.clip(0))[::stride], fit[is_sample][::stride], floor)
-        law = (even := _laws.constant(samples)).noise
-        if samples.count >= _LEAST_SAMPLES and law.std > floor:
-            law = _noise_choice.law(samples, even, data[~np.isnan(data)], given, is_counted=kind == "poisson")
-    law, ends = law._at(data), _noise_choice.limits(data, given)
-    errors = np.where(look.noise._is_clipped(data), np.nan, law._standardised(data, fit))
-    is_quiet = np.nanmax(np.abs(data - fit), initial=0) <= floor_of(data) or not floor_of(data)
-    is_outlier = (
-        np.zeros(data.shape, bool) if is_quiet else outlying(errors) & (np.abs(data - fit) > floor_of(data))
-    )
-    if is_quiet and given.saturation is None:  # without noise, the flat parts of a scene pile up too
-        ends = (-np.inf, np.inf)
-    found = replaced(law, std=None) if law._grows() else law
-    return _Look(_noise_choice.assembled(given, found, ends, data, is_outlier), fit, is_outlier)
+    is_sample = is_withheld.any(axis=0) & ~is_outlier
+    stride = 1 + np.count_nonzero(is_sample) // _MOST_SAMPLES
+    residuals, law = np.sqrt(np.maximum(near * far, near**2))[is_sample][::stride], look.noise
+    if not robust_std(residuals) > floor:  # without noise, the flat parts of a scene pile up too
+        ends = given.saturation or (-np.inf, np.inf)
+    elif (
+        given.gain is None and not (given.relative or np.ndim(given.std)) and len(residuals) >= _LEAST_SAMPLES
+    ):
+        samples, readings = Residuals(residuals, fit[is_sample][::stride], floor), data[~np.isnan(data)]
+        law = _noise_choice.law(
+            samples, _laws.constant(samples), readings, given, is_counted=kind == "poisson"
+        )
+    return _Look(_noise_choice.assembled(given, law, ends, data, is_outlier), fit, is_outlier)
 
 
 def _is_alike(one: _Look, other: _Look) -> bool:
@@ -123,8 +126,8 @@ def choose(
         # A stated level is the least, since a model has errors of its own.
         levels = Levels(1.0 if is_stated else _LEAST_NOISE * spread / look.noise.std)
         validation = _validation(task, family, look, levels, seed, bar)
-        level = _choice.first_level(validation, family, is_open=is_open)
-        found = _seen(trials := validation.of(family), data, look, stated, kind)
+        level, runs = _choice.gauged(validation, family, is_fixed=is_stated, is_open=is_open)
+        found = _seen((trials := validation.of(family)).folds, runs, data, look, stated, kind)
         noise = _noise_choice.of_kind(kind, stated, found.noise, data)
         if not (is_stated or noise._grows()):
             noise = replaced(noise, std=level * look.noise.std)
@@ -135,7 +138,7 @@ def choose(
         look = seen
     noise = replaced(look.noise, outliers=seen.noise.outliers)
     is_fixed = is_stated or noise.read_noise == 0
-    level = 1.0 if is_fixed else _choice.better_level(validation, family, level, is_open=is_open)
+    level = 1.0 if is_fixed else level
     choice, level = _choice.chosen(validation, families, given, level, is_fixed=is_fixed, is_open=is_open)
     noise = noise._times(level)
     if not (is_fixed or noise._grows()):

@@ -12,7 +12,7 @@ from scipy import special
 from ...base._types import Floats
 from ..noise._level import robust_std
 
-_DEGREES, _SWEEPS = (1, 4, 16, 64), 8
+_DEGREES, _SWEEPS = (1, 4, 16, 64), 12
 _WINSORISED = 0.01  # at each end
 
 

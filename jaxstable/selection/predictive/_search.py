@@ -35,7 +35,10 @@ def descend(cost: Callable[[int], float], place: int, allowed: range, strides: t
 
 
 def _open_moves(moves: Sequence[Move], given: Settings) -> list[Move]:
-    kept = (Move(1 if given.scale else scale, 1 if given.weight else weight, allowed) for scale, weight, allowed in moves)
+    kept = (
+        Move(1 if given.scale else scale, 1 if given.weight else weight, allowed)
+        for scale, weight, allowed in moves
+    )
     return [each for each in kept if each[:2] != (1, 1)]
 
 
@@ -44,7 +47,9 @@ def tuned(score: Trials, moves: Sequence[Move], first: Settings, given: Settings
     moves = _open_moves(moves, given) or _open_moves(Family.moves, given)
 
     def at(place: np.ndarray) -> Settings:
-        scale, weight = (math.prod(move[k] ** int(n) for move, n in zip(moves, place, strict=True)) for k in (0, 1))
+        scale, weight = (
+            math.prod(move[k] ** int(n) for move, n in zip(moves, place, strict=True)) for k in (0, 1)
+        )
         found = first.times(weight)._replace(scale=first.scale * scale)
         return found if given.tv_weight is None else found._replace(tv_weight=first.tv_weight)
 
@@ -107,24 +112,24 @@ def entries(
         enter(family, first)
 
     def tune(family: Family, moves: Sequence[Move], rival: Score | None = None) -> None:
-        if not (family.is_costly and rival and rival.beats(found[family].score)):
+        if not (family.is_costly and rival) or found[family].score.beats(rival):
             enter(family, tuned(trials_of(family), moves, found[family].settings, given))
 
     # The prior for edges goes first, since it shows which of the others have a chance.
     begin(usual := next((family for family in roots if type(family) is Edges), roots[0]))
-    untuned, problem = found[usual].score, trials_of(usual).folds[0].problem
+    problem = trials_of(usual).folds[0].problem
     tune(usual, usual.moves)
     knee = usual.knee(found[usual].settings) / float(problem.contrast) if type(usual) is Edges else math.inf
     outlook = Outlook(knee, [np.asarray(run.u) for run in trials_of(usual).last])
     others = [family for family in roots if family is not usual and family.is_plausible(problem, outlook)]
     in_parallel([functools.partial(begin, family) for family in others])  # so that they compile side by side
     for family in others:
-        tune(family, family.moves, untuned)
+        tune(family, family.moves, found[usual].score)
     for family in families:
         if (parent := next((found[each] for each in parents[family] if each in found), None)) is None:
             continue
         is_beaten = any(found[root].score.beats(parent.score) for root in (usual, *others))
-        if not is_beaten or family.may_overtake(outlook):
+        if family.is_plausible(problem, outlook) and (not is_beaten or family.may_overtake(outlook)):
             first, moves = family.after(parent.settings, problem)
             trials_of(family).parent = trials_of(parent.family)
             enter(family, first)
@@ -136,9 +141,10 @@ def leader(entries: Sequence[Entry]) -> Entry:
     """A Gaussian field unless it is beaten, and else the best."""
 
     def better(one: Entry, other: Entry) -> Entry:
-        return other if other.score.lead(one.score) > other.family.margin - one.family.margin else one
+        margin = other.family.margin if other.family.refines(one.family) else max(other.family.margin, 0)
+        return other if other.score.lead(one.score) > margin else one
 
     fields = [each for each in entries if each.family.is_gaussian]
     others = [each for each in entries if not each.family.is_gaussian]
     unbeaten = [each for each in fields if not any(other.score.beats(each.score) for other in others)]
-    return functools.reduce(better, unbeaten or sorted(others, key=lambda each: each.family.margin))
+    return functools.reduce(better, unbeaten or sorted(others, key=lambda each: abs(each.family.margin)))

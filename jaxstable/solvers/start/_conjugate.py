@@ -32,6 +32,8 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
         right = Pair(data.slope(run.prediction), -prior_product(priors, run.u))
         move = systems(data, run.prediction)(priors).solve(right, steps).x
         converged = ~(dot(move, right) / 2 > tolerance * run.u.size)
-        return run._replace(u=run.u + move.nodes, prediction=run.prediction + move.readings, converged=converged)
+        return run._replace(
+            u=run.u + move.nodes, prediction=run.prediction + move.readings, converged=converged
+        )
 
     return one_round

@@ -35,7 +35,9 @@ class Problem(NamedTuple):
     @property
     def is_gaussian(self) -> bool:
         """Whether the prior is, so that there are no edges to place."""
-        return all(isinstance(each.potential, GaussianPotential) and not each.scale.ndim for each in self.terms)
+        return all(
+            isinstance(each.potential, GaussianPotential) and not each.scale.ndim for each in self.terms
+        )
 
 
 def share_after(problem: Problem, done: Array, count: int) -> Array:
