@@ -33,6 +33,11 @@ PARTS = {
     "smooth": "smooth.main",
     "signals": "signals.main",
     "signals-time": "signals.times",
+    "pictures": "pictures.main",
+    "pictures-volumes": "pictures.volumes",
+    "pictures-steadiness": "pictures.steadiness",
+    "pictures-bands": "pictures.bands",
+    "pictures-time": "pictures.times",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
     "blind": "blind.formulas",
@@ -44,7 +49,6 @@ PARTS = {
     "xray-few-views": "xray.few_views",
     "noise-unknown": "measured.unknown_noise",
     "noise-warnings": "measured.silent_failures",
-    "noise-time": "measured.time_to_look",
     "frames": "frames.main",
     "sampling-signal": "sampling.signal",
     "sampling-length": "sampling.length",
@@ -70,6 +74,7 @@ ON_REQUEST = {
     "size-volume": "size.volume",
     "noise-development": "measured.development",
     "quality-development": "quality.development",
+    "pictures-development": "pictures.development",
     "signals-development": "signals.development",
 }
 

@@ -87,9 +87,8 @@ class Noise(eqx.Module):
 
     def _in_words(self) -> str:
         if self.law is not None:
-            parts = [
-                f"noise of {self.relative:.3g} times {law_name(self.law)} (and read noise {self.read_noise:.3g})"
-            ]
+            size = f"{self.relative:.3g} times {law_name(self.law)}"
+            parts = [f"noise of {size} (and read noise {self.read_noise:.3g})"]
         elif self.relative is not None and self.gain is None:
             parts = [f"relative noise of {100 * self.relative:.3g}% (and read noise {self.read_noise:.3g})"]
         elif self.gain is None:
@@ -222,7 +221,7 @@ class Noise(eqx.Module):
         return DetectorLikelihood(plain.forward, plain.data, *numbers, tails, typical)  # type: ignore[call-arg]
 
 
-COUNTS = {"gain": 1.0, "offset": 0.0, "read_noise": 0.0}
+COUNTS: dict[str, Any] = {"gain": 1.0, "offset": 0.0, "read_noise": 0.0}
 
 
 def law_name(law: Callable[[Any], Any]) -> str:

@@ -135,16 +135,16 @@ def sample_posterior(
                 )
             return sampled(chosen)
 
+    samples: PosteriorSamples | None = None
     with jax.numpy_dtype_promotion("standard"):
         try:
             if sampler == "hamiltonian":
                 samples = sampled(_choice.hamiltonian(posterior, init, flat_bounds, infer))
-            else:
-                samples = None if sampler == "nuts" else by_gibbs()
+            elif sampler != "nuts":
+                samples = by_gibbs()
         except _choice.Unsuitable as lack:
             if sampler != "auto":
                 raise ValueError(f"sampler={sampler!r} needs {lack}. Use sampler='nuts'") from None
-            samples = None
         if samples is None:
             samples = sampled(
                 _choice.nuts(posterior, init, flat_bounds, Inferred(infer, posterior, init, dtype))

@@ -1,24 +1,15 @@
 """`deconvolve` with no settings on data with the troubles of measured ones."""
 
-import contextlib
 import itertools
-import time
 import warnings
-from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import jaxstable as js
-from jaxstable.restoration import _channel, _inputs
-from jaxstable.selection.noise import _choice as _detection
-from jaxstable.selection.noise import _patches as _grid_noise
 
-from . import restoration_cases
 from .measured_cases import TROUBLES, Case, case
-from .report import Table, duration
-from .timing import timed
+from .report import Table
 from .total_variation import psnr
 
 EACH, MIXED, CLEAN = 24, 200, 100
@@ -79,43 +70,6 @@ def silent_failures(is_development: bool = False) -> None:
         table.add(
             name, count, f"{gains[counts[0] == 0].mean():+.1f} dB", *(int(each.sum()) for each in counts)
         )
-
-
-@contextlib.contextmanager
-def _stopwatch() -> Iterator[list[float]]:
-    """Around all that looks at the noise, the blur or the result. It counts the plain noise level too."""
-    spent: list[float] = []
-
-    def watched(function: Any) -> Any:
-        def call(*arguments: Any, **options: Any) -> Any:
-            start, result = time.perf_counter(), function(*arguments, **options)
-            spent.append(time.perf_counter() - start)
-            return result
-
-        return call
-
-    with contextlib.ExitStack() as stack:
-        for owner, name in (
-            (_grid_noise.GridEvidence, "__init__"),
-            (_detection, "detected"),
-            (_inputs, "prepared_blur"),
-            (_channel.Channel, "signs"),
-        ):
-            stack.enter_context(mock.patch.object(owner, name, watched(getattr(owner, name))))
-        yield spent
-
-
-def time_to_look() -> None:
-    table, seen = Table("Clean case", "Whole call", "Looking", "Over the rest"), set()
-    for each in restoration_cases.cases(development=False):
-        if each.kind not in seen:
-            seen.add(each.kind)
-            js.deconvolve(each.data, each.psf)
-            with _stopwatch() as spent:
-                whole = timed(lambda each=each: js.deconvolve(each.data, each.psf))[1]  # type: ignore[misc]
-            table.add(
-                each.kind, duration(whole), duration(sum(spent)), f"{sum(spent) / (whole - sum(spent)):.2f}"
-            )
 
 
 def development() -> None:

@@ -63,7 +63,7 @@ def _smooth(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         (((places - rng.uniform(0.2, 0.8, len(shape))) / rng.uniform(0.06, 0.2, len(shape))) ** 2).sum(-1)
         for _ in range(rng.integers(2, 7))
     )
-    return sum(rng.uniform(0.3, 1) * np.exp(-each / 2) for each in squares)
+    return np.sum([rng.uniform(0.3, 1) * np.exp(-each / 2) for each in squares], axis=0)
 
 
 @functools.cache

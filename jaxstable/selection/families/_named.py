@@ -36,7 +36,7 @@ def _named(name: str, shape: tuple[int, ...], given: Settings) -> list[Family]:
     _arguments.require_choice("prior", name, NAMES)
     _arguments.require_choice("order", given.order or 1, ORDERS if name == "smooth" else _differences.ORDERS)
     ndim = len(shape)
-    edges = [Edges(ndim), *[Ramps(ndim)] * (ndim == 1 and given.order is None)]
+    edges: list[Family] = [Edges(ndim), *[Ramps(ndim)] * (ndim == 1 and given.order is None)]
     if name == "auto" and all(value is None for value in given):
         *fields, smooth = _smooth(shape, given)
         return [*fields, Texture(ndim), *edges, smooth, Spikes(ndim)]

@@ -55,7 +55,7 @@ def constant(contrasts: Contrasts) -> Fit:
 
 
 def least(contrasts: Contrasts, even: Fit) -> float:
-    """The least constant level that is not clearly worse than the best. Too large a one would erase detail."""
+    """The least level that is not clearly worse than the best. Too large a one would erase detail."""
     std = even.noise.std
     while (lower := _LOWER * std) > contrasts.floor:
         gains = contrasts.costs(lower**2) - even.costs
@@ -92,7 +92,7 @@ def _growing(contrasts: Contrasts, even: Fit, shape: Floats, law: Callable[[floa
 
 
 def of_photons(contrasts: Contrasts, even: Fit) -> Fit:
-    offset = seven_digits(np.quantile(contrasts.levels, _DARKEST))
+    offset = seven_digits(float(np.quantile(contrasts.levels, _DARKEST)))
 
     def law(dark: float, gain: float) -> Noise:
         return Noise(gain=three_digits(gain), offset=offset, read_noise=three_digits(dark**0.5))

@@ -15,7 +15,7 @@ from ._level import floor_of, scene_covariance
 from ._outliers import is_slight
 
 _NODES, _MOST, LEAST = 64, 600, 8  # in a patch; and how many patches are taken
-# Of the squared frequency, by which a scene's spectrum falls. Only a blur tells the first, of stars, from noise.
+# Of the squared frequency, by which a scene's spectrum falls. Only a blur tells stars, the first, from noise.
 _POWERS = (0, 1, 1.5, 3)
 _RATIOS = 2.0 ** np.arange(-4, 28)  # of its mean variance to the noise's
 _LONGEST = 6  # of its waves, in patches
@@ -34,7 +34,7 @@ def spread_over(channels: Floats) -> Floats:
     stride = max((len(channels) * math.prod(places) / _MOST) ** (1 / len(places)), sides[0] / 2)
     halves = [np.arange((n - 1) % stride / 2, n / 2, stride).astype(int) for n in places]
     starts = [np.union1d(half, n - 1 - half) for half, n in zip(halves, places, strict=True)]
-    values = windows[np.ix_(range(len(channels)), *starts)].reshape(-1, math.prod(sides))
+    values = windows[np.ix_(np.arange(len(channels)), *starts)].reshape(-1, math.prod(sides))
     return values[np.ptp(values, axis=1) > 0]
 
 

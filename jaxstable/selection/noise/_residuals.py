@@ -14,6 +14,7 @@ class Residuals:
     """The `Contrasts` of studentised residuals, at these levels of the signal."""
 
     degrees = 1
+    count: float
 
     def __init__(self, residuals: Floats, levels: Floats, floor: float) -> None:
         self.levels, self.count, self.floor, self._squares = levels, len(levels), floor, residuals**2

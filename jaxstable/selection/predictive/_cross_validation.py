@@ -105,9 +105,11 @@ class Trials:
     def _advanced(
         self, problems: list[Problem], runs: list[Run], rounds: int, steps: int, slack: float = 0
     ) -> list[Run]:
+        tolerance = slack * self.family.tolerance
+
         def job(problem: Problem, run: Run, rounds: int) -> Run:
-            options = {"round_steps": steps, "tolerance": slack * self.family.tolerance}
-            return jax.block_until_ready(_start.advance(problem, run, rounds, **options))
+            moved = _start.advance(problem, run, rounds, round_steps=steps, tolerance=tolerance)
+            return jax.block_until_ready(moved)
 
         if (structure := jax.tree.structure(runs[0])) not in self._compiled:  # or each thread would compile
             self._compiled.add(structure)
@@ -143,7 +145,7 @@ class Trials:
             known[key] = self._advanced(
                 problems, runs, plan.convex_rounds, round(_SHORTER * plan.round_steps)
             )
-        runs = known.pop(key, None) or self._from(problems, starts, plan.convex_rounds)
+        runs = known.pop(key) if key in known else self._from(problems, starts, plan.convex_rounds)
         self._openings = dict(list(known.items())[1 - _KEPT :]) | {key: runs}
         return runs
 

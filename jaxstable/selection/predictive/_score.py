@@ -75,7 +75,7 @@ def scored(withheld: Floats, seen: Floats, levels: Levels) -> Score:
     far, near = (max(robust_std(each), float(np.finfo(np.float32).eps)) for each in (withheld, seen))
     own, leverage = math.sqrt(far * near), max(1 - near / far, 0)
     ratio = (own / (level := float(np.clip(own, *levels)))) ** 2
-    # The second part is Mallows's: a fit follows the noise that withheld readings share with their neighbours.
+    # The second part is Mallows's: a fit follows the noise that a reading shares with its neighbours.
     mismatch = (ratio - 1 - math.log(ratio)) + leverage * max(1 - ratio, 0)
     # Only a reading that the fit has not seen may be far off.
     mismatch += float(np.mean(((seen / level) ** 2 - 3**2).clip(0)))

@@ -47,9 +47,7 @@ def tuned(score: Trials, moves: Sequence[Move], first: Settings, given: Settings
     moves = _open_moves(moves, given) or _open_moves(Family.moves, given)
 
     def at(place: np.ndarray) -> Settings:
-        scale, weight = (
-            math.prod(move[k] ** int(n) for move, n in zip(moves, place, strict=True)) for k in (0, 1)
-        )
+        scale, weight = np.prod(np.array([move[:2] for move in moves], float).T ** place, axis=1).tolist()
         found = first.times(weight)._replace(scale=first.scale * scale)
         return found if given.tv_weight is None else found._replace(tv_weight=first.tv_weight)
 
