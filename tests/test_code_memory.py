@@ -5,7 +5,7 @@ import pytest
 
 PROGRAM = """
 import jax, numpy as np
-from jaxstable import _code_memory
+from jaxstable.base import _code_memory
 
 def maps():
     return len(open("/proc/self/maps").readlines())

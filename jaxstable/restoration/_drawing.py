@@ -160,7 +160,7 @@ def _shares(choice: Choice, mode: Array, count: int) -> list[tuple[Candidate, in
 
 def drawn(choice: Choice, mode_under: Callable[[Family, Settings], Mode], asked: Request) -> Drawn:
     chosen = mode_under(choice.family, choice.settings)
-    like, devices = chosen.task.init, len(asked.devices or [None])
+    like, devices = chosen.task.init, 1 if asked.devices is None else np.size(asked.devices)
     with one_blas_thread(), jax.numpy_dtype_promotion("standard"):
         prior, sampler, caveats = _sampler(chosen.task, choice.family, choice.settings, asked)
         plan = _plan(sampler.name, asked, like.size)

@@ -8,13 +8,15 @@ import functools
 from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from ..base._preparation import replaced
 from ..linalg._cosine import CosineTransform
 from ..operators import _window
 from ..operators._window import CyclicBlur
 from . import _spectra
-from ._linearisation import Linearisation
+from ._linearisation import Linearisation, Structure
 from ._readings import Readings
 from ._system import AmongNodes, Pair, Quadratic
 
@@ -71,6 +73,19 @@ class Cosine(AmongNodes):
 
     def transposed_root(self, v: Array) -> Array:
         return self._root * self._cosines(v)
+
+
+def mirrored(data: Linearisation) -> Linearisation:
+    """A cyclic blur as one among cosines. A stiff prior would cling to the differences that wrap around."""
+    like, transfer = data.point, data.likelihood.forward.transfer
+    if transfer is None:
+        return replaced(data, structure=Structure.COSINE, spectrum=jnp.ones((), like.dtype))
+    gains = transfer.real**2 + transfer.imag**2
+    for axis, size in enumerate(like.shape):  # a cosine is the sum of two waves, or lies between such pairs
+        waves = np.add.outer([0, 1], np.arange(size)) // 2
+        waves = waves if axis == like.ndim - 1 else np.vstack([waves, -waves])
+        gains = jnp.take(gains, waves, axis).mean(axis)
+    return replaced(data, structure=Structure.COSINE, spectrum=gains)
 
 
 def on_cosines(data: Linearisation, prediction: Array) -> Callable[[Sequence[Quadratic]], Cosine | Readings]:

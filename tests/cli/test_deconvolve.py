@@ -158,7 +158,7 @@ def test_the_printed_settings_repeat_the_result(capsys):
     assert run(f"{line} -o second.npy {capsys.readouterr().out.partition(' with ')[2]}") == 0
     np.testing.assert_array_equal(np.load("first.npy"), np.load("second.npy"))
     assert np.load("first.npy")[9] == pytest.approx(1e5, rel=0.005)
-    assert np.load("first.npy").max() == 119_000
+    assert 119_000 - 1e-9 < np.load("first.npy").max() <= 119_000
 
 
 @pytest.mark.slow

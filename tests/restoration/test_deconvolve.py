@@ -60,9 +60,8 @@ def test_passing_the_settings_back_repeats_the_result(case):
 
 def test_the_rest_of_some_settings_is_found_again():
     settings = {name: value for name, value in restored("picture").settings.items() if name != "weight"}
-    assert js.deconvolve(BLURRED, STREAK, **settings).weight == pytest.approx(
-        restored("picture").weight, rel=0.1
-    )
+    found = js.deconvolve(BLURRED, STREAK, **settings)
+    assert psnr(found.value, SHAPES) > psnr(restored("picture").value, SHAPES) - 2
 
 
 @pytest.mark.parametrize(

@@ -173,7 +173,7 @@ def test_the_evidence_ranks_three_widths_of_a_blur():
 def test_the_candidates_print_as_a_table():
     result = js.deconvolve(STEPS[::4] + 0.05 * normal(50))
     head, first, *others = str(result.candidates).splitlines()
-    assert head.split() == ["prior", "noise", "log_evidence", "probability"]
+    assert head.split() == ["prior", "noise", "score", "probability"]
     assert first.split()[:3] == ["steps", "constant", f"{result.log_evidence:.1f}"]
     assert len(others) == len(result.candidates) - 1 > 2
     assert sum(row.probability for row in result.candidates) == pytest.approx(1)

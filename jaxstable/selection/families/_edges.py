@@ -1,5 +1,7 @@
 """The stable difference priors that favour no direction, and no level."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,9 +11,10 @@ from ...model._difference import DifferencePrior
 from ...model._tempered import Tempered
 from ...model._term import Prior, Term
 from ...solvers._line_search import Bounds
-from ...solvers.start._problem import sizes
+from ...solvers.start._problem import Problem, sizes
 from ._family import Family, Move, Settings, in_closed_form
 
+HEAVY, _HEAVY_KNEE = 0.3, 1 / 128  # its alpha keeps edges and corners best; of the contrast
 _PULL = 2.5  # over the slope at an edge
 
 
@@ -33,6 +36,14 @@ class Edges(Family):
         # it breaks up into false edges, which no reading shows.
         if ndim > 1:
             self.moves = (Move(scale=2, allowed=range(-4, 5)), Move(weight=2, allowed=range(13)))
+
+    def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
+        """For a picture's first differences, with the alpha under which any given scale is the more usual."""
+        usual, contrast = super().first(given, problem, u, variance), float(problem.contrast)
+        if self.ndim == 1 or usual.order > 1 or given.alpha or type(self) is not Edges:
+            return usual
+        heavy = self.at_knee(given._replace(alpha=HEAVY), _HEAVY_KNEE * contrast, contrast, variance)
+        return min(heavy, usual, key=lambda each: abs(math.log(self.knee(each) / contrast / _HEAVY_KNEE)))
 
     def prior(self, settings: Settings) -> Prior:
         is_zero = not _arguments.is_traced(settings.tv_weight) and not settings.tv_weight

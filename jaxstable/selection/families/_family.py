@@ -21,7 +21,7 @@ from ...solvers.start._problem import USUAL_SLOPE, Problem
 _LOG_LENGTHS = np.linspace(-6, 45, 1021)  # over the width of the density's peak
 _GAUSSIAN_KNEE = 3.0  # a Gaussian has none; this stand-in is near that of alpha = 1.7
 _EDGE = 1 / 8  # of the contrast
-_KNEE, _SIGNAL_KNEE = 1 / 64, 1 / 256  # likewise; the search begins there
+KNEE, _SIGNAL_KNEE = 1 / 64, 1 / 256  # likewise; the search begins there
 
 
 class Settings(NamedTuple):
@@ -64,7 +64,7 @@ class Outlook(NamedTuple):
     @property
     def is_flat(self) -> bool:
         """Data that ask for so narrow a knee are of flat pieces."""
-        return self.knee < _KNEE / 3
+        return self.knee < KNEE / 6
 
 
 class Curve(NamedTuple):
@@ -161,7 +161,7 @@ class Family(abc.ABC):
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
         """Where the search begins. `u` is a rough estimate, and `variance` the noise's over the problem's."""
         contrast = float(problem.contrast)
-        return self.at_knee(given, (_SIGNAL_KNEE if self.ndim == 1 else _KNEE) * contrast, contrast, variance)
+        return self.at_knee(given, (_SIGNAL_KNEE if self.ndim == 1 else KNEE) * contrast, contrast, variance)
 
     def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
         """Whether it is worth a compilation, by what the prior for `edges` has shown."""
@@ -178,10 +178,6 @@ class Family(abc.ABC):
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         """With the moves that are left to make."""
         return settings, self.moves
-
-    def before(self, settings: Settings) -> Settings:
-        """Those of the family that it refines, if that is its guide."""
-        return settings
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple["Family", Settings]:
         """The family whose posterior gives the error bars."""

@@ -15,12 +15,13 @@ from ...model._potential import WelschPotential
 from ...model._term import Prior, Sum, Term
 from ...solvers.start._problem import Problem
 from ...spaces._differences import differences
-from ._edges import Edges
-from ._family import Family, Move, Outlook, Settings
+from ._edges import HEAVY, Edges
+from ._family import KNEE, Family, Move, Outlook, Settings
 
 _GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
-_LENGTH, _LONGEST = 1 / 20, 12  # within which curvature costs more than slope: of the mean side, and in nodes
-_FEW_EDGES = 1 / 40  # of the contrast; a photograph has a wider knee
+_LENGTH, _LONGEST = 1 / 20, 8  # within which curvature costs more than slope: of the mean side, and in nodes
+_FEW_EDGES = 1 / 80  # of the contrast; a photograph has a wider knee
+_WIDER, _AS_STEEP = 4, 2.5  # the knee, than that of the guide; and the guide's weight over its own
 _LEAST_JUMP = 1 / 16  # of the mode's range
 
 
@@ -59,14 +60,10 @@ class Plate(Edges):
         return super().terms(settings, like) + self._plate(settings)._terms(like)
 
     def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
-        return super().terms(self.before(settings), problem.data.point)
-
-    def before(self, settings: Settings) -> Settings:
         """A narrow knee makes the edges sharp. A wider one then melts the faint ones that are terraces."""
-        return settings._replace(scale=settings.scale / 2)
-
-    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
-        return not edges.is_flat
+        scale = self.knee(settings) / _WIDER / self.curve(HEAVY).knee
+        sharp = settings._replace(alpha=HEAVY, scale=scale, weight=settings.weight * _AS_STEEP)
+        return super().terms(sharp, problem.data.point)
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
@@ -76,7 +73,13 @@ class Plate(Edges):
         return edges.knee < _FEW_EDGES
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
-        return settings._replace(scale=2 * settings.scale), (Move(scale=2, allowed=range(-1, 3)),)
+        contrast, plain = float(problem.contrast), settings._replace(tv_weight=settings.tv_weight and 0.0)
+        # Total variation would leave the edges soft, and the plate would then melt them.
+        weight = settings.weight * self.slope(settings, contrast) / self.slope(plain, contrast) / _AS_STEEP
+        first = plain._replace(
+            alpha=1.0, scale=min(_WIDER * self.knee(settings), KNEE * contrast), weight=weight
+        )
+        return first, (Move(scale=2, allowed=range(-1, 3)),)
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """No chain could move an edge through the plate."""

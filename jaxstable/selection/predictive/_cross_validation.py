@@ -98,7 +98,6 @@ class Trials:
         self.folds, self.scores = list(folds), dict[Settings, Score]()
         self.last: list[Run] = []  # the last fits
         self._settings: Settings | None = None  # of those
-        self.parent: Trials | None = None  # whose fits are at the modes under this family's guide
         self._openings: dict[int, list[Run]] = {}
         self._compiled: set[Hashable] = set()
 
@@ -124,12 +123,9 @@ class Trials:
         runs = [_start.begin(problem, *start) for problem, start in zip(problems, starts, strict=True)]
         return self._advanced(problems, runs, rounds, _start.plan(problems[0]).round_steps, slack)
 
-    def _guided(self, problems: list[Problem], guide: tuple[Term, ...], settings: Settings) -> list[Run]:
-        if self.parent:
-            runs = self.parent.fits(self.family.before(settings))
-        else:
-            guided = [problem._replace(terms=guide) for problem in problems]
-            runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
+    def _guided(self, problems: list[Problem], guide: tuple[Term, ...]) -> list[Run]:
+        guided = [problem._replace(terms=guide) for problem in problems]
+        runs = self._from(guided, [fold.start for fold in self.folds], _start.plan(guided[0]).rounds)
         return list(map(_start.handed_over, problems, runs))
 
     def _convex(self, problems: list[Problem], settings: Settings) -> list[Run]:
@@ -169,7 +165,7 @@ class Trials:
             self.last = self._from(problems, starts, _MOST_ROUNDS, 1)
         else:
             if guide := self.family.guide(own, problems[0]):
-                runs = self._guided(problems, guide, settings)
+                runs = self._guided(problems, guide)
             else:
                 runs = self._convex(problems, own)
             if plan.rounds * plan.round_steps < _FEW_STEPS:  # those may be too few, and all are needed

@@ -129,7 +129,6 @@ def entries(
         is_beaten = any(found[root].score.beats(parent.score) for root in (usual, *others))
         if family.is_plausible(problem, outlook) and (not is_beaten or family.may_overtake(outlook)):
             first, moves = family.after(parent.settings, problem)
-            trials_of(family).parent = trials_of(parent.family)
             enter(family, first)
             tune(family, moves, parent.score)
     return [found[family] for family in families if family in found]

@@ -7,6 +7,8 @@ from jax import Array
 
 from ...linalg._conjugate_gradients import dot
 from ...system._back_ends import systems
+from ...system._linearisation import Structure
+from ...system._spectral import mirrored
 from ...system._system import Pair, Quadratic, prior_product
 from ._problem import Problem, Run
 
@@ -27,13 +29,15 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     zero = jnp.zeros((), problem.data.point.dtype)
     priors = [Quadratic(term.operator, term._precision(zero)) for term in problem.terms]
 
+    data = mirrored(problem.data) if problem.data.structure is Structure.FOURIER else problem.data
+
     def one_round(run: Run, steps: Array) -> Run:
-        data = problem.data
         right = Pair(data.slope(run.prediction), -prior_product(priors, run.u))
         move = systems(data, run.prediction)(priors).solve(right, steps).x
-        converged = ~(dot(move, right) / 2 > tolerance * run.u.size)
+        u = run.u + move.nodes
+        gain = dot(move._replace(nodes=u - run.u), right) / 2  # without what rounding takes back
         return run._replace(
-            u=run.u + move.nodes, prediction=run.prediction + move.readings, converged=converged
+            u=u, prediction=run.prediction + move.readings, converged=~(gain > tolerance * u.size)
         )
 
     return one_round
