@@ -15,9 +15,10 @@ import jax.extend.core
 # JAX 0.10 moved what is used here.
 core: Any = jax.extend.core if hasattr(jax.extend.core, "jaxprs_in_params") else jax.core
 
+# The older generator compiles in half the time. Its code is as fast, except where it gathers much.
+FEWER_KERNELS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 # With these, code compiles in about a third of the time, and runs two to six times slower.
-_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,  # the older generator makes fewer kernels
+_OPTIONS = FEWER_KERNELS | {
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
@@ -55,8 +56,10 @@ def is_small(function: Callable[[], Any]) -> bool:
     return all(map(holds_for, jax.make_jaxpr(function)().eqns))
 
 
-def jit(function: Callable[..., Any], *, is_brief: Callable[..., bool]) -> Callable[..., Any]:
-    """`eqx.filter_jit`, with those options for a run that is too short to be worth optimising.
+def jit(
+    function: Callable[..., Any], *, is_brief: Callable[..., bool], options: dict[str, Any] = _OPTIONS
+) -> Callable[..., Any]:
+    """`eqx.filter_jit`, with the `options` for a run that is too short to be worth optimising.
 
     `is_brief` tells that. It is traced with the same arguments.
     """
@@ -64,7 +67,7 @@ def jit(function: Callable[..., Any], *, is_brief: Callable[..., bool]) -> Calla
 
     @functools.cache
     def unoptimised() -> Callable[..., Any]:
-        known = {name: value for name, value in _OPTIONS.items() if _is_known(name, value)}
+        known = {name: value for name, value in options.items() if _is_known(name, value)}
         return eqx.filter_jit(function, compiler_options=known)  # type: ignore[call-overload]
 
     def compiled(*arguments: Any) -> Any:

@@ -58,13 +58,8 @@ class Move(NamedTuple):
 class Outlook(NamedTuple):
     """Of the best prior for edges."""
 
-    knee: float  # over the contrast
+    is_flat: bool  # whether it asks for a narrower knee than usual, and beats the fields
     estimates: list[Floats]
-
-    @property
-    def is_flat(self) -> bool:
-        """Data that ask for so narrow a knee are of flat pieces."""
-        return self.knee < KNEE / 6
 
 
 class Curve(NamedTuple):
@@ -169,10 +164,6 @@ class Family(abc.ABC):
 
     def refines(self, other: "Family") -> bool:
         """If so, it is tried only where the other does well, and begins `after` its settings."""
-        return False
-
-    def may_overtake(self, edges: Outlook) -> bool:
-        """Whether it is worth a trial even where the one that it refines is beaten."""
         return False
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:

@@ -16,11 +16,10 @@ from ...model._term import Prior, Sum, Term
 from ...solvers.start._problem import Problem
 from ...spaces._differences import differences
 from ._edges import HEAVY, Edges
-from ._family import KNEE, Family, Move, Outlook, Settings
+from ._family import KNEE, Family, Move, Settings
 
 _GUIDE_SCALE, _GUIDE_WEIGHTS = 1 / 64, {1: 2.0, 2: 0.3, 3: 0.1}  # of the contrast; by the number of axes
 _LENGTH, _LONGEST = 1 / 20, 8  # within which curvature costs more than slope: of the mean side, and in nodes
-_FEW_EDGES = 1 / 80  # of the contrast; a photograph has a wider knee
 _WIDER, _AS_STEEP = 4, 2.5  # the knee, than that of the guide; and the guide's weight over its own
 _LEAST_JUMP = 1 / 16  # of the mode's range
 
@@ -67,10 +66,6 @@ class Plate(Edges):
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
-
-    def may_overtake(self, edges: Outlook) -> bool:
-        """A narrow knee shows that the edges are few, and it draws the slopes between them as terraces."""
-        return edges.knee < _FEW_EDGES
 
     def after(self, settings: Settings, problem: Problem) -> tuple[Settings, Sequence[Move]]:
         contrast, plain = float(problem.contrast), settings._replace(tv_weight=settings.tv_weight and 0.0)

@@ -4,14 +4,12 @@ Each step is taken by the rule of one standard error: what is simpler or smoothe
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base._rounding import seven_digits
-from ...base._threads import in_parallel
 from ..families._edges import Edges
 from ..families._family import Family, Move, Outlook, Settings
 from ._cross_validation import Trials
@@ -99,38 +97,36 @@ def entries(
     parents = {family: [other for other in families if family.refines(other)] for family in families}
     roots, found = [family for family in families if not parents[family]], dict[Family, Entry]()
 
-    def enter(family: Family, settings: Settings) -> None:
-        found[family] = Entry(family, settings, trials_of(family)(settings))
-
-    def begin(family: Family) -> None:
+    def first_of(family: Family) -> Settings:
         problem, (u, _), *_ = trials_of(family).folds[0]
         first = family.first(given, problem, u, variance)
         if is_open and type(family) is Edges and given.weight is None and given.tv_weight is None:
-            first = _with_total_variation(trials_of(family), first, float(problem.contrast))
-        enter(family, first)
+            return _with_total_variation(trials_of(family), first, float(problem.contrast))
+        return first
 
-    def tune(family: Family, moves: Sequence[Move], rival: Score | None = None) -> None:
-        if not (family.is_costly and rival) or found[family].score.beats(rival):
-            enter(family, tuned(trials_of(family), moves, found[family].settings, given))
+    def enter(family: Family, first: Settings, moves: Sequence[Move], rival: Entry | None) -> None:
+        trials = trials_of(family)
+        is_hopeless = family.is_costly and rival and not trials(first).beats(rival.score)
+        best = first if is_hopeless else tuned(trials, moves, first, given)
+        found[family] = Entry(family, best, trials(best))
 
     # The prior for edges goes first, since it shows which of the others have a chance.
-    begin(usual := next((family for family in roots if type(family) is Edges), roots[0]))
-    problem = trials_of(usual).folds[0].problem
-    tune(usual, usual.moves)
-    knee = usual.knee(found[usual].settings) / float(problem.contrast) if type(usual) is Edges else math.inf
-    outlook = Outlook(knee, [np.asarray(run.u) for run in trials_of(usual).last])
-    others = [family for family in roots if family is not usual and family.is_plausible(problem, outlook)]
-    in_parallel([functools.partial(begin, family) for family in others])  # so that they compile side by side
-    for family in others:
-        tune(family, family.moves, found[usual].score)
+    usual = next((family for family in roots if type(family) is Edges), roots[0])
+    enter(usual, first := first_of(usual), usual.moves, None)
+    edges, problem = found[usual], trials_of(usual).folds[0].problem
+    outlook = Outlook(
+        edges.settings.scale < first.scale, [np.asarray(run.u) for run in trials_of(usual).last]
+    )
+    for family in roots:
+        if family is not usual and family.is_plausible(problem, outlook):
+            enter(family, first_of(family), family.moves, edges)
+            if family.is_gaussian and not edges.score.beats(found[family].score):
+                outlook = outlook._replace(is_flat=False)
+    rivals = list(found.values())
     for family in families:
-        if (parent := next((found[each] for each in parents[family] if each in found), None)) is None:
-            continue
-        is_beaten = any(found[root].score.beats(parent.score) for root in (usual, *others))
-        if family.is_plausible(problem, outlook) and (not is_beaten or family.may_overtake(outlook)):
-            first, moves = family.after(parent.settings, problem)
-            enter(family, first)
-            tune(family, moves, parent.score)
+        parent = next((found[each] for each in parents[family] if each in found), None)
+        if parent and all(each.score.lead(parent.score) <= max(each.family.margin, 1) for each in rivals):
+            enter(family, *family.after(parent.settings, problem), parent)
     return [found[family] for family in families if family in found]
 
 

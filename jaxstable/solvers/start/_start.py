@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...base import _compilation
 from ...linalg._bounds import inside
 from ...spaces._differences import differences
 from ...system._back_ends import systems
@@ -113,7 +114,12 @@ def _advanced(fixed: tuple[Problem, Limits], run: Run) -> Run:
     return lax.while_loop(goes_on, counted, run)
 
 
-_advance, _advance_in_place = eqx.filter_jit(_advanced), eqx.filter_jit(_advanced, donate="all-except-first")
+_advance_in_place = eqx.filter_jit(_advanced, donate="all-except-first")
+_advance = _compilation.jit(
+    _advanced,
+    is_brief=lambda fixed, _: fixed[0].data.structure is Structure.FOURIER,
+    options=_compilation.FEWER_KERNELS,
+)
 
 
 def _array(value: Any, dtype: Any) -> Any:
