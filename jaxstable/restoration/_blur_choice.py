@@ -31,7 +31,7 @@ _LEVEL_ERROR = 1.1  # by which the noise may exceed its estimate
 _BLUR_ERROR = 0.1  # of what the blur does to the data
 
 
-class Plan(NamedTuple):
+class Selection(NamedTuple):
     noise: Noise
     choice: Choice
     factor: float = 1.0  # by which errors of the model raised the noise level
@@ -103,7 +103,7 @@ def planned(
     finds_background: bool,
     seed: int | None,
     progress: bool,
-) -> Plan:
+) -> Selection:
     """`values` are channels that vary. Spikes stand on a background, or else on zero."""
     is_stated = bool(stated.std) or closed(stated)._grows()
     is_whole = not families[0].wanted(given)
@@ -111,7 +111,7 @@ def planned(
         stated = replaced(stated, outliers=False)  # unblurred, they look alike
     noise, factor, is_known, left_out = _noise(values, blur, kind, stated, not (is_whole and is_stated))
     if is_whole:
-        return Plan(noise, Choice(families[0], families[0].defaults.with_given(given)), factor, left_out)
+        return Selection(noise, Choice(families[0], families[0].defaults.with_given(given)), factor, left_out)
     excerpts = _parts.parts_to_search(channels(values, blur, bounds, noise))
     levels = Levels(1.0, 1.0 if is_stated else _most_level(excerpts)) if is_known else Levels()
 
@@ -138,12 +138,12 @@ def planned(
         )
     choice = choice.in_units(1 / unit)
     choice = choice._replace(settings=choice.settings.with_given(given))
-    return Plan(noise._times(level), choice, factor * level, left_out)
+    return Selection(noise._times(level), choice, factor * level, left_out)
 
 
 def for_any_prior(
-    plan_for: Callable[[Sequence[Family], Settings], Plan], families: Sequence[Family], given: Settings
-) -> Plan:
+    plan_for: Callable[[Sequence[Family], Settings], Selection], families: Sequence[Family], given: Settings
+) -> Selection:
     """A prior without terms has no quick fits. So it stays as it is, and that for edges shows the noise."""
     if families[0].has_terms:
         return plan_for(families, given)

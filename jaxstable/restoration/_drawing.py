@@ -18,7 +18,7 @@ from ..model._likelihood import GaussianLikelihood
 from ..model._noise import DARK
 from ..model._posterior import Posterior
 from ..sampling import _batches, _choice, _devices
-from ..sampling._chains import Plan, Sampler
+from ..sampling._chains import Chains, Sampler
 from ..sampling._hamiltonian import Hamiltonian
 from ..sampling._inferred import Inferred
 from ..selection.families._family import Family, Settings
@@ -76,15 +76,15 @@ def _together(sampler: Sampler) -> int:
     return _TOGETHER if isinstance(sampler, Hamiltonian) and sampler.is_vectorised else 1
 
 
-def _plan(name: str, asked: Request, nodes: int) -> Plan:
+def _plan(name: str, asked: Request, nodes: int) -> Chains:
     (chains, draws, warmup), mesh = _RUNS[name], _devices.mesh_of(asked.devices, 0)
     if name == "gibbs":
         draws = min(draws, max(_GIBBS_VALUES // nodes // 2 * 2, _LEAST_GIBBS_DRAWS))
     size = 1 if mesh is None else mesh.size
-    return Plan(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
+    return Chains(int(asked.chains or -(-chains // size) * size), draws, warmup, True, False, mesh)
 
 
-def _add_chains(tally: Tally, sampler: Sampler, mode: Mode, plan: Plan, asked: Request) -> None:
+def _add_chains(tally: Tally, sampler: Sampler, mode: Mode, plan: Chains, asked: Request) -> None:
     like = mode.task.init
     chains = _batches.each_chain(sampler, asked.key, plan, like.dtype, _together(sampler))
     for chain in tqdm(chains, "Drawing", plan.chains, unit="chain", disable=not asked.progress):

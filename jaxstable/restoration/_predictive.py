@@ -24,7 +24,7 @@ from ..selection.predictive._choice import Choice
 from ..solvers._driver import Estimate, Task, estimate, predicted
 from ..solvers._minimise import Status
 from . import _blur_choice, _checks, _diagnosis, _drawing, _findings, _probing
-from ._blur_choice import Plan
+from ._blur_choice import Selection
 from ._findings import Findings
 from ._psf import Blur
 from ._resolution import resolution
@@ -45,7 +45,7 @@ class Job(NamedTuple):
     progress: bool
 
 
-def _as_blur(task: Task, job: Job) -> Plan | None:
+def _as_blur(task: Task, job: Job) -> Selection | None:
     bounds, data = jax.device_get(task.bounds) or (-np.inf, np.inf), np.asarray(task.likelihood.data, float)
     by_node = any(map(np.ndim, (*bounds, job.noise.std))) or any(
         isinstance(each, Own) for each in job.families
@@ -67,25 +67,25 @@ def _as_blur(task: Task, job: Job) -> Plan | None:
     return plan._replace(choice=choice._replace(settings=choice.settings.with_given(job.given)))
 
 
-def planned(task: Task, job: Job) -> Plan:
+def planned(task: Task, job: Job) -> Selection:
     """`task` has Gaussian noise."""
 
-    def plan_for(families: Sequence[Family], given: Settings) -> Plan:
+    def plan_for(families: Sequence[Family], given: Settings) -> Selection:
         own = job._replace(families=families, given=given)
         if plan := _as_blur(task, own):
             return plan
         with _choice.progress_bar(job.progress) as bar:
             noise, choice, left_out = _model.choose(task, job.kind, job.noise, families, given, job.seed, bar)
-        return Plan(noise, choice, 1.0, left_out)
+        return Selection(noise, choice, 1.0, left_out)
 
     with one_blas_thread():
         return _blur_choice.for_any_prior(plan_for, job.families, job.given)
 
 
-def as_given(task: Task, job: Job) -> Plan:
+def as_given(task: Task, job: Job) -> Selection:
     """If nothing is left to choose."""
     noise = _noise_choice.of_kind(job.kind, job.noise, job.noise, task.likelihood.data)
-    return Plan(noise, Choice(job.families[0], job.families[0].defaults.with_given(job.given)))
+    return Selection(noise, Choice(job.families[0], job.families[0].defaults.with_given(job.given)))
 
 
 def _complaints(task: Task, job: Job, noise: Noise, mode: Array, factor: float) -> list[str]:

@@ -11,12 +11,12 @@ from jax import Array
 
 from ..base._threads import cores, in_parallel
 from . import _chains
-from ._chains import Plan, Sampler
+from ._chains import Chains, Sampler
 
 _MOST_THREADS = 16
 
 
-def each_chain(sampler: Sampler, key: Array, plan: Plan, dtype: Any, together: int) -> Iterator[np.ndarray]:
+def each_chain(sampler: Sampler, key: Array, plan: Chains, dtype: Any, together: int) -> Iterator[np.ndarray]:
     """Its draws, with the unknowns as one vector. Up to so many run `together` on a core or a device."""
     devices = 1 if plan.mesh is None else plan.mesh.size
     size = devices * math.gcd(plan.chains // devices, together)

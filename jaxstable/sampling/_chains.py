@@ -63,7 +63,7 @@ class Record(NamedTuple):
     divergences: Array  # for each kept draw, since the last that was kept
 
 
-class Plan(NamedTuple):
+class Chains(NamedTuple):
     chains: int
     draws: int
     warmup: int
@@ -72,7 +72,7 @@ class Plan(NamedTuple):
     mesh: Mesh | None
 
 
-def _blank_record(draw: Draw, plan: Plan, dtype: Any) -> Record:
+def _blank_record(draw: Draw, plan: Chains, dtype: Any) -> Record:
     x, thinned = ravel_pytree(draw.unknowns)[0], max(_THINNED, _LEAST_THINNED // plan.chains)
     slots = plan.draws if plan.keep_draws else min(thinned, plan.draws)
     return Record(
@@ -100,7 +100,7 @@ def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
 
 
 @eqx.filter_jit
-def _begin(sampler: Sampler, keys: Array, plan: Plan, dtype: Any) -> Any:
+def _begin(sampler: Sampler, keys: Array, plan: Chains, dtype: Any) -> Any:
     def begin(sampler: Sampler, key: Array) -> tuple[Any, Any, Record]:
         for_start, for_steps = jax.random.split(key)
         state = sampler.start(for_start)
@@ -134,7 +134,7 @@ def _advance(given: Any, chains: Any, mesh: Mesh | None) -> Any:
     return _devices.on_each_share(mesh, _steps, given, chains)
 
 
-def run(sampler: Sampler, keys: Array, plan: Plan, dtype: Any) -> tuple[Record, Any]:
+def run(sampler: Sampler, keys: Array, plan: Chains, dtype: Any) -> tuple[Record, Any]:
     """The records of a chain for each key, and the shapes of the unknowns.
 
     Outside `jit` it returns to Python often, for the progress bar and Ctrl-C. That changes no draw.

@@ -15,7 +15,7 @@ from ..base._warnings import ConvergenceWarning
 from ..model._posterior import LogDensity, require_log_prob
 from ..solvers import _coordinates
 from . import _chains, _choice, _devices, _summaries
-from ._chains import Plan
+from ._chains import Chains
 from ._inferred import Infer, Inferred
 from ._samples import PosteriorSamples
 
@@ -121,7 +121,7 @@ def sample_posterior(
 
     def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
         steps = _WARMUP[chosen.name] if warmup is None else int(warmup)
-        plan = Plan(int(chains), int(draws), steps, bool(keep_draws), progress, mesh)
+        plan = Chains(int(chains), int(draws), steps, bool(keep_draws), progress, mesh)
         found = _chains.run(chosen, jax.random.split(key, plan.chains), plan, dtype)
         return _summaries.summarised(*found, chosen.name, plan.draws)
 

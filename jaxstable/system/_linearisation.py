@@ -83,7 +83,7 @@ class Linearisation(eqx.Module):
     matrix: Array | None = None  # J, if it is stored
     spectrum: Array | None = None  # along each cosine: J'WJ at a mean W of 1, or the prior's part of `gram`
     gram: Array | None = None  # J inverse(the prior's system at unit precision) J'
-    leniency: Array | None = None  # the share of each residual that its precision overlooks
+    discount: Array | None = None  # the share of each residual that its precision overlooks
 
     def products(self) -> tuple[Linear, Linear]:
         """With J, and with its transpose."""
@@ -101,11 +101,11 @@ class Linearisation(eqx.Module):
 
     def precision(self, prediction: Array) -> Array:
         """W, for each reading."""
-        if self.leniency is not None:
-            prediction = prediction + self.leniency * self.likelihood._residual(prediction)
+        if self.discount is not None:
+            prediction = prediction + self.discount * self.likelihood._residual(prediction)
         return self.temper * self.likelihood._precision(prediction)
 
-    def lenient(self, prediction: Array) -> "Linearisation":
+    def discounted(self, prediction: Array) -> "Linearisation":
         """While a fit is still far from most readings, these must not count as outliers."""
         if not isinstance(self.likelihood, Likelihood) or self.likelihood._is_quadratic():
             return self
@@ -114,7 +114,7 @@ class Linearisation(eqx.Module):
         )
         sound = jnp.nanquantile(sizes.ravel()[:: sizes.size // _SAMPLE | 1], _QUARTILE)
         usual = _USUAL_SQUARE * self.likelihood._typical_variance().astype(sound.dtype)
-        return replaced(self, leniency=jnp.where(sound > usual, 1 - jnp.sqrt(usual / sound), 0))
+        return replaced(self, discount=jnp.where(sound > usual, 1 - jnp.sqrt(usual / sound), 0))
 
     def weigher(self, prediction: Array) -> Linear:
         """The product with W."""

@@ -18,7 +18,7 @@ def autoregression(correlation, seed=0, draws=2000):
 def recorded(draws):
     """The last 50 draws, backwards, stand in for a warm-up."""
     chains, count, _ = draws.shape
-    plan = _chains.Plan(chains, count, 50, False, False, None)
+    plan = _chains.Chains(chains, count, 50, False, False, None)
 
     def of_chain(own):
         def note(record, given):

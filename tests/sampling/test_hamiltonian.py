@@ -11,7 +11,7 @@ import jaxstable as js
 from jaxstable.model._potential import CauchyPotential
 from jaxstable.operators import _window
 from jaxstable.sampling._batches import each_chain
-from jaxstable.sampling._chains import Plan
+from jaxstable.sampling._chains import Chains
 from jaxstable.sampling._hamiltonian import Hamiltonian
 from jaxstable.system._linearisation import Structure, linearise
 
@@ -23,7 +23,7 @@ SENSING = RNG.normal(size=(10, 48))
 def draws_of(likelihood, prior, start, count):
     terms = prior._terms(start)
     data = linearise(likelihood, tuple(term.operator for term in terms), start, None)
-    sampler, plan = Hamiltonian(data, terms, None, jnp.ones(())), Plan(1, count, 10, True, False, None)
+    sampler, plan = Hamiltonian(data, terms, None, jnp.ones(())), Chains(1, count, 10, True, False, None)
     return next(each_chain(sampler, jax.random.key(0), plan, start.dtype, 1)), data.structure
 
 

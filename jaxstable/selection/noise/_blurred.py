@@ -35,7 +35,7 @@ def outliers(channels: Floats, psf: Floats | None, noise: Noise | None = None) -
 
 
 def _as_white(
-    channels: Floats, values: Floats, psf: Floats | None, even: _laws.Fit
+    channels: Floats, values: Floats, psf: Floats | None, even: _laws.FittedLaw
 ) -> tuple[float, float] | None:
     """The level of any correlated noise, and its factor. Without a blur, it cannot be told from the scene."""
     found = None

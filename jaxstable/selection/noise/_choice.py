@@ -9,7 +9,7 @@ from ...base._types import Floats
 from ...model._likelihood import require_counts
 from ...model._noise import COUNTS, Noise, closed
 from . import _laws, _saturation
-from ._laws import Contrasts, Fit
+from ._laws import Contrasts, FittedLaw
 
 _HARMFUL_RATIO = 8.0  # of the variances in bright and in dark parts
 _HARMFUL_SHARE = 0.002  # of the readings, which are clipped
@@ -25,7 +25,7 @@ def as_counts(readings: Floats) -> Iterator[Noise]:
         yield Noise(gain=step, offset=least, read_noise=0.0)
 
 
-def law(contrasts: Contrasts, even: Fit, readings: Floats, given: Noise, *, is_counted: bool) -> Noise:
+def law(contrasts: Contrasts, even: FittedLaw, readings: Floats, given: Noise, *, is_counted: bool) -> Noise:
     """The simplest that no other beats: a constant variance, that of counts, or one that was fitted."""
     laws = [_laws.of_photons(contrasts, even)]
     if not is_counted:

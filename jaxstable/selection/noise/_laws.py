@@ -30,19 +30,19 @@ class Contrasts(Protocol):
         """Minus the logarithm of each sample's density."""
 
 
-class Fit(NamedTuple):
+class FittedLaw(NamedTuple):
     noise: Noise
     costs: Floats
     parameters: int
 
-    def beats(self, other: "Fit", contrasts: Contrasts) -> bool:
+    def beats(self, other: "FittedLaw", contrasts: Contrasts) -> bool:
         """By Vuong's test (1989) with Schwarz's correction, which a few odd samples cannot sway."""
         gains, count = other.costs - self.costs - _HARMLESS * contrasts.degrees, contrasts.count
         gain = count * gains.mean() - (self.parameters - other.parameters) * np.log(count) / 2
         return bool(gain > _DECISIVE * gains.std() * count**0.5)
 
 
-def constant(contrasts: Contrasts) -> Fit:
+def constant(contrasts: Contrasts) -> FittedLaw:
     def std(x: float) -> float:
         return contrasts.std * np.exp(x / 2)
 
@@ -51,10 +51,10 @@ def constant(contrasts: Contrasts) -> Fit:
         lambda x: contrasts.costs(std(x) ** 2).mean(), bounds=ends, options={"xatol": _PRECISION}
     )
     level = max(contrasts.floor * three_digits(std(found.x) / contrasts.floor), contrasts.floor)
-    return Fit(Noise(level), contrasts.costs(std(found.x) ** 2), 1)
+    return FittedLaw(Noise(level), contrasts.costs(std(found.x) ** 2), 1)
 
 
-def least(contrasts: Contrasts, even: Fit) -> float:
+def least(contrasts: Contrasts, even: FittedLaw) -> float:
     """The least level that is not clearly worse than the best. Too large a one would erase detail."""
     std = even.noise.std
     while (lower := _LOWER * std) > contrasts.floor:
@@ -65,11 +65,13 @@ def least(contrasts: Contrasts, even: Fit) -> float:
     return std
 
 
-def fixed(contrasts: Contrasts, noise: Noise) -> Fit:
-    return Fit(noise, contrasts.costs(noise._law(contrasts.levels) + contrasts.floor**2), 0)
+def fixed(contrasts: Contrasts, noise: Noise) -> FittedLaw:
+    return FittedLaw(noise, contrasts.costs(noise._law(contrasts.levels) + contrasts.floor**2), 0)
 
 
-def _growing(contrasts: Contrasts, even: Fit, shape: Floats, law: Callable[[float, float], Noise]) -> Fit:
+def _growing(
+    contrasts: Contrasts, even: FittedLaw, shape: Floats, law: Callable[[float, float], Noise]
+) -> FittedLaw:
     """`law` makes the noise whose variance is its first argument, plus its second times the `shape`."""
     if not (np.isfinite(shape).all() and np.ptp(shape) > 0):
         return even
@@ -88,10 +90,10 @@ def _growing(contrasts: Contrasts, even: Fit, shape: Floats, law: Callable[[floa
         "initial_simplex": [[0, 0], [1, -2], [-2, 1]],
     }
     found = optimize.minimize(lambda x: costs(x).mean(), [0, 0], method="Nelder-Mead", options=tolerances)
-    return Fit(law(*parts(found.x)), costs(found.x), 2)
+    return FittedLaw(law(*parts(found.x)), costs(found.x), 2)
 
 
-def of_photons(contrasts: Contrasts, even: Fit) -> Fit:
+def of_photons(contrasts: Contrasts, even: FittedLaw) -> FittedLaw:
     offset = seven_digits(float(np.quantile(contrasts.levels, _DARKEST)))
 
     def law(dark: float, gain: float) -> Noise:
@@ -100,7 +102,9 @@ def of_photons(contrasts: Contrasts, even: Fit) -> Fit:
     return _growing(contrasts, even, np.maximum(contrasts.levels - offset, 0), law)
 
 
-def in_proportion(contrasts: Contrasts, even: Fit, own: Callable[[Floats], Floats] | None = None) -> Fit:
+def in_proportion(
+    contrasts: Contrasts, even: FittedLaw, own: Callable[[Floats], Floats] | None = None
+) -> FittedLaw:
     """To the level, or to a user's `own` function of it."""
 
     def law(dark: float, factor: float) -> Noise:

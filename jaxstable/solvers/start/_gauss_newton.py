@@ -41,7 +41,7 @@ def _trial(state: _State, bounds: Any, longest: float) -> Array:
 
 
 @eqx.filter_jit
-def _judged(state: _State, new: Linearisation, plan: _start.Plan) -> tuple[_State, Array]:
+def _judged(state: _State, new: Linearisation, plan: _start.Schedule) -> tuple[_State, Array]:
     """The state on the new linearisation if that is accepted, and the round that its run should reach."""
     old, run = state.data, state.run
     precision, count = old.likelihood._precision(old.prediction), old.likelihood._count(run.u.dtype)

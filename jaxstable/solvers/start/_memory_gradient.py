@@ -94,9 +94,9 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     def one_round(run: Run, steps: Array) -> Run:
         smoothing = jnp.array(_SMOOTHING, like.dtype)[jnp.minimum(run.round, len(_SMOOTHING) - 1)]
         share = share_after(problem, run.round - convex, planned - 1 - convex)
-        data, multiplier = problem.data.lenient(run.prediction), run.memory.multiplier
-        if data.leniency is not None:
-            data = replaced(data, leniency=jnp.where(run.round < convex, data.leniency, 0))
+        data, multiplier = problem.data.discounted(run.prediction), run.memory.multiplier
+        if data.discount is not None:
+            data = replaced(data, discount=jnp.where(run.round < convex, data.discount, 0))
         firmness = _BOUND_PRECISION * (data.curvature(run.prediction) + 2 * share * flat)
 
         def inward(u: Array) -> Array:

@@ -22,14 +22,14 @@ _PILOT_FITS, _PILOT_STEPS, _PILOT_FALL = 14, 4, 8.0
 _PILOT_GAIN = 0.01  # of all that was gained before
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     convex_rounds: int
     rounds: int
     round_steps: int
 
 
-def plan(problem: Problem) -> Plan:
-    return Plan(*_method(problem).rounds(problem))
+def plan(problem: Problem) -> Schedule:
+    return Schedule(*_method(problem).rounds(problem))
 
 
 def _method(problem: Problem) -> ModuleType:
@@ -55,14 +55,14 @@ class _Pilot(NamedTuple):
 def pilot(data: Linearisation, bounds: Any) -> tuple[Array, Array, Array]:
     """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, while that gains."""
     adjoint, like = data.products()[1], data.point
-    (operator,), data = differences(like.shape, "symmetric"), data.lenient(data.prediction)
+    (operator,), data = differences(like.shape, "symmetric"), data.discounted(data.prediction)
     slope = adjoint(data.slope(data.prediction))
     slope = jnp.where((slope != 0).any(), slope / jnp.abs(slope).max(), 1)
     curvature = data.curvature(data.prediction, slope) / (slope**2).mean()
     strongest = curvature * max(like.shape) ** 2
 
     def fit(last: _Pilot) -> _Pilot:
-        now = data.lenient(last.prediction)
+        now = data.discounted(last.prediction)
         prior, slope = Quadratic(operator, strongest / _PILOT_FALL**last.fits), now.slope(last.prediction)
         steps = 1 if data.structure.is_direct else _PILOT_STEPS
         move = systems(now, last.prediction)([prior]).solve(Pair(slope, -prior(last.u)), steps).x
