@@ -1,22 +1,21 @@
 """Conversion and checking of the arguments that users pass."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
-from numpy.typing import NDArray
+from jax.typing import ArrayLike, DTypeLike
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def concrete(value: Any) -> NDArray[Any] | None:
+def concrete(value: object) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it or if other processes hold parts of it."""
     if is_traced(value):
         return None
@@ -24,7 +23,7 @@ def concrete(value: Any) -> NDArray[Any] | None:
     return None if is_elsewhere else np.asarray(value)
 
 
-def _from_other_library(value: Any, copy: bool) -> NDArray[Any]:
+def _from_other_library(value: Any, copy: bool) -> np.ndarray:
     """A plain array that JAX takes. What NumPy masks, or pandas calls NA, becomes NaN."""
     plain = np.asarray(value)
     if plain.dtype == object and hasattr(value, "isna"):  # pandas' types that can hold NA
@@ -37,7 +36,7 @@ def _from_other_library(value: Any, copy: bool) -> NDArray[Any]:
     return plain.astype(longest or plain.dtype.newbyteorder("="), copy=copy)
 
 
-def array(name: str, value: Any, *, copy: bool = True) -> Any:
+def array(name: str, value: object, *, copy: bool = True) -> Any:
     """`value` as a NumPy or JAX array; what is known stays known under `jit`. Every entry point uses it.
 
     The user may change a NumPy array later, so only a caller that copies it itself passes `copy=False`.
@@ -50,7 +49,7 @@ def array(name: str, value: Any, *, copy: bool = True) -> Any:
         raise ValueError(f"{name} must be a number or a rectangular array: {error}") from None
 
 
-def real(name: str, value: Any, *, copy: bool = True) -> Any:
+def real(name: str, value: object, *, copy: bool = True) -> Any:
     """`value` as a Python float or an array of real numbers."""
     if isinstance(value, (int, float)):  # NumPy's float64 scalars are Python floats too
         return float(value)
@@ -60,45 +59,45 @@ def real(name: str, value: Any, *, copy: bool = True) -> Any:
     return found
 
 
-def float_dtype(*values: Any) -> np.dtype[Any]:
+def float_dtype(*values: ArrayLike) -> np.dtype:
     """The common type of the floating-point values; integers and Python numbers follow it."""
     floats = [value for value in values if jnp.issubdtype(jnp.result_type(value), jnp.floating)]
     return jnp.result_type(*floats, float)
 
 
-def working_dtype(dtype: Any) -> np.dtype[Any]:
+def working_dtype(dtype: DTypeLike) -> np.dtype:
     """Half precision is computed in single precision."""
     return np.dtype(dtype if np.dtype(dtype).itemsize >= 4 else np.float32)
 
 
-def owned(value: Any, dtype: Any = None) -> Array:
+def owned(value: object, dtype: DTypeLike | None = None) -> Array:
     """`value` as a JAX array that shares no memory with a NumPy array, which its owner may change."""
     return jnp.asarray(value if isinstance(value, Array) else np.array(value, dtype), dtype)
 
 
-def float_array(name: str, value: Any) -> Array:
+def float_array(name: str, value: object) -> Array:
     """`value` as a floating-point JAX array."""
     value = real(name, value, copy=False)
     with jax.ensure_compile_time_eval():
         return owned(value, float_dtype(value))
 
 
-def require(name: str, value: Any, holds: Callable[[NDArray[Any]], Any], allowed: str) -> None:
+def require(name: str, value: object, holds: Callable[[np.ndarray], np.ndarray], allowed: str) -> None:
     """Raise unless `holds` is true of every element. Traced values pass."""
     known = concrete(value)
     if known is not None and not np.all(good := holds(known)):
         raise ValueError(f"{name} must be {allowed}, got {known[~good].flat[0]}")
 
 
-def require_positive(name: str, value: Any) -> None:
+def require_positive(name: str, value: object) -> None:
     require(name, value, lambda v: (v > 0) & np.isfinite(v), "positive and finite")
 
 
-def require_non_negative(name: str, value: Any) -> None:
+def require_non_negative(name: str, value: object) -> None:
     require(name, value, lambda v: (v >= 0) & np.isfinite(v), "at least 0 and finite")
 
 
-def positive_array(name: str, value: Any) -> Array:
+def positive_array(name: str, value: object) -> Array:
     array = float_array(name, value)
     require_positive(name, array)
     return array
@@ -108,22 +107,22 @@ def require_finite(name: str, value: ArrayLike) -> None:
     require(name, value, np.isfinite, "finite")
 
 
-def require_known(name: str, value: Any) -> None:
+def require_known(name: str, value: object) -> None:
     if concrete(value) is None:
         raise ValueError(f"{name} cannot be traced: give it outside jit, vmap and grad")
 
 
-def require_number(name: str, value: Any) -> None:
+def require_number(name: str, value: ArrayLike) -> None:
     if np.ndim(value):
         raise ValueError(f"{name} must be one number, got shape {np.shape(value)}")
 
 
-def require_known_number(name: str, value: Any) -> None:
+def require_known_number(name: str, value: object) -> None:
     require_known(name, value := real(name, value))
     require_number(name, value)
 
 
-def number(name: str, value: Any, check: Callable[[str, Any], None] | None = require_positive) -> Any:
+def number(name: str, value: Any, check: Callable[[str, ArrayLike], None] | None = require_positive) -> Any:
     """A Python float that passes the check, unless it is None or traced."""
     if value is None:
         return None
@@ -133,17 +132,17 @@ def number(name: str, value: Any, check: Callable[[str, Any], None] | None = req
     return value if is_traced(value) else float(value)
 
 
-def require_bounds_pair(bounds: Any) -> None:
+def require_bounds_pair(bounds: object) -> None:
     if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
         raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
 
 
-def require_count(name: str, value: Any, least: int = 1) -> None:
+def require_count(name: str, value: object, least: int = 1) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
 
 
-def sizes(shape: Any) -> tuple[int, ...]:
+def sizes(shape: int | Sequence[int]) -> tuple[int, ...]:
     """From a shape, or from the length of its one axis."""
     found = tuple(np.ravel(shape).tolist())
     for size in found:
@@ -151,12 +150,12 @@ def sizes(shape: Any) -> tuple[int, ...]:
     return found
 
 
-def require_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
 
 
-def require_instance(name: str, value: Any, kind: type) -> None:
+def require_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be a {kind.__name__}, got {type(value).__name__}")
 
@@ -177,7 +176,7 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         raise ValueError(f"these shapes do not broadcast together: {listing}") from None
 
 
-def require_fits(name: str, value: Any, target: str, shape: tuple[int, ...]) -> None:
+def require_fits(name: str, value: ArrayLike, target: str, shape: tuple[int, ...]) -> None:
     """Raise unless `value` broadcasts to `shape` without enlarging it."""
     own = np.shape(value)
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False)):

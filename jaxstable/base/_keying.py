@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend import core
+from jax.tree_util import PyTreeDef
 
 from . import _arguments, _fingerprint
 from ._model import Model
@@ -60,7 +61,7 @@ class _Keyed:
             raise AttributeError(name)
         return getattr(self._code.build(self._arrays), name)
 
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
+    def __call__(self, *arguments: object, **options: object) -> Any:
         return self._code.build(self._arrays).__call__(*arguments, **options)
 
 
@@ -82,22 +83,22 @@ def _split(model: object) -> tuple[list[Array], Build]:
     leaves, structure = jax.tree.flatten(model)
     arrays, rest = eqx.partition(leaves, eqx.is_array)
 
-    def build(arrays: Sequence[Array]) -> Any:
+    def build(arrays: Sequence[Array]) -> object:
         remaining = iter(arrays)
         return jax.tree.unflatten(structure, [next(remaining) if leaf is None else leaf for leaf in rest])
 
     return jax.tree.leaves(arrays), build
 
 
-def _types(inputs: Sequence[Any]) -> list[tuple[tuple[int, ...], np.dtype[Any]]]:
+def _types(inputs: Sequence[Any]) -> list[tuple[tuple[int, ...], np.dtype]]:
     return [(np.shape(each), jnp.result_type(each)) for each in inputs]
 
 
-def _replay(traced: core.ClosedJaxpr, outputs: Any, method: str, original: Build) -> Build:
+def _replay(traced: core.ClosedJaxpr, outputs: PyTreeDef, method: str, original: Build) -> Build:
     """From the program's constants, and then the model's own arrays."""
     program, count = traced.jaxpr, len(traced.consts)
 
-    def run(arrays: Sequence[Array], u: Any) -> Any:
+    def run(arrays: Sequence[Array], u: object) -> object:
         used, inputs = program, [*arrays, *jax.tree.leaves(u)]
         if _types(inputs[count:]) != _types([each.aval for each in program.invars]):  # as for Gibbs's float64
             again = jax.make_jaxpr(lambda own, u: getattr(original(own), method)(u))(arrays[count:], u)
@@ -112,15 +113,15 @@ def _replay(traced: core.ClosedJaxpr, outputs: Any, method: str, original: Build
     return lambda arrays: types.SimpleNamespace(**{method: functools.partial(run, arrays)})
 
 
-def _traced(model: object, u: Any, methods: Sequence[str]) -> tuple[Hashable, Build, list[Array]]:
+def _traced(model: object, u: object, methods: Sequence[str]) -> tuple[Hashable, Build, list[Array]]:
     """The key, and how to make an equivalent model from which arrays."""
     arrays, build = _split(model)
 
     # These functions are new each time, so JAX's tracing caches have nothing on them.
-    def values(arrays: Sequence[Array], u: Any) -> list[Any]:
+    def values(arrays: Sequence[Array], u: object) -> list[object]:
         return [getattr(build(arrays), name)(u) for name in methods]
 
-    def with_slopes(arrays: Sequence[Array], u: Any) -> Any:
+    def with_slopes(arrays: Sequence[Array], u: object) -> object:
         found, adjoint = jax.vjp(lambda u: eqx.filter(values(arrays, u), eqx.is_inexact_array), u)
         return found, adjoint(found)
 
@@ -163,7 +164,7 @@ def _marked(model: Model, key: Hashable) -> Model:
     return marked
 
 
-def keyed(model: Any, u: Any, methods: Sequence[str] = ("__call__", "log_prob")) -> Any:
+def keyed(model: Any, u: object, methods: Sequence[str] = ("__call__", "log_prob")) -> Any:
     """An equivalent of `model`, for arguments like `u`, that is safe as an argument of `eqx.filter_jit`.
 
     Those of the `methods` that it has are traced. The arrays that they close over become leaves where the

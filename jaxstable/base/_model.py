@@ -50,7 +50,7 @@ class Model(eqx.Module):
 
     if not TYPE_CHECKING:  # or else every misspelt attribute would pass
 
-        def __getattribute__(self, name: str) -> Any:
+        def __getattribute__(self, name: str) -> object:
             """Equinox's bound methods compare their arrays in its way, whatever the model's `__eq__`."""
             found = object.__getattribute__(self, name)
             is_method = isinstance(found, types.MethodType) and found.__self__ is self
@@ -60,16 +60,16 @@ class Model(eqx.Module):
 class _Method(Model):
     """A bound method that is a pytree, so that it can also be an argument or a forward model."""
 
-    __func__: Callable[..., Any] = eqx.field(static=True)
+    __func__: Callable[..., object] = eqx.field(static=True)
     __self__: Model
 
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
+    def __call__(self, *arguments: object, **options: object) -> object:
         return self.__func__(self.__self__, *arguments, **options)
 
     def __hash__(self) -> int:
         return hash((self.__func__, id(self.__self__)))
 
-    def __getattribute__(self, name: str) -> Any:
+    def __getattribute__(self, name: str) -> object:
         """For `help`, `inspect.signature` and the names in JAX's messages."""
         if name == "__wrapped__":
             return types.MethodType(self.__func__, self.__self__)

@@ -9,7 +9,7 @@ from ._keying import keyed
 T = TypeVar("T")
 
 
-def replaced(model: T, **fields: Any) -> T:
+def replaced(model: T, **fields: object) -> T:
     """A copy of an immutable model with other values in some fields, which are not checked."""
     # Not `copy.copy`: Equinox keeps a module whose `__new__` ran without `__init__` alive forever.
     new = object.__new__(type(model))

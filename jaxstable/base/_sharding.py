@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, AxisType, Mesh, NamedSharding, PartitionSpec
 
 from ._arguments import is_traced
 
@@ -16,7 +16,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def _is_explicit(leaf: Any) -> bool:
+def _is_explicit(leaf: object) -> bool:
     return isinstance(leaf, Array) and AxisType.Explicit in jax.typeof(leaf).sharding.mesh.axis_types
 
 
@@ -27,7 +27,7 @@ def _on_automatic_axes(leaf: Any) -> Any:
     return jax.device_put(leaf, NamedSharding(Mesh(mesh.devices, mesh.axis_names), leaf.sharding.spec))
 
 
-def _eagerly(function: Callable[[Any], T], arrays: Any, mesh: Mesh) -> T:
+def _eagerly(function: Callable[[Any], T], arrays: object, mesh: Mesh) -> T:
     """Unlike `auto_axes`, this leaves the function free to use a mesh of its own."""
 
     def restored(leaf: Any) -> Any:
@@ -42,7 +42,7 @@ def _eagerly(function: Callable[[Any], T], arrays: Any, mesh: Mesh) -> T:
         return jax.tree.map(restored, function(jax.tree.map(_on_automatic_axes, arrays)))
 
 
-def _traced(function: Callable[[Any], T], arrays: Any, mesh: Any) -> T:
+def _traced(function: Callable[[Any], T], arrays: object, mesh: AbstractMesh) -> T:
     """Results must declare their sharding: each takes that of an argument of its shape, if there is one."""
     specs = {x.shape: jax.typeof(x).sharding.spec for x in jax.tree.leaves(arrays) if _is_explicit(x)}
     with jax.sharding.use_abstract_mesh(mesh):
@@ -60,7 +60,7 @@ def with_automatic_axes(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **options)
         arrays, rest = eqx.partition((arguments, options), lambda leaf: isinstance(leaf, Array))
 
-        def of_arrays(arrays: Any) -> T:
+        def of_arrays(arrays: object) -> T:
             arguments, options = eqx.combine(arrays, rest)
             return function(*arguments, **options)
 

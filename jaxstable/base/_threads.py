@@ -5,16 +5,18 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TypeVar
 
 import jax
 import scipy.linalg  # noqa: F401  (it loads that library)
 from threadpoolctl import ThreadpoolController
 
+T = TypeVar("T")
+
 _controller = functools.cache(ThreadpoolController)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
+def one_blas_thread() -> AbstractContextManager[object]:
     """For many small matrices. The threads spin, which costs tenfold or more when the cores are busy."""
     return _controller().limit(limits=1, user_api="blas")
 
@@ -23,11 +25,11 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """The results of independent jobs. XLA keeps a loop of small operations on one core."""
     has_double, promotion = jax.config.jax_enable_x64, jax.config.jax_numpy_dtype_promotion  # type: ignore[attr-defined]
 
-    def run(job: Callable[[], Any]) -> Any:
+    def run(job: Callable[[], T]) -> T:
         with jax.enable_x64(has_double), jax.numpy_dtype_promotion(promotion):  # each thread has its own
             return job()
 
