@@ -82,7 +82,7 @@ class Stable(Distribution):
         4.00 0.75
     """
 
-    arg_constraints: ClassVar[dict[str, Any]] = {
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {
         "alpha": _ALPHA,
         "beta": constraints.interval(-1.0, 1.0),
         "loc": constraints.real,
@@ -114,7 +114,7 @@ class Stable(Distribution):
             self.__class__ = _StableS0 if parameterization == "S0" else Stable
         super().__init__(batch_shape=shape, validate_args=validate_args)
 
-    def _call(self, function: Any, first: Any, **options: Any) -> Array:
+    def _call(self, function: Callable[..., Array], first: ArrayLike, **options: object) -> Array:
         parameters = (self.alpha, self.beta, self.loc, self.scale)
         return _evaluate(
             self, function, first, *parameters, parameterization=self.parameterization, **options
@@ -156,7 +156,7 @@ class _StableS0(Stable):
         super().__init__(*arguments, parameterization=parameterization, **options)
 
 
-def _variance(alpha: Any, scale: Any) -> Array:
+def _variance(alpha: Array, scale: Array) -> Array:
     return jnp.where(alpha == 2, 2 * scale**2, jnp.where(alpha > 1, jnp.inf, jnp.nan))
 
 
@@ -184,7 +184,7 @@ class SphericalStable(Distribution):
         (1000, 2) -1.84
     """
 
-    arg_constraints: ClassVar[dict[str, Any]] = {
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {
         "alpha": _ALPHA,
         "loc": constraints.real_vector,
         "scale": constraints.positive,
@@ -264,7 +264,7 @@ class Prior(Distribution):
         ((3, 20), (3,))
     """
 
-    arg_constraints: ClassVar[dict[str, Any]] = {}
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {}
     pytree_data_fields = ("prior",)
 
     def __init__(
@@ -280,7 +280,7 @@ class Prior(Distribution):
         super().__init__(event_shape=shape, validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=False)
-    def support(self) -> Any:
+    def support(self) -> constraints.Constraint:
         return constraints.independent(constraints.real, self.event_dim)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:

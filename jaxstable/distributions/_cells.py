@@ -6,6 +6,7 @@ remaining bits are the place in it. Cells are wider in the tail, which is a plai
 
 import functools
 import math
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..base._types import Floats
 from . import _bits, _general, _spline, _table
 from ._general import Partials, Vector
 
@@ -32,12 +34,12 @@ class CellTable(NamedTuple):
 
 
 @functools.cache
-def _nodes() -> tuple[Any, Any]:
+def _nodes() -> tuple[Floats, Floats]:
     """log y at each cell's nodes, and the matrix from values there to coefficients."""
     # Lobatto nodes include both ends, so neighbouring cells meet.
     place = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 
-    def nodes(first: int, last: int, bits: int) -> Any:
+    def nodes(first: int, last: int, bits: int) -> Floats:
         octave, cell = np.divmod(np.arange(first << bits, last << bits)[:, None], 1 << bits)
         return octave * _bits.LOG_2 + np.log1p((cell + place) / (1 << bits))
 
@@ -46,7 +48,7 @@ def _nodes() -> tuple[Any, Any]:
     return np.concatenate([fine, coarse]), np.linalg.inv(np.vander(place, increasing=True)).T
 
 
-def value_and_slope(v: Any, alpha: Any, dim: int, xp: Any) -> tuple[Any, Any]:
+def value_and_slope(v: Any, alpha: Any, dim: int, xp: ModuleType) -> tuple[Any, Any]:
     """The unit-scale log-density at v = log y, and its derivative in v."""
     squared_distance = xp.exp(xp.minimum(v + 2 * _table.log_width(alpha), math.log(_general.FAR)))
     mixture = _general.Mixture(v, -xp.expm1(-v) * squared_distance, alpha, dim)
@@ -54,11 +56,11 @@ def value_and_slope(v: Any, alpha: Any, dim: int, xp: Any) -> tuple[Any, Any]:
     return mixture.log_density(), v_slope - mixture.gaussian_share * squared_distance / 4
 
 
-def _coefficients(alpha: Any, dim: int, xp: Any) -> tuple[Any, Any, Any]:
+def _coefficients(alpha: Any, dim: int, xp: ModuleType) -> tuple[Any, Any, Any]:
     v, to_coefficients = (xp.asarray(part, alpha.dtype) for part in _nodes())
     value, v_slope = value_and_slope(v, alpha, dim, xp)
 
-    def fit(values: Any) -> Any:
+    def fit(values: Array | np.ndarray) -> Array | np.ndarray:
         rise = (values - values[:, :1]) @ to_coefficients[:, 1:]
         return xp.concatenate([values[:, :1], rise], axis=1).reshape(-1)
 
@@ -66,7 +68,7 @@ def _coefficients(alpha: Any, dim: int, xp: Any) -> tuple[Any, Any, Any]:
 
 
 @functools.lru_cache(maxsize=32)
-def for_number(alpha: float, dim: int, dtype: np.dtype[Any]) -> CellTable:
+def for_number(alpha: float, dim: int, dtype: np.dtype) -> CellTable:
     parts = _coefficients(np.float64(alpha), dim, np)
     with jax.ensure_compile_time_eval():
         return CellTable(*(jax.device_put(np.asarray(part, dtype)) for part in parts))

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from ..base import _arguments
 
 
-def checked_shape(key: Any, shape: Any, of_parameters: tuple[int, ...]) -> tuple[int, ...]:
+def checked_shape(key: Array, shape: Any, of_parameters: tuple[int, ...]) -> tuple[int, ...]:
     _arguments.require_key(key)
     if shape is None:
         return of_parameters
@@ -22,7 +23,7 @@ def checked_shape(key: Any, shape: Any, of_parameters: tuple[int, ...]) -> tuple
     return tuple(map(int, shape))
 
 
-def uniforms(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+def uniforms(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Two arrays strictly between 0 and 1, so that sines and logarithms of them are not zero."""
     margin = float(jnp.finfo(jax.dtypes.canonicalize_dtype(dtype)).eps)
     return jax.random.uniform(key, (2, *shape), dtype, margin, 1 - margin)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -17,6 +17,9 @@ from ..base._model import Model
 from ..base._types import Floats
 from . import _mellin, _spline
 
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
 ALPHA_MIN, ALPHA_MAX = 0.5, 1.9
 INNER_END, BRIDGE_START, TAIL_START = 0.9, 29.6, 30.0
 TAIL_TERMS = 3
@@ -30,7 +33,7 @@ def _nodes(start: float, end: float, step: float) -> Floats:
     return np.linspace(start, end, max(math.ceil((end - start) / step - 1e-9), 1) + 1)
 
 
-def _interpolate(nodes: Floats, values: Floats, ends: Any) -> Any:
+def _interpolate(nodes: Floats, values: Floats, ends: object) -> "BSpline":
     """A `BSpline` along the first axis, on equispaced knots that run on past both ends."""
     from scipy.interpolate import make_interp_spline  # slow to import
 
@@ -108,7 +111,7 @@ def _value_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Arr
 _compiled_value = jax.jit(_value)
 
 
-def require_alpha(alpha: Any) -> None:
+def require_alpha(alpha: ArrayLike) -> None:
     _arguments.require(
         "alpha", alpha, _is_covered, f"between {ALPHA_MIN} and {ALPHA_MAX} for a HybridDensity"
     )

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
+from jax.typing import ArrayLike, DTypeLike
 
 from ..base._arguments import concrete, float_dtype, require, require_finite, require_positive, working_dtype
 from . import _bits, _cells, _general
@@ -22,17 +23,17 @@ def _alpha_is_valid(alpha: Any) -> Any:
     return (alpha >= ALPHA_MIN * (1 - 1e-7)) & (alpha <= ALPHA_MAX)
 
 
-def require_alpha(alpha: Any, name: str = "alpha") -> None:
+def require_alpha(alpha: ArrayLike, name: str = "alpha") -> None:
     require(name, alpha, _alpha_is_valid, f"between {ALPHA_MIN} and {ALPHA_MAX}")
 
 
-def require_parameters(alpha: Any, loc: Any, scale: Any) -> None:
+def require_parameters(alpha: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> None:
     require_alpha(alpha)
     require_finite("loc", loc)
     require_positive("scale", scale)
 
 
-def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
+def centre(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> Array:
     """x - loc in the arguments' common dtype."""
     dtype = float_dtype(x, alpha, loc, scale)
     x = jnp.asarray(x, dtype)
@@ -40,7 +41,7 @@ def centre(x: Any, alpha: Any, loc: Any, scale: Any) -> Array:
     return x if is_centred else x - jnp.asarray(loc, dtype)
 
 
-def cell_table(alpha: Any, dim: int, dtype: Any, *, if_traced: bool = False) -> CellTable | None:
+def cell_table(alpha: Any, dim: int, dtype: DTypeLike, *, if_traced: bool = False) -> CellTable | None:
     """The fast path's table, if there is one alpha. For a traced alpha it pays only when reused."""
     if np.size(alpha) != 1:
         return None
@@ -51,7 +52,7 @@ def cell_table(alpha: Any, dim: int, dtype: Any, *, if_traced: bool = False) -> 
     return None
 
 
-def log_density(x: Vector, alpha: Any, scale: Any, table: CellTable | None = None) -> Array:
+def log_density(x: Vector, alpha: ArrayLike, scale: ArrayLike, table: CellTable | None = None) -> Array:
     """log f at the vectors whose coordinates are the arrays in `x`, in their dtype."""
     if table is None:
         table = cell_table(alpha, len(x), x[0].dtype)

@@ -29,7 +29,7 @@ def _basis(degree: int) -> list[list[float]]:
 class Place(NamedTuple):
     """Where points lie along one axis."""
 
-    cell: Any
+    cell: Array | np.ndarray
     fraction: Any
     degree: int
 

@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..base._types import Floats
 from . import _bits, _spline
 
 ALPHA_MIN, ALPHA_MAX = 0.1, 2.0
@@ -67,20 +68,20 @@ def log_gaussian_weight_slope(alpha: Any) -> Any:
     return 2 * _FADE * reciprocal(alpha) ** 2
 
 
-def alpha_at(row_coordinate: Any) -> Any:
+def alpha_at(row_coordinate: Floats) -> Floats:
     return ALPHA_MIN + _RANGE * row_coordinate
 
 
-def v_at(column_coordinate: Any, alpha: Any) -> Any:
+def v_at(column_coordinate: Floats, alpha: Floats | float) -> Floats:
     return 2 * _HALFWAY / alpha * column_coordinate / (1 - column_coordinate)
 
 
 class Splines(NamedTuple):
     """Coefficients for one dimension d."""
 
-    value: Any  # T_d
-    log_ratio: Any  # T_(d+2) - T_d
-    row_slope: Any  # the derivative of T_d in alpha
+    value: Array | np.ndarray  # T_d
+    log_ratio: Array | np.ndarray  # T_(d+2) - T_d
+    row_slope: Array | np.ndarray  # the derivative of T_d in alpha
 
 
 @functools.cache
@@ -94,7 +95,7 @@ def numpy_splines(dim: int) -> Splines:
 
 
 @functools.cache
-def _jax_splines(dim: int, dtype: np.dtype[Any]) -> Splines:
+def _jax_splines(dim: int, dtype: np.dtype) -> Splines:
     with jax.ensure_compile_time_eval():
         return Splines(*(jnp.asarray(part, dtype) for part in numpy_splines(dim)))
 

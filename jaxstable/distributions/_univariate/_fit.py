@@ -51,7 +51,7 @@ class Fit(eqx.Module):
     converged: Array
 
 
-def _checked_data(x: Any, free: int) -> Any:
+def _checked_data(x: ArrayLike, free: int) -> ArrayLike:
     x = _arguments.real("x", x.compressed() if isinstance(x, np.ma.MaskedArray) else x)
     if np.size(x) < (least := max(_POINTS_FOR_EACH * free, 2)):
         raise ValueError(f"x must hold at least {least} values to fit {free} parameters, got {np.size(x)}")

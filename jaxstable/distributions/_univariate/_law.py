@@ -3,13 +3,14 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from ...base import _arguments
 from .. import _draws, _radial
@@ -21,7 +22,7 @@ PARAMETERIZATIONS = ("S0", "S1")
 
 _BLOCK, _BLOCK_OF_ONE_LAW = 128, 1 << 17
 
-REQUIREMENTS: dict[str, Callable[[Any], None]] = {
+REQUIREMENTS: dict[str, Callable[[ArrayLike], None]] = {
     "alpha": _radial.require_alpha,
     "beta": lambda beta: _arguments.require("beta", beta, lambda b: np.abs(b) <= 1, "between -1 and 1"),
     "q": lambda q: _arguments.require("q", q, lambda p: ~((p < 0) | (p > 1)), "between 0 and 1"),
@@ -30,7 +31,7 @@ REQUIREMENTS: dict[str, Callable[[Any], None]] = {
 }
 
 
-def checked(parameterization: str, **named: Any) -> tuple[dict[str, Any], tuple[int, ...]]:
+def checked(parameterization: str, **named: object) -> tuple[dict[str, Any], tuple[int, ...]]:
     """The named arguments as numbers or arrays, and their common shape."""
     _arguments.require_choice("parameterization", parameterization, PARAMETERIZATIONS)
     values = {name: _arguments.real(name, value) for name, value in named.items()}
@@ -39,7 +40,7 @@ def checked(parameterization: str, **named: Any) -> tuple[dict[str, Any], tuple[
     return values, _arguments.common_shape(**{name: np.shape(value) for name, value in values.items()})
 
 
-def is_symmetric(beta: Any) -> bool:
+def is_symmetric(beta: ArrayLike) -> bool:
     known = _arguments.concrete(beta)
     return known is not None and not known.any()
 
@@ -92,13 +93,13 @@ def _apply(
     return (method(law, jnp.asarray(x, float)) * law.factor).astype(dtype)
 
 
-def _in_blocks(function: Callable[..., Array], shape: tuple[int, ...], *arguments: Any) -> np.ndarray:
+def _in_blocks(function: Callable[..., Array], shape: tuple[int, ...], *arguments: ArrayLike) -> np.ndarray:
     """`function` of known arguments, in blocks of two set sizes, so that a new shape compiles nothing."""
     size = math.prod(shape)
     has_one_law = np.size(arguments[1]) == np.size(arguments[2]) == 1
     block = _BLOCK_OF_ONE_LAW if has_one_law and size > 32 * _BLOCK else _BLOCK
 
-    def blocks(argument: Any, is_shared: bool) -> Iterable[np.ndarray]:
+    def blocks(argument: ArrayLike, is_shared: bool) -> Iterable[np.ndarray]:
         argument = np.asarray(argument, float)
         if is_shared:
             return itertools.repeat(argument.reshape(()))
@@ -129,7 +130,7 @@ def _sample(shape: tuple[int, ...], parameterization: str, dtype: Any, key: Arra
     return _apply(Law.from_uniforms, parameterization, dtype, _draws.uniforms(key, shape, float), *parameters)
 
 
-def sample(key: Array, shape: Any, parameterization: str, **named: Any) -> Array:
+def sample(key: Array, shape: int | Sequence[int] | None, parameterization: str, **named: ArrayLike) -> Array:
     values, common = checked(parameterization, **named)
     dtype = _arguments.float_dtype(*values.values())
     return _sample(_draws.checked_shape(key, shape, common), parameterization, dtype, key, *values.values())

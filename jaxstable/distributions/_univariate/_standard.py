@@ -19,7 +19,7 @@ from ._quantity import LOG_DENSITY, LOG_ODDS, Quantity
 from ._shape import Shape
 
 
-def _has_one_law(y: Any, alpha: Any, beta: Any) -> bool:
+def _has_one_law(y: Array, alpha: Array, beta: Array) -> bool:
     return alpha.size == beta.size == 1 and y.size >= _interpolation.LEAST_POINTS
 
 
