@@ -1,6 +1,7 @@
 """Cholesky factors L of banded and dense matrices, with the solves in L and in its transpose."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Protocol
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -79,7 +80,7 @@ class _ByBlocks:
 
         self._blocks = lax.scan(eliminate, jnp.zeros((side, side), bands.dtype), panels)[1]
 
-    def _swept(self, solve: Any, right: Array, *, reverse: bool) -> Array:
+    def _swept(self, solve: Callable[..., tuple[Array, Array]], right: Array, *, reverse: bool) -> Array:
         side = self._blocks[0].shape[1]
         rights = jnp.pad(right, (0, -self._length % side)).reshape(-1, side)
         solved = lax.scan(solve, jnp.zeros_like(rights[0]), (*self._blocks, rights), reverse=reverse)[1]

@@ -2,16 +2,15 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._dissection import ABSENT, Indices, Level, plan, runs
+from ._dissection import ABSENT, Indices, Level, elimination_tree, runs
 
 
-def _take(flat: Array, index: Any) -> Array:
+def _take(flat: Array, index: Array | np.ndarray) -> Array:
     return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
@@ -49,11 +48,11 @@ class Cholesky:
 
     def __init__(self, stencil: Sequence[Array]) -> None:
         self.shape = stencil[0].shape
-        self.plan = plan(*self.shape)
+        self.tree = elimination_tree(*self.shape)
         entries = [self._by_level(part, fill=int(k == 0)) for k, part in enumerate(stencil)]
         self.factors: list[tuple[Array, Array]] = []
         updates = None
-        for level, *own_entries in zip(self.plan.levels, *entries, strict=True):
+        for level, *own_entries in zip(self.tree.levels, *entries, strict=True):
             boxes, count = level.nodes.shape
             rows = jnp.arange(level.front_size, dtype=jnp.int32)[:, None]
             columns = jnp.zeros((), stencil[0].dtype)
@@ -71,8 +70,8 @@ class Cholesky:
 
     def _by_level(self, array: Array, fill: int = 0) -> list[Array]:
         """The values at each level's nodes. One gather compiles sooner than one for each level."""
-        padding = [(0, extra) for extra in np.subtract(self.plan.shape, self.shape)]
-        nodes = [level.nodes for level in self.plan.levels]
+        padding = [(0, extra) for extra in np.subtract(self.tree.shape, self.shape)]
+        nodes = [level.nodes for level in self.tree.levels]
         ordered = _take(
             jnp.pad(array, padding, constant_values=fill).ravel(), np.concatenate(nodes, axis=None)
         )
@@ -83,7 +82,7 @@ class Cholesky:
 
     def solve(self, right: Array) -> Array:
         parts, halfway, updates = self._by_level(right), [], None
-        for level, (inverse, coupling), part in zip(self.plan.levels, self.factors, parts, strict=True):
+        for level, (inverse, coupling), part in zip(self.tree.levels, self.factors, parts, strict=True):
             boxes, count = level.nodes.shape
             front = jnp.zeros((boxes, level.front_size), right.dtype)
             if updates is not None:
@@ -96,7 +95,7 @@ class Cholesky:
 
         ring, solved = jnp.zeros((1, 0), right.dtype), []
         for level, (inverse, coupling), half in zip(
-            self.plan.levels[::-1], self.factors[::-1], halfway[::-1], strict=True
+            self.tree.levels[::-1], self.factors[::-1], halfway[::-1], strict=True
         ):
             own = jnp.einsum("bji,bj->bi", inverse, half - jnp.einsum("bik,bi->bk", coupling, ring))
             solved.append(own.reshape(-1))
@@ -105,5 +104,5 @@ class Cholesky:
             ring = _from_each(front, level.to_children.clip(0)).reshape(
                 2 * len(own), level.to_children.shape[1]
             )
-        solution = _take(jnp.concatenate(solved), self.plan.order).reshape(self.plan.shape)
+        solution = _take(jnp.concatenate(solved), self.tree.order).reshape(self.tree.shape)
         return solution[: self.shape[0], : self.shape[1]]

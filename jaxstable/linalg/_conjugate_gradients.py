@@ -1,11 +1,13 @@
 """Preconditioned conjugate gradients."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+T = TypeVar("T")
 
 
 class Solution(NamedTuple):
@@ -18,20 +20,20 @@ class Solution(NamedTuple):
 _State = tuple[Solution, Any, Array, Array]
 
 
-def dot(first: Any, second: Any) -> Array:
+def dot(first: T, second: T) -> Array:
     """Of two pytrees."""
     parts: list[Array] = jax.tree.leaves(jax.tree.map(lambda a, b: (a * b).sum(), first, second))
     return sum(parts[1:], parts[0])
 
 
-def _plus(first: Any, factor: Array, second: Any) -> Any:
+def _plus(first: T, factor: Array, second: T) -> T:
     return jax.tree.map(lambda a, b: a + factor * b, first, second)
 
 
 def conjugate_gradients(
-    apply: Callable[[Any], Any],
-    right: Any,
-    precondition: Callable[[Any], Any] = lambda residual: residual,
+    apply: Callable[[T], T],
+    right: T,
+    precondition: Callable[[T], T] = lambda residual: residual,
     *,
     max_steps: int | Array,
     tolerance: float | Array = 0.0,

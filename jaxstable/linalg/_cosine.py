@@ -1,23 +1,24 @@
 """The orthonormal cosine transform (DCT-II) along every axis."""
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy import fft
+from jax.typing import DTypeLike
 
 _LONGEST_PRODUCT = 1024  # beyond this length, and for a signal, the FFT beats a matrix product
 
 
-def _matrix(size: int, dtype: Any) -> Array:
+def _matrix(size: int, dtype: DTypeLike) -> Array:
     wave, node = jnp.indices((size, size), jnp.int32, sparse=True)
     turns = (wave * (2 * node + 1) % (4 * size)).astype(dtype)
     return jnp.cos(turns * (np.pi / 2 / size)) * jnp.sqrt((1 + (wave > 0).astype(dtype)) / size)
 
 
-def cosine_angles(shape: tuple[int, ...], dtype: Any, least: float = 0.0) -> tuple[Array, ...]:
+def cosine_angles(shape: tuple[int, ...], dtype: DTypeLike, least: float = 0.0) -> tuple[Array, ...]:
     """By which each cosine turns from node to node. Each makes at `least` so many half turns in all."""
     return jnp.ix_(*(jnp.maximum(jnp.arange(n, dtype=dtype), least) * (np.pi / n) for n in shape))
 
@@ -31,7 +32,7 @@ class CosineTransform:
             for size, pays in zip(like.shape, by_product, strict=True)
         ]
 
-    def _along_axes(self, u: Array, by_fft: Any, matrix_axis: int) -> Array:
+    def _along_axes(self, u: Array, by_fft: Callable[..., Array], matrix_axis: int) -> Array:
         for matrix in self._matrices:  # each moves its axis to the end
             if matrix is None:
                 with jax.numpy_dtype_promotion("standard"):

@@ -34,7 +34,7 @@ class Run(NamedTuple):
     backwards: bool
 
 
-class Plan(NamedTuple):
+class EliminationTree(NamedTuple):
     shape: tuple[int, int]  # with the padding
     levels: list[Level]  # smallest boxes first; boxes 2k and 2k + 1 make box k of the next
     order: Indices  # each node's place among the levels' nodes
@@ -79,7 +79,7 @@ def runs(places: Indices, split: int) -> list[Run]:
 
 
 @functools.lru_cache(maxsize=8)
-def plan(rows: int, columns: int) -> Plan:
+def elimination_tree(rows: int, columns: int) -> EliminationTree:
     shape = box = (_padded(rows), _padded(columns))
     origins, levels = np.zeros((1, 2), np.int32), []
     while True:
@@ -111,5 +111,5 @@ def plan(rows: int, columns: int) -> Plan:
         )
         if is_leaf:
             order = np.argsort(np.concatenate([level.nodes.ravel() for level in levels]))
-            return Plan(shape, levels[::-1], order.astype(np.int32))
+            return EliminationTree(shape, levels[::-1], order.astype(np.int32))
         box, origins = child, np.stack([origins, origins + shift], axis=1).reshape(-1, 2)
