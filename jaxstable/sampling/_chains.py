@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
+from jax.typing import DTypeLike
 from tqdm import tqdm
 
 from . import _devices
@@ -28,7 +29,7 @@ class Time(NamedTuple):
     def is_warmup(self) -> Array:
         return self.step < self.warmup
 
-    def share_of_warmup(self, dtype: Any) -> Array:
+    def share_of_warmup(self, dtype: DTypeLike) -> Array:
         return (self.step + 1).astype(dtype) / jnp.maximum(self.warmup, 1).astype(dtype)
 
 
@@ -72,7 +73,7 @@ class Chains(NamedTuple):
     mesh: Mesh | None
 
 
-def _blank_record(draw: Draw, plan: Chains, dtype: Any) -> Record:
+def _blank_record(draw: Draw, plan: Chains, dtype: DTypeLike) -> Record:
     x, thinned = ravel_pytree(draw.unknowns)[0], max(_THINNED, _LEAST_THINNED // plan.chains)
     slots = plan.draws if plan.keep_draws else min(thinned, plan.draws)
     return Record(
@@ -100,26 +101,26 @@ def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
 
 
 @eqx.filter_jit
-def _begin(sampler: Sampler, keys: Array, plan: Chains, dtype: Any) -> Any:
-    def begin(sampler: Sampler, key: Array) -> tuple[Any, Any, Record]:
+def _begin(sampler: Sampler, keys: Array, plan: Chains, dtype: DTypeLike) -> tuple[Array, Any, Record]:
+    def begin(sampler: Sampler, key: Array) -> tuple[Array, object, Record]:
         for_start, for_steps = jax.random.split(key)
         state = sampler.start(for_start)
         return for_steps, state, _blank_record(sampler.draw(state), plan, dtype)
 
-    def begin_all(sampler: Sampler, keys: Array) -> Any:
+    def begin_all(sampler: Sampler, keys: Array) -> tuple[Array, Any, Record]:
         return lax.map(functools.partial(begin, sampler), keys)
 
     return _devices.on_each_share(plan.mesh, begin_all, sampler, keys)
 
 
-def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array, Any, Record]) -> Any:
+def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array, object, Record]) -> object:
     (sampler, begin, end, warmup, draws), (keys, *first) = given, chains
 
     def one_step(step: Array, carry: tuple[Any, ...]) -> tuple[Any, Record]:
-        def move(chain: tuple[Array, Any]) -> Any:
+        def move(chain: tuple[Array, object]) -> object:
             return sampler.step(jax.random.fold_in(chain[0], step), chain[1], Time(step, warmup))
 
-        def note(record: Record, state: Any) -> Record:
+        def note(record: Record, state: object) -> Record:
             return _recorded(record, sampler.draw(state), step - warmup, draws)
 
         now = (keys, carry[0])
@@ -130,11 +131,11 @@ def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array,
 
 
 @eqx.filter_jit(donate="all-except-first")
-def _advance(given: Any, chains: Any, mesh: Mesh | None) -> Any:
+def _advance(given: object, chains: object, mesh: Mesh | None) -> Any:
     return _devices.on_each_share(mesh, _steps, given, chains)
 
 
-def run(sampler: Sampler, keys: Array, plan: Chains, dtype: Any) -> tuple[Record, Any]:
+def run(sampler: Sampler, keys: Array, plan: Chains, dtype: DTypeLike) -> tuple[Record, Any]:
     """The records of a chain for each key, and the shapes of the unknowns.
 
     Outside `jit` it returns to Python often, for the progress bar and Ctrl-C. That changes no draw.

@@ -1,6 +1,7 @@
 """Which sampler fits a model."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
+from jax.typing import DTypeLike
 
 from ..base import _arguments
 from ..base._preparation import prepared, replaced
@@ -30,6 +32,8 @@ from .field._mixture import Mixture
 from .signal import _blocks
 from .signal._gibbs import SignalGibbs
 
+T = TypeVar("T")
+
 _LARGEST_BLOCK = 1024
 _MIXTURE_ERROR = 1e-2
 
@@ -38,7 +42,7 @@ class Unsuitable(ValueError):
     """The sampler needs what the message names."""
 
 
-def _require_form(posterior: Any, init: Any) -> None:
+def _require_form(posterior: object, init: object) -> None:
     if type(posterior) is not Posterior:
         raise Unsuitable(f"a Posterior, got {type(posterior).__name__}")
     if not _priors.is_its_terms(posterior.prior):
@@ -50,7 +54,7 @@ def _require_form(posterior: Any, init: Any) -> None:
         raise Unsuitable(f"one array as init, got a {type(init).__name__}")
 
 
-def _in_double(function: Any, like: Array, given: Any) -> Any:
+def _in_double(function: Callable[..., T], like: Array, given: DTypeLike) -> Callable[..., T]:
     try:
         jax.eval_shape(lambda u: function(u), like)
     except TypeError:  # such as lax.conv with a float32 kernel
@@ -58,11 +62,11 @@ def _in_double(function: Any, like: Array, given: Any) -> Any:
     return function
 
 
-def _in_units(operator: Any, scale: Array, u: Array) -> Outputs:
+def _in_units(operator: Callable[..., object], scale: Array, u: Array) -> Outputs:
     return tuple(scale * each for each in outputs_of(operator, u / scale))
 
 
-def _terms(prior: Any, like: Array, given: Any) -> list[Term]:
+def _terms(prior: Any, like: Array, given: DTypeLike) -> list[Term]:
     """Those that have outputs, with users' operators made fit for float64."""
     if isinstance(prior, Sum):
         return [term for part in prior.parts for term in _terms(part, like, given)]
@@ -88,7 +92,7 @@ def _outputs(term: Term) -> _linear.Forward:
     return Partial(_flat_outputs, term.operator)
 
 
-def _flat_outputs(operator: Any, u: Array) -> Array:
+def _flat_outputs(operator: Callable[..., object], u: Array) -> Array:
     return ravel_pytree(outputs_of(operator, u))[0]
 
 
@@ -160,7 +164,7 @@ def hamiltonian(posterior: Any, init: Any, bounds: Bounds | None, infer: Infer) 
     return Clipped(data, terms, limits, jnp.ones((), init.dtype))
 
 
-def nuts(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) -> Sampler:
+def nuts(posterior: Any, init: object, bounds: Bounds | None, inferred: Inferred) -> Sampler:
     from ._nuts import Nuts  # BlackJAX is slow to import
 
     ready = prepared(posterior, init)

@@ -1,17 +1,19 @@
 """Chains spread over devices, in one process or several."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+T = TypeVar("T")
+
 _AXIS = "chains"
 
 
-def mesh_of(devices: Sequence[Any] | None, chains: int) -> Mesh | None:
+def mesh_of(devices: Sequence[jax.Device] | None, chains: int) -> Mesh | None:
     if devices is None:
         return None
     listed = np.ravel(np.array(devices, object)).tolist()
@@ -22,7 +24,7 @@ def mesh_of(devices: Sequence[Any] | None, chains: int) -> Mesh | None:
     return Mesh(listed, _AXIS)
 
 
-def on_each_share(mesh: Mesh | None, function: Callable[[Any, Any], Any], common: Any, by_chain: Any) -> Any:
+def on_each_share(mesh: Mesh | None, function: Callable[[Any, Any], T], common: Any, by_chain: Any) -> T:
     """`function(common, by_chain)`, where each device has its own chains and loops on its own."""
     if mesh is None:
         return function(common, by_chain)
@@ -36,7 +38,7 @@ def on_each_share(mesh: Mesh | None, function: Callable[[Any, Any], Any], common
     )(arrays, by_chain)
 
 
-def gathered(mesh: Mesh | None, tree: Any) -> Any:
+def gathered(mesh: Mesh | None, tree: T) -> T:
     """All the chains, in every process."""
     if mesh is None:
         return tree
@@ -44,5 +46,5 @@ def gathered(mesh: Mesh | None, tree: Any) -> Any:
     return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else x.addressable_data(0), whole)
 
 
-def _same(tree: Any) -> Any:
+def _same(tree: T) -> T:
     return tree

@@ -1,23 +1,27 @@
 """The parameters that are sampled along with the unknown, and their priors."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
 from ..base import _arguments
 from ..distributions import _radial
 from ..model._difference import DifferencePrior
 from ..model._likelihood import GaussianLikelihood
 from ..model._matern import MaternPrior
+from ..model._posterior import LogDensity
 from ._priors import is_plain
 
+T = TypeVar("T")
+
 NAMES = ("alpha", "scale", "length", "noise_std")
-Infer = str | Iterable[str] | Mapping[str, tuple[Any, Any] | None]
+Infer = str | Iterable[str] | Mapping[str, tuple[ArrayLike, ArrayLike] | None]
 
 _ALPHAS = (0.3, 2.0)
 # How far the default range reaches from the given value.
@@ -30,11 +34,11 @@ _PRIORS = {
 _FARTHEST_START = 3.0  # in the coordinate, so that a value at the end of its range starts just inside
 
 
-def _owner(posterior: Any, name: str) -> Any:
+def _owner(posterior: object, name: str) -> Any:
     return getattr(posterior, "likelihood" if name == "noise_std" else "prior", None)
 
 
-def _given(posterior: Any, name: str, like: Any) -> Array:
+def _given(posterior: object, name: str, like: Array) -> Array:
     owner = _owner(posterior, name)
     kinds = _PRIORS.get(name, (GaussianLikelihood,))
     if not any(is_plain(owner, kind) if name in _PRIORS else type(owner) is kind for kind in kinds):
@@ -52,7 +56,7 @@ def _given(posterior: Any, name: str, like: Any) -> Array:
     return getattr(owner, name)
 
 
-def _checked_range(name: str, ends: Any, given: Array) -> tuple[Any, Any]:
+def _checked_range(name: str, ends: Any, given: Array) -> tuple[ArrayLike, ArrayLike]:
     if ends is None:
         return _ALPHAS if name == "alpha" else (given / _FACTORS[name], given * _FACTORS[name])
     if np.shape(ends) != (2,):
@@ -79,7 +83,7 @@ class Inferred(eqx.Module):
     ends: Array
     given: Array
 
-    def __init__(self, infer: Infer, posterior: Any, like: Any, dtype: Any) -> None:
+    def __init__(self, infer: Infer, posterior: LogDensity, like: Any, dtype: DTypeLike) -> None:
         listed = [infer] if isinstance(infer, str) or not isinstance(infer, Iterable) else infer
         ranges = infer if isinstance(infer, Mapping) else dict.fromkeys(listed)
         for name in ranges:
@@ -123,8 +127,8 @@ class Inferred(eqx.Module):
             return jnp.ones((), coordinates.dtype)
         return (self.given[-1] / self.values(coordinates)["noise_std"]) ** 2
 
-    def replaced_in(self, posterior: Any, coordinates: Array) -> Any:
-        def places(posterior: Any) -> list[Array]:
+    def replaced_in(self, posterior: T, coordinates: Array) -> T:
+        def places(posterior: T) -> list[Array]:
             return [getattr(_owner(posterior, name), name) for name in self.names]
 
         return (

@@ -1,7 +1,6 @@
 """A linear forward model with Gaussian noise, and the test that a model is one."""
 
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -19,14 +18,14 @@ _PROBES = 256
 _SIZES = (1e-6, 1e-3, 1.0, 1e3, 1e6)  # of the arrays on which linearity is tried
 
 
-def is_known(forward: Callable[[Array], Any], like: Any) -> bool:
+def is_known(forward: Callable[[Array], object], like: Array | np.ndarray) -> bool:
     """Whether nothing that `forward` holds or closes over is being traced."""
     used = jax.make_jaxpr(lambda u: forward(u))(like).consts
     return not _arguments.is_traced((forward, used))
 
 
 @eqx.filter_jit
-def _at_each(forward: Forward, arrays: Any) -> Array:
+def _at_each(forward: Forward, arrays: Array | np.ndarray) -> Array:
     return jax.lax.map(forward, arrays)
 
 
@@ -95,7 +94,7 @@ def _whitened(likelihood: GaussianLikelihood, origin: Array) -> tuple[Array, Arr
 
 
 @eqx.filter_jit
-def _responses(forward: Forward, arrays: Any) -> Array:
+def _responses(forward: Forward, arrays: Array | np.ndarray) -> Array:
     origin = jnp.zeros_like(arrays[0])
     offset, adjoint = jax.vjp(forward, origin)
     return jax.lax.map(lambda u: adjoint(forward(u) - offset)[0], arrays)

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.mcmc import nuts
+from blackjax.mcmc.hmc import HMCState
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from ..model._posterior import LogDensity
 from ..solvers._coordinates import hierarchy_of
 from ..solvers._line_search import Bounds
 from . import _mass, _unbounded
@@ -22,15 +24,15 @@ _begin_tuning, _tune, _tuned_step = dual_averaging_adaptation(target=0.85)
 
 
 class _State(NamedTuple):
-    chain: Any
-    tuning: Any
+    chain: HMCState
+    tuning: DualAveragingAdaptationState
     inverse_mass: Array
     moments: _mass.Moments
     has_diverged: Array
 
 
 class Nuts(eqx.Module):
-    posterior: Any
+    posterior: LogDensity
     init: Any
     bounds: Bounds | None
     inferred: Inferred
@@ -76,7 +78,7 @@ class Nuts(eqx.Module):
         return _State(chain, tuning, _mass.uniform(z, distance**2), _mass.no_moments(z), jnp.bool(False))
 
     def step(self, key: Array, state: _State, time: Time) -> _State:
-        def like_old(tuning: Any) -> Any:
+        def like_old(tuning: DualAveragingAdaptationState) -> DualAveragingAdaptationState:
             return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), tuning, state.tuning)
 
         def next_window(state: _State) -> _State:

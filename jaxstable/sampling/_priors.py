@@ -10,7 +10,7 @@ from ..model._difference import DifferencePrior
 from ..model._term import Prior, Rescaled, Sum
 
 
-def is_its_terms(prior: Any) -> bool:
+def is_its_terms(prior: object) -> bool:
     """Whether its terms give its density. They need not if a subclass has overridden `log_prob`."""
     if not isinstance(prior, Prior) or (isinstance(prior, Rescaled) and prior.scale.size != 1):
         return False

@@ -23,7 +23,7 @@ _WARMUP = {"gibbs": 300, "nuts": 1000, "hamiltonian": 20}
 _LEAST_DRAWS = 8
 
 
-def _require_scalar(posterior: Any, init: Any) -> None:
+def _require_scalar(posterior: LogDensity, init: object) -> None:
     """This also runs the model's own checks of shapes."""
     if shape := jax.eval_shape(lambda u: posterior.log_prob(u), init).shape:
         raise ValueError(f"log_prob must return one number, got shape {shape}")
@@ -40,10 +40,10 @@ def sample_posterior(
     warmup: int | None = None,
     sampler: str = "auto",
     infer: Infer = (),
-    bounds: tuple[Any, Any] | None = None,
+    bounds: tuple[object, object] | None = None,
     keep_draws: bool = True,
     progress: bool = True,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[jax.Device] | None = None,
 ) -> PosteriorSamples:
     """Draw from a posterior by Markov chain Monte Carlo.
 

@@ -34,7 +34,7 @@ class ParameterSamples(eqx.Module):
     ess: Array
 
 
-def _named(tree: Any) -> dict[str, np.ndarray]:
+def _named(tree: object) -> dict[str, np.ndarray]:
     leaves = jax.tree.leaves_with_path(tree)
     return {
         jax.tree_util.keystr(path, simple=True, separator=".") or "u": np.asarray(leaf)
@@ -161,7 +161,7 @@ class PosteriorSamples(eqx.Module):
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
-def checked_level(level: Any) -> Any:
+def checked_level(level: ArrayLike) -> float | Array | np.ndarray:
     level = _arguments.real("level", level)
     _arguments.require_number("level", level)
     _arguments.require("level", level, lambda p: (p > 0) & (p < 1), "between 0 and 1")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,13 +16,13 @@ from ._diagnostics import Summary
 from ._samples import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, ParameterSamples, PosteriorSamples
 
 
-def _summary(function: Any, *arguments: Any) -> Any:
+def _summary(function: Callable[..., Summary], *arguments: Any) -> Any:
     """The last of the arguments is draws."""
     shape: Any = jax.ShapeDtypeStruct(arguments[-1].shape[2:], arguments[-1].dtype)
     return _host.call(function, Summary(shape, shape, shape, shape), *arguments)
 
 
-def _shaped(vectors: Array, shapes: Any) -> Any:
+def _shaped(vectors: Array, shapes: object) -> Any:
     leaves, structure = jax.tree.flatten(shapes)
     pieces = jnp.split(vectors, np.cumsum([math.prod(leaf.shape) for leaf in leaves])[:-1], axis=-1)
     return jax.tree.unflatten(
@@ -30,7 +31,7 @@ def _shaped(vectors: Array, shapes: Any) -> Any:
     )
 
 
-def summarised(record: Record, shapes: Any, sampler: str, draws: int) -> PosteriorSamples:
+def summarised(record: Record, shapes: object, sampler: str, draws: int) -> PosteriorSamples:
     if record.sums is None:
         summary = _summary(_diagnostics.of_draws, record.kept)
     else:

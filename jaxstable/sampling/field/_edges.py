@@ -7,7 +7,6 @@ them, and for the prior's other terms.
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,7 @@ _STRIDE = 3
 _LEAST_JUMP = 3.0  # in scales; the Gaussian draws make the smaller ones
 
 
-def _on_differences(mixtures: Sequence[Mixture]) -> list[tuple[Mixture, Any]]:
+def _on_differences(mixtures: Sequence[Mixture]) -> list[tuple[Mixture, Differences]]:
     """Those terms, each with its operator."""
     return [(each, each.term.operator) for each in mixtures if isinstance(each.term.operator, Differences)]
 

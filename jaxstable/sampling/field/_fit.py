@@ -17,7 +17,7 @@ _LEAST_RATE, _ENDS = 1.2, (5.0, 2.0)
 _RIDGE = 1e-6  # so that the table's rounding does not decide the weights
 
 
-class Fit(NamedTuple):
+class ScaleMixture(NamedTuple):
     """The density is about sum(exp(log_weights - precisions * squares / 2))."""
 
     precisions: Any
@@ -38,7 +38,7 @@ def _candidates(squares: Floats, slopes: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def fit(log_density: Floats, slopes: Floats) -> Fit:
+def fit(log_density: Floats, slopes: Floats) -> ScaleMixture:
     """`slopes` are -2 d log_density / d squares. The fit is NaN unless the density falls from a peak."""
     from scipy.optimize import nnls  # slow to import
 
@@ -50,14 +50,14 @@ def fit(log_density: Floats, slopes: Floats) -> Fit:
     squares, slopes = SQUARES[inside], slopes[inside]
     is_falling = np.isfinite(fall[is_near]).all() and np.isfinite(np.log(slopes)).all()
     if len(squares) < COMPONENTS or not is_falling:
-        return Fit(np.full(COMPONENTS, np.nan), np.full(COMPONENTS, np.nan), np.nan)
+        return ScaleMixture(np.full(COMPONENTS, np.nan), np.full(COMPONENTS, np.nan), np.nan)
     if np.ptp(slopes) <= 1e-9 * slopes[0]:  # a Gaussian, which so holds at any length
         log_weight = log_density[0] - np.log(COMPONENTS)
-        return Fit(np.full(COMPONENTS, slopes[-1]), np.full(COMPONENTS, log_weight), 0.0)
+        return ScaleMixture(np.full(COMPONENTS, slopes[-1]), np.full(COMPONENTS, log_weight), 0.0)
     precisions = _candidates(squares, slopes)
     exponents = -SQUARES[rows, None] * precisions / 2 - log_density[rows, None]
     largest = exponents.max(axis=0)
     basis = np.exp(exponents - largest)
     system = np.vstack([basis, _RIDGE * np.eye(COMPONENTS)]), np.pad(np.ones(len(rows)), (0, COMPONENTS))
     weights = nnls(*system, maxiter=100 * COMPONENTS)[0]
-    return Fit(precisions, np.log(weights) - largest, np.abs(basis @ weights - 1).max())
+    return ScaleMixture(precisions, np.log(weights) - largest, np.abs(basis @ weights - 1).max())

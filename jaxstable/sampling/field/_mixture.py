@@ -34,7 +34,7 @@ def _exponent(component: Component, squares: Array) -> Array:
 
 class Mixture(eqx.Module):
     term: Term
-    fit: _fit.Fit
+    fit: _fit.ScaleMixture
 
     def __init__(self, term: Term) -> None:
         def table(squares: Any) -> tuple[Array, Array]:
@@ -43,7 +43,8 @@ class Mixture(eqx.Module):
         squares = _fit.SQUARES
         many, one = (jax.ShapeDtypeStruct(shape, squares.dtype) for shape in ((_fit.COMPONENTS,), ()))
         with jax.core.eval_context() if _linear.is_known(table, squares) else contextlib.nullcontext():
-            self.term, self.fit = term, _host.call(_fit.fit, _fit.Fit(many, many, one), *table(squares))
+            self.fit = _host.call(_fit.fit, _fit.ScaleMixture(many, many, one), *table(squares))
+        self.term = term
 
     @staticmethod
     def has_one_law(term: Term, like: Array) -> bool:

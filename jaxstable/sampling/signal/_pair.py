@@ -13,8 +13,8 @@ class Variance(NamedTuple):
     number: Array  # in the list of all present and proposed seeds
 
 
-class Evidence(NamedTuple):
-    """What the data and the other increments' priors say about the two, as a Gaussian.
+class Cavity(NamedTuple):
+    """What the data and the other increments' priors say about the two: their Gaussian cavity distribution.
 
     For the first, the second is integrated out. For the second, the first is held at zero.
     """
@@ -28,13 +28,13 @@ class Evidence(NamedTuple):
 
 
 def swapped(
-    evidence: Evidence, units: tuple[Array, Array], own: Variance, following: Variance, threshold: Array
+    cavity: Cavity, units: tuple[Array, Array], own: Variance, following: Variance, threshold: Array
 ) -> tuple[Variance, Variance, Array, Array]:
-    """The two variances after a Metropolis step, and then the evidence on the first: precision and shift.
+    """The two variances after a Metropolis step, and then the cavity of the first: precision and shift.
 
     `units` are 1 / scale^2, and `threshold` is the square of a uniform number.
     """
-    precision, shift, next_precision, next_shift, coupling, least = evidence
+    precision, shift, next_precision, next_shift, coupling, least = cavity
     spread, new_spread = (1 / (next_precision + units[1] * v.precision) for v in (following, own))
     change = coupling * (spread - new_spread)
     new_precision, new_shift = jnp.maximum(precision + coupling * change, least), shift + next_shift * change

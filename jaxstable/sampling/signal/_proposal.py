@@ -4,13 +4,14 @@ The data fix how often increments exceed some size, the pivot, and so alpha * lo
 log of the tail's rate. With that in place of the scale, the ridge of alpha and the scale is about straight.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 from jax.scipy.stats import logistic
+from jax.typing import DTypeLike
 
 from .._inferred import Inferred
 
@@ -74,7 +75,7 @@ class Proposal(NamedTuple):
         return moved, log_ratio + _log_jacobian(inferred, coordinates) - _log_jacobian(inferred, moved)
 
 
-def noise(key: Array, shape: tuple[int, int], dtype: Any) -> Array:
+def noise(key: Array, shape: tuple[int, int], dtype: DTypeLike) -> Array:
     """Rows with Student's law."""
     normal = jax.random.normal(key, (shape[0], shape[1] + _FREEDOM), dtype)
     return normal[:, _FREEDOM:] / jnp.sqrt((normal[:, :_FREEDOM] ** 2).mean(axis=1, keepdims=True))

@@ -16,7 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from . import _pair, _variances
 from ._blocks import GROUP, Blocks
 from ._elimination import Factor
-from ._pair import Evidence, Variance
+from ._pair import Cavity, Variance
 from ._variances import Walk
 
 _PROPOSALS = 3  # for each variance
@@ -30,7 +30,7 @@ class _Increment(NamedTuple):
     def base(self) -> Array:
         return 1 / (self.prior_precision + self.data_precision)
 
-    def evidence(self, excess: Array, least: Array) -> Array:
+    def cavity_precision(self, excess: Array, least: Array) -> Array:
         """1 / variance - prior_precision, for the variance base + excess, without cancellation."""
         share = self.data_precision * self.base() - self.prior_precision * excess
         return jnp.maximum(share / (self.base() + excess), least)
@@ -45,20 +45,20 @@ def _decide(entries: Array, own: Array, moments: Array, means: Array) -> tuple[A
     variance, next_variance = first.base() + moments[1, 1], second.base() + moments[0, 0]
     slope = moments[1, 0] / variance
     given_first = 1 / (next_variance - slope * moments[1, 0])
-    evidence = Evidence(
-        first.evidence(moments[1, 1], least),
+    cavity = Cavity(
+        first.cavity_precision(moments[1, 1], least),
         means[1] / variance,
-        second.evidence(moments[0, 0], least) + slope * moments[1, 0] * given_first / next_variance,
+        second.cavity_precision(moments[0, 0], least) + slope * moments[1, 0] * given_first / next_variance,
         (means[0] - slope * means[1]) * given_first,
         -slope * given_first,
         least,
     )
     mine, passed, *left = _pair.swapped(
-        evidence, (first.unit, second.unit), Variance(*own), following, threshold
+        cavity, (first.unit, second.unit), Variance(*own), following, threshold
     )
     chosen = _pair.picked(left[0], left[1], first.unit, [mine, *options], waits)
     precision = first.unit * chosen.precision
-    factor = (precision - first.prior_precision) / (variance * (evidence.precision + precision))
+    factor = (precision - first.prior_precision) / (variance * (cavity.precision + precision))
     return jnp.stack(passed), jnp.stack([chosen.number, factor, first.base()])
 
 

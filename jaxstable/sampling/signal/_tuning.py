@@ -1,9 +1,10 @@
 """What the moves of the inferred parameters learn from the warm-up."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from .._chains import Time
 from .._inferred import Inferred
@@ -17,7 +18,7 @@ _FIRST_VARIANCE = 0.3  # added at first, since a chain that still travels shows 
 _PULL = 3.0  # of the penalty, at first
 
 
-def _earliness(time: Time, share: float, dtype: Any) -> Array:
+def _earliness(time: Time, share: float, dtype: DTypeLike) -> Array:
     """It falls from 1 to 0 over this share of the warm-up."""
     return jnp.where(time.is_warmup(), jnp.maximum(1 - time.share_of_warmup(dtype) / share, 0), 0)
 

@@ -1,13 +1,14 @@
 """The variance behind each stable increment, held as its seed: the log-odds of its rank under the prior."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 from jax.scipy.stats import logistic
+from jax.typing import DTypeLike
 
 from ...distributions import _draws
 from . import _quantiles
@@ -33,7 +34,7 @@ class Walk(NamedTuple):
         return unit_precision(seeds, self.alpha) / self.scale**2
 
 
-def proposals(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+def proposals(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Half from the prior, and half from far in its tail."""
     doubled = 2 * _draws.uniforms(key, shape, dtype)[0]
     is_usual = doubled < 1
