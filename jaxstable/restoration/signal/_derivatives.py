@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from ...base import _arguments
 from ...model._noise import DARK
@@ -24,7 +25,7 @@ from ._posterior import innovations
 _STEPS = 12  # where Newton's matrix lacks the model's curvature, or the growth of the noise
 
 
-def _change(x: Any) -> Any:
+def _change(x: Any) -> Array:
     """Zero, with the derivative of `x`."""
     known = jnp.where(jnp.isfinite(x), x, 0)
     return known - lax.stop_gradient(known)
@@ -63,7 +64,7 @@ def attached(
         stds = jnp.where(is_used, found.stds, 1) * jnp.exp(_change(log_std(prediction)))
         return adjoint(weighted(readings - prediction, stds, correlation))[0]
 
-    def weighted(errors: Array, stds: Any, correlation: Array) -> Array:
+    def weighted(errors: Array, stds: ArrayLike, correlation: Array) -> Array:
         return jax.grad(lambda e: (is_used * innovations(e, stds, is_used, correlation) ** 2).sum() / 2)(
             errors
         )

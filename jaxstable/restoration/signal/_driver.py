@@ -1,10 +1,13 @@
 """`reconstruct` for a signal. A nonlinear model is linearised in turn, as by Gauss and Newton."""
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
 from ...base._loop import loop
 from ...selection.evidence._solution import Solution
@@ -23,24 +26,24 @@ class Found(NamedTuple):
     linear: Linear
     settings: Settings
     solution: Solution
-    converged: Any
-    steps: Any
+    converged: ArrayLike
+    steps: ArrayLike
     is_affine: bool
 
 
 class _State(NamedTuple):
-    u: Any
-    change: Any  # of the readings, in the last step
-    error: Any  # of the linearised readings there
-    is_idle: Any
-    steps: Any
+    u: Array | np.ndarray
+    change: Array | np.ndarray  # of the readings, in the last step
+    error: Array | np.ndarray  # of the linearised readings there
+    is_idle: Array | np.ndarray
+    steps: Array | np.ndarray
 
 
 def _descended(
-    task: Task, host: Host, start: Any, solve: Callable[[Linear], Step], tolerance: float
+    task: Task, host: Host, start: Array | np.ndarray, solve: Callable[[Linear], Step], tolerance: float
 ) -> _State:
     """Each step is halved until the linearised model tells the change of the readings to within a half."""
-    xp: Any = jnp if host.is_traced else np
+    xp: ModuleType = jnp if host.is_traced else np
     dtype = task.init.dtype
 
     def body(state: _State) -> _State:
@@ -48,11 +51,11 @@ def _descended(
         solution, promised = solve(linear)
         is_used, shift = ~xp.isnan(linear.data) & ~solution.is_aside, promised - linear.prediction
 
-        def square(errors: Any) -> Any:
+        def square(errors: Array | np.ndarray) -> Array | np.ndarray:
             with np.errstate(all="ignore"):
                 return (xp.where(is_used, errors / solution.stds, 0) ** 2).sum().astype(dtype)
 
-        def trial(share: Any) -> tuple[Any, Any, Any]:
+        def trial(share: Array | np.ndarray) -> tuple[Any, Any, Any]:
             u = (state.u + share * (solution.value - state.u)).astype(dtype)
             errors = xp.asarray(predicted(task.likelihood, u)) - linear.prediction - share * shift
             return share, u, square(errors)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -16,6 +16,8 @@ from ...selection.evidence._priors import SUMS, Name
 from ...selection.evidence._recipe import ATOMS, COMPONENTS, MOST_KNOTS, Recipe
 from ...selection.families._family import Settings
 
+T = TypeVar("T")
+
 PRIORS = ("edges", "spikes", "smooth")  # their places are their codes
 _OF_SIGNALS = ("correlation", "rounding")
 
@@ -28,7 +30,7 @@ def _order_of(name: Name) -> int:
     return 2 if {"field", "peaks", "kinks"} & set(name) else 1
 
 
-def recipe(components: Any, settings: Settings) -> Recipe:
+def recipe(components: object, settings: Settings) -> Recipe:
     if not isinstance(components, Mapping):
         raise ValueError(f"components must be a dict, such as {{'steps': 1.0}}, got {components!r:.60}")
     for name in components:
@@ -51,7 +53,7 @@ def recipe(components: Any, settings: Settings) -> Recipe:
 
 
 def given(
-    prior: Any, settings: Settings, components: Any, kind: str, noise: Noise, ndim: int
+    prior: Any, settings: Settings, components: object, kind: str, noise: Noise, ndim: int
 ) -> Given | None:
     """None for a prior or a stable noise that the evidence does not score."""
     is_named = ndim == 1 and isinstance(prior, str) and prior in ("auto", *PRIORS)
@@ -91,7 +93,7 @@ def require_knots(recipe: Recipe, nodes: int) -> None:
         raise ValueError(f"components['knots'] must be at least {least} for this forward model")
 
 
-def as_numbers(tree: Any) -> Any:
+def as_numbers(tree: T) -> T:
     """With Python's floats for single numbers. One in single precision keeps its short decimal form."""
 
     def number(x: Any) -> Any:

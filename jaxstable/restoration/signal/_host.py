@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from ...base._preparation import replaced
 from ...base._threads import one_blas_thread
+from ...base._types import Floats
 from ...model import _noise
 from ...model._noise import Noise
 from ...selection.evidence import _mode, _solution, _tiles
@@ -34,7 +36,7 @@ class Step(NamedTuple):
     """A solution in the shapes of the unknown and the data, and its readings under the linearised model."""
 
     solution: Solution
-    prediction: Any
+    prediction: Array | np.ndarray
 
 
 def _checked(linear: Linear, given: Given) -> Given:
@@ -53,7 +55,7 @@ class Host:
         self.given, self.is_traced, self._progress = given, is_traced, progress and not is_traced
         self.choice: Choice | None = None  # the last one, outside a trace
         self._problem: tuple[Linear, Problem] | None = None
-        self._last: tuple[list[Any], list[_solution.Piece]] | None = None
+        self._last: tuple[list[np.ndarray], list[_solution.Piece]] | None = None
 
     def problem(self, linear: Linear) -> Problem:
         """The last one is kept, with what is known of it."""
@@ -61,12 +63,12 @@ class Host:
             last = self._problem = linear, linear.problem()
         return last[1]
 
-    def _call(self, function: Callable[..., Any], like: Any, *arguments: Any) -> Any:
+    def _call(self, function: Callable[..., Any], like: object, *arguments: object) -> Any:
         """`like` has the shapes and dtypes of the result."""
         if not self.is_traced:
             return function(*arguments)
 
-        def run(*arguments: Any) -> Any:
+        def run(*arguments: object) -> object:
             try:
                 with one_blas_thread():
                     found = function(*jax.tree.map(np.asarray, arguments))
@@ -95,7 +97,7 @@ class Host:
     def rough(self, linear: Linear) -> Step:
         """It depends on no setting that is chosen, so that a repeat takes the same path."""
 
-        def run(linear: Linear, std: Any) -> Step:
+        def run(linear: Linear, std: ArrayLike | None) -> Step:
             problem, stated = linear.problem(), _given.for_readings(Noise(std), np.asarray(linear.data))
             recipe, noise, _ = choose(problem, stated, Options(FIRST, True, is_brief=True))
             return self._step(linear, problem, recipe, noise)
@@ -164,7 +166,7 @@ class Host:
     def response(self, linear: Linear, settings: Settings, pair: Array) -> Array:
         """As `_mode.response`, with the pulls and the shifts in the rows."""
 
-        def run(linear: Linear, settings: Settings, pair: Any) -> Any:
+        def run(linear: Linear, settings: Settings, pair: np.ndarray) -> np.ndarray:
             if not np.any(pair):
                 return pair
             blend = _tiles.Blend(linear.point.size, 2)
@@ -178,7 +180,7 @@ class Host:
     def slopes(self, linear: Linear, settings: Settings) -> Array:
         """As `_mode.slopes`."""
 
-        def run(linear: Linear, settings: Settings) -> Any:
+        def run(linear: Linear, settings: Settings) -> Floats:
             blend = _tiles.Blend(linear.point.size, len(_mode.SLOPES))
             for piece in self.pieces(linear, settings):
                 blend.add(piece.tile, _mode.slopes(piece.candidate))

@@ -5,7 +5,7 @@ If each reading sees only a few nodes, one product with a comb of nodes gives ma
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -18,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 from ...base import _arguments
 from ...base._types import Floats
 from ...linalg._hints import compiling_quickly
+from ...model._likelihood import Likelihood
 from ...selection.evidence._fields import KNOTS
 from ...selection.evidence._problem import Matrix
 from ...selection.evidence._tiles import MOST_NODES
@@ -44,7 +45,7 @@ def _arbitrary(size: int) -> Floats:
 
 
 @eqx.filter_jit
-def probes(likelihood: Any, u: Array, period: int) -> Probes:
+def probes(likelihood: Likelihood, u: Array, period: int) -> Probes:
     with compiling_quickly():
         prediction, adjoint = jax.vjp(likelihood._predicted, u)
         if period >= u.size >= prediction.size / 2:
@@ -91,14 +92,14 @@ def matrix(found: Probes, is_taken: np.ndarray, nodes: int) -> Matrix | None:
 
 
 @eqx.filter_jit
-def _products(likelihood: Any, u: Array, rows: Any, is_adjoint: bool) -> Array:
+def _products(likelihood: Likelihood, u: Array, rows: Array | np.ndarray, is_adjoint: bool) -> Array:
     prediction, adjoint = jax.vjp(likelihood._predicted, u)
     if is_adjoint:
         return jax.lax.map(lambda v: adjoint(v.reshape(prediction.shape).astype(prediction.dtype))[0], rows)
     return jax.lax.map(tangent_map(likelihood._predicted, u), rows).reshape(len(rows), -1)
 
 
-def period(likelihood: Any, u: Array) -> int | None:
+def period(likelihood: Likelihood, u: Array) -> int | None:
     """Of combs that suit the first, the middle and the last reading. None if those see too many nodes."""
     count = likelihood.data.size
     if count * u.size <= FEW_ENTRIES:
@@ -112,7 +113,7 @@ def period(likelihood: Any, u: Array) -> int | None:
     return found if 2 * found < u.size and found * count <= MOST_ENTRIES else None
 
 
-def _operator(likelihood: Any, u: Array, is_taken: np.ndarray) -> LinearOperator:
+def _operator(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> LinearOperator:
     def product(is_adjoint: bool) -> Callable[[Floats], Floats]:
         def apply(columns: Floats) -> Floats:
             given = columns.reshape(len(columns), -1).T
@@ -133,12 +134,12 @@ def _operator(likelihood: Any, u: Array, is_taken: np.ndarray) -> LinearOperator
     return LinearOperator((is_taken.sum(), u.size), forth, back, forth, float, back)
 
 
-def fits(likelihood: Any, u: Array) -> bool:
+def fits(likelihood: Likelihood, u: Array) -> bool:
     """Whether a model whose readings see many nodes is small enough."""
     return u.size <= MOST_NODES and likelihood.data.size <= _MOST_READINGS
 
 
-def at(likelihood: Any, u: Array, is_taken: np.ndarray) -> Matrix | None:
+def at(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> Matrix | None:
     """Outside a trace. None if it is too large."""
     teeth = period(likelihood, u)
     found = matrix(probes(likelihood, u, teeth), is_taken, u.size) if teeth else None

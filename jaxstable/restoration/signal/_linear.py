@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
 from ...base import _arguments
 from ...selection.evidence._problem import Matrix, Problem
@@ -19,10 +21,10 @@ class Linear(NamedTuple):
     """A model that is linearised at a point, with its data and bounds."""
 
     slope: Probes | Matrix  # a matrix outside a trace
-    point: Any
-    prediction: Any
+    point: Array | np.ndarray
+    prediction: Array | np.ndarray
     data: Any
-    bounds: tuple[Any, Any]
+    bounds: tuple[ArrayLike, ArrayLike]
 
     def problem(self) -> Problem:
         data, point = np.asarray(self.data).ravel(), np.asarray(self.point, float)
@@ -43,7 +45,7 @@ class Linear(NamedTuple):
         _arguments.require_positive("the size of forward's derivative", found.gain)
         return found
 
-    def everywhere(self, values: np.ndarray, fill: Any) -> np.ndarray:
+    def everywhere(self, values: np.ndarray, fill: ArrayLike) -> np.ndarray:
         """From values for the readings that were taken."""
         found = np.full(np.shape(self.data), fill, values.dtype)
         found[~np.isnan(self.data)] = values

@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _arguments
 from ...base._preparation import prepared, replaced
@@ -20,9 +20,11 @@ from ...model._noise import Noise, closed
 from ...model._posterior import Posterior
 from ...selection.evidence import _given as _selection
 from ...selection.evidence._given import Given
+from ...selection.evidence._problem import Problem
 from ...selection.evidence._recipe import Recipe
 from ...selection.families._family import Settings
 from ...solvers._driver import Task
+from ...solvers._line_search import Bounds
 from ...system._derivatives import is_affine
 from .. import _diagnosis, _drawing
 from .._findings import Findings
@@ -35,10 +37,10 @@ from ._linear import linearised
 class _Unbuilt(eqx.Module):
     """Few ask for the posterior, and it takes a solve."""
 
-    forward: Any
+    forward: Callable[[Array], Array]
     data: Array
     point: Array
-    bounds: Any
+    bounds: Bounds | None
     settings: _host.Settings
 
     def __call__(self) -> Posterior:
@@ -67,7 +69,7 @@ def noise_alone(task: Task, stated: Noise) -> Noise:
         return _selection.noise_alone([linear.problem()], _given.for_readings(stated, linear.data))
 
 
-def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
+def _named(given: Given, recipe: Recipe) -> tuple[str | Array, int | None]:
     """The prior's name and order; or under a trace, its code."""
     if not _arguments.is_traced(recipe.components):
         return _given.name_and_order(given, recipe)
@@ -77,7 +79,7 @@ def _named(given: Given, recipe: Recipe) -> tuple[Any, int | None]:
     return jnp.where(sizes["spikes"] > 0, 1, jnp.where(sizes["field"] + sizes["peaks"] > 0, 2, 0)), None
 
 
-def _complaints(host: Host, found: _driver.Found, problem: Any, suspect: str) -> list[str]:
+def _complaints(host: Host, found: _driver.Found, problem: Problem, suspect: str) -> list[str]:
     if not (host.choice and host.choice.candidates):
         return []
     is_taken = ~np.isnan(found.linear.data)
@@ -97,7 +99,7 @@ def _complaints(host: Host, found: _driver.Found, problem: Any, suspect: str) ->
 
 def outcome(
     task: Task,
-    forward: Any,
+    forward: Callable[[Array], Array],
     given: Given,
     asked: _drawing.Request | None,
     to_values: Callable[[Floats], Floats],
@@ -132,7 +134,7 @@ def outcome(
         message = "reconstruct did not converge: the model is far from linear. Give an init near the answer"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
-    def array(x: Any, dtype: Any = dtype) -> Array:
+    def array(x: ArrayLike, dtype: DTypeLike = dtype) -> Array:
         return x.astype(dtype) if isinstance(x, jax.core.Tracer) else jax.device_put(np.asarray(x, dtype))
 
     numbers = array(solution.is_aside, bool), array(solution.log_evidence), table, array(solution.resolution)

@@ -1,6 +1,7 @@
 """A signal's posterior as a model in JAX: the Gaussian one that has the estimate as its mode."""
 
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any
 
 import equinox as eqx
@@ -8,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from ...base import _arguments
 from ...base._preparation import prepared
@@ -20,7 +22,7 @@ from ...selection.evidence._solution import Piece
 _NUGGET = 0.1  # the prior's spread beside its shapes, over the least that the data could leave
 
 
-def innovations(values: Any, stds: Any, is_used: Any, correlation: Any, xp: Any = jnp) -> Any:
+def innovations(values: Any, stds: Any, is_used: Any, correlation: Any, xp: ModuleType = jnp) -> Any:
     """The part of each value that the last one in use does not predict, in standard deviations."""
     places = xp.arange(values.size)
     latest = xp.where(is_used.ravel(), places, -1)
@@ -80,7 +82,7 @@ class _Whitening(eqx.Module):
         return ((own - jnp.einsum("tk,tnk->tn", along, vectors, precision="highest")) / nuggets).ravel()
 
 
-def prior(pieces: Sequence[Piece], nodes: int, dtype: Any) -> Term:
+def prior(pieces: Sequence[Piece], nodes: int, dtype: DTypeLike) -> Term:
     """With the atoms in their places. The stretches that the tiles answer for are independent."""
     found = []
     for tile, _, candidate, mode in pieces:

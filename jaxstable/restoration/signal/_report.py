@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 from scipy import ndimage, special
 
 from ...base._preparation import replaced
 from ...base._types import Floats
 from ...model._noise import Noise
 from ...selection.evidence import _draws, _solution, _tiles
+from ...selection.evidence._candidate import Candidate
 from ...selection.evidence._choice import Choice, choose
 from ...selection.evidence._given import Given, likelier_noise
 from ...selection.evidence._priors import Options, name_of
@@ -41,7 +42,7 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
         return None
     scores = np.array([each.score for each in tried])
 
-    def row(candidate: Any, score: float, probability: float) -> Row:
+    def row(candidate: Candidate, score: float, probability: float) -> Row:
         noise = noise_label(candidate.noise, has_outliers="outliers" in candidate.parts)
         return Row(" + ".join(name_of(candidate)), noise, score, probability)
 
@@ -49,14 +50,14 @@ def candidates(choice: Choice | None, log_evidence: float) -> Candidates | None:
     return Candidates(map(row, tried, moved, special.softmax(scores).tolist()))
 
 
-def as_found(noise: Noise, stated: Noise, data: Any, *, is_aside: np.ndarray) -> Noise:
+def as_found(noise: Noise, stated: Noise, data: Array | np.ndarray, *, is_aside: np.ndarray) -> Noise:
     """With the law as it was used, and the level that a repeat needs for that."""
     std = None if noise._grows() else noise.std
     found = replaced(noise, std=std, outliers=bool(is_aside.any() or stated.outliers))._at(data)
     return replaced(found, std=noise.std) if noise._grows() and math.isclose(found.std, noise.std) else found
 
 
-def _sources(problem: Problem, given: Given, choice: Choice) -> Iterator[tuple[_tiles.Tile, list[Any]]]:
+def _sources(problem: Problem, given: Given, choice: Choice) -> Iterator[tuple[_tiles.Tile, list[Candidate]]]:
     """For each tile, the candidates from which to draw."""
     (first, *others), found = _tiles.tiles(problem, choice.recipe.spacing), choice.candidates
     if not others and not found:
