@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from ...base._types import Floats
 from .._psf import Blur
-from . import _contest, _free, _gaussian, _kinds, _support
-from ._contest import Contest
+from . import _comparison, _free, _gaussian, _kinds, _support
+from ._comparison import Comparison
 from ._kinds import Formula
 from ._observed import Observed
 
@@ -51,21 +51,23 @@ def undetermined(ndim: int, start: Floats | None, cause: str) -> Found:
     return found if start is None else found._replace(weights=start)
 
 
-def _chosen(contest: Contest, *, is_free: bool, doubts: list[str]) -> Found:
-    """With the gravest of the doubts."""
-    formula, most = contest.formula, contest.view.most
+def _chosen(comparison: Comparison, *, is_free: bool, warnings: list[str]) -> Found:
+    """With the most serious of the warnings."""
+    formula, most = comparison.formula, comparison.view.most
     if is_free:
-        found = Found(contest.free, error=_free.ERROR * contest.view.unit)
-        is_cut = _support.fills(contest.free, most)
+        found = Found(comparison.free, error=_free.ERROR * comparison.view.unit)
+        is_cut = _support.fills(comparison.free, most)
     else:
         if formula.kind == "gaussian":
-            formula = _gaussian.refined(contest.evidence, formula, contest.view)
+            formula = _gaussian.refined(comparison.evidence, formula, comparison.view)
         else:
-            formula = _kinds.refined(contest.evidence, formula, most)
+            formula = _kinds.refined(comparison.evidence, formula, most)
         found = Found(formula.rounded().weights(), formula.rounded())
-        is_cut = contest.formula.reaches(most) or formula.reaches(most)
-    doubts = [_TOO_LARGE.format(_sides(most))] * is_cut + doubts + [_NO_EDGES] * (not contest.has_edges)
-    return found._replace(warnings=tuple(doubts[:1]))
+        is_cut = comparison.formula.reaches(most) or formula.reaches(most)
+    warnings = (
+        [_TOO_LARGE.format(_sides(most))] * is_cut + warnings + [_NO_EDGES] * (not comparison.has_edges)
+    )
+    return found._replace(warnings=tuple(warnings[:1]))
 
 
 def find(observed: Observed, kind: str, start: Floats | None, progress: bool) -> Found:
@@ -75,17 +77,19 @@ def find(observed: Observed, kind: str, start: Floats | None, progress: bool) ->
     # Beside a free blur, a Gaussian shows a small one that the free one's evidence would not.
     kinds = {"auto": _kinds.kinds_for(ndim), "free": ("gaussian",)}.get(kind, (kind,))
     with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
-        contest = _contest.held(observed, kinds, start, bar.update)
-        is_other = contest.favours_free(clearly=True)
+        comparison = _comparison.compare(observed, kinds, start, bar.update)
+        is_other = comparison.favours_free(clearly=True)
         if kind not in _kinds.FORMULAS:
-            if contest.shows_formula or contest.shows_free:
-                is_free = kind == "free" or contest.favours_free() or not contest.shows_formula
-                return _chosen(contest, is_free=is_free, doubts=[])
-        elif contest.shows_formula or (contest.allows_formula and not is_other):
-            doubts = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
-            return _chosen(contest, is_free=False, doubts=doubts + [_WEAK] * (not contest.shows_formula))
-    if contest.shows_free:
+            if comparison.shows_formula or comparison.shows_free:
+                is_free = kind == "free" or comparison.favours_free() or not comparison.shows_formula
+                return _chosen(comparison, is_free=is_free, warnings=[])
+        elif comparison.shows_formula or (comparison.allows_formula and not is_other):
+            warnings = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
+            return _chosen(
+                comparison, is_free=False, warnings=warnings + [_WEAK] * (not comparison.shows_formula)
+            )
+    if comparison.shows_free:
         return _no_blur(ndim, _NOT_OF_KIND.format(kind, "none was assumed"))
-    if not contest.free_is_a_point:
+    if not comparison.free_is_a_point:
         return undetermined(ndim, start, _NO_GAIN)
-    return _no_blur(ndim) if contest.view.std < _NOISY else undetermined(ndim, start, "they are too noisy")
+    return _no_blur(ndim) if comparison.view.std < _NOISY else undetermined(ndim, start, "they are too noisy")

@@ -1,7 +1,7 @@
 """Blurs with a formula: their numbers from a free blur, and then from the evidence."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -52,7 +52,7 @@ class Formula(NamedTuple):
         """No wider than the edges of a sharp photograph."""
         return max(self.sizes) <= _SLIGHT[self.kind]
 
-    def reaches(self, most: Floats, along: Callable[[Any], Any] = np.any) -> bool:
+    def reaches(self, most: Floats, along: Callable[[np.ndarray], object] = np.any) -> bool:
         return bool(along(np.array(self.sizes) >= 0.99 * _largest(self, most)))
 
 
@@ -101,7 +101,7 @@ def nearest(kind: str, psf: Floats, most: Floats) -> Formula:
     return min(formulas, key=lambda formula: np.sum((gains(formula.weights()) - wanted) ** 2))
 
 
-class Fit(NamedTuple):
+class FormulaFit(NamedTuple):
     formula: Formula
     softness: float
     free_energy: float
@@ -113,7 +113,7 @@ def fitted(
     most: Floats,
     softness: tuple[float, float] = SOFTNESS,
     least_noise: float = LEAST_NOISE,
-) -> Fit:
+) -> FormulaFit:
     """The scene's `softness` is fitted too, between these ends."""
     count, angles = len(formula.sizes), len(formula.numbers) - len(formula.sizes)
     lower = np.r_[[_LEAST[formula.kind]] * count, [-np.inf] * angles]
@@ -135,7 +135,9 @@ def fitted(
         longest = _LONGEST_STEP * np.r_[x[:count], [np.degrees(0.5)] * angles]
         room = np.stack([np.maximum(lower - x, -longest), np.minimum(upper - x, longest)], axis=1)
         x = x + evidence.step(slope, softness, changes, room)
-    return Fit(formula._replace(numbers=tuple(x.tolist())), float(evidence.amounts[0]), slope.free_energy)
+    return FormulaFit(
+        formula._replace(numbers=tuple(x.tolist())), float(evidence.amounts[0]), slope.free_energy
+    )
 
 
 def refined(evidence: Evidence, formula: Formula, most: Floats) -> Formula:
@@ -147,7 +149,7 @@ def refined(evidence: Evidence, formula: Formula, most: Floats) -> Formula:
 
 
 def free_energy(evidence: Evidence, psf: Floats) -> float:
-    """Of a blur that is held fixed, to compare with a `Fit`'s."""
+    """Of a blur that is held fixed, to compare with a `FormulaFit`'s."""
     stds = evidence.stds(_SWEEPS)
     evidence.begin(psf, stds[0], float(np.mean(SOFTNESS)))
     for std in stds:

@@ -8,11 +8,11 @@ import numpy as np
 from ...base._types import Floats
 from . import _cepstrum, _free, _kinds, _support
 from ._evidence import Evidence
-from ._kinds import Fit, Formula
+from ._kinds import Formula, FormulaFit
 from ._observed import Observed, View, kurtosis
 
 # Gains in the evidence's logarithm, for each reading.
-_FORMULA_OVER_NONE, _FORMULA_IF_SHARP, _DOUBTFUL = 0.002, 0.1, -0.03
+_FORMULA_OVER_NONE, _FORMULA_IF_SHARP, _LEAST_GAIN = 0.002, 0.1, -0.03
 _FREE_OVER_FORMULA = 0.012  # a free blur also fits some of the scene
 _FREE_CLEARLY = 0.009  # over the noise level, since the clearer the data, the more of the scene it fits
 _IF_SOFT = 0.3  # the share of that which is needed if the data are blurred in any case
@@ -22,7 +22,7 @@ _FOR_EACH_ENTRY = 1.5  # over all the readings, since it fits some noise too
 _LEAST_KURTOSIS, _LEAST_UNEVENNESS = 3.3, 2.2
 
 
-class Contest(NamedTuple):
+class Comparison(NamedTuple):
     view: View
     evidence: Evidence
     free: Floats
@@ -48,7 +48,7 @@ class Contest(NamedTuple):
 
     @property
     def allows_formula(self) -> bool:
-        return self.formula_gain > _DOUBTFUL and not (self.formula.is_slight() or self.free_is_a_point)
+        return self.formula_gain > _LEAST_GAIN and not (self.formula.is_slight() or self.free_is_a_point)
 
     @property
     def shows_free(self) -> bool:
@@ -59,13 +59,13 @@ class Contest(NamedTuple):
         return self.free_gain > self.formula_gain + needed and not self.is_sharp
 
 
-def held(
+def compare(
     observed: Observed, kinds: Sequence[str], start: Floats | None, on_fit: Callable[[], object]
-) -> Contest:
+) -> Comparison:
     free = _free.coarse_to_fine(observed, start, on_fit)
     evidence = Evidence(view := observed.at_scale(1, free))
 
-    def fit(formula: Formula, most: Floats) -> Fit:
+    def fit(formula: Formula, most: Floats) -> FormulaFit:
         on_fit()
         return _kinds.fitted(evidence, formula, most)
 
@@ -76,7 +76,7 @@ def held(
     if start is not None and (of_start := _kinds.free_energy(evidence, start)) < of_free + _FREE_OVER_FORMULA:
         free, of_free = start, min(of_start, of_free)
 
-    def best_of(kind: str) -> Fit:
+    def best_of(kind: str) -> FormulaFit:
         nearest = [_kinds.nearest(kind, psf, view.most) for psf in (free, start) if psf is not None]
         first, *others = _cepstrum.guesses(kind, view) or nearest
         fits = [fit(each, view.most) for each in _kinds.distinct([*nearest, first])]
@@ -91,4 +91,4 @@ def held(
     is_sharp = has_a_point and not none.formula.reaches(its_most)
     is_soft = none.formula.reaches(its_most, along=np.all)
     clear_gain = _FREE_CLEARLY / evidence.least_std()
-    return Contest(view, evidence, free, best.formula, *gains, clear_gain, is_sharp, is_soft, has_edges)
+    return Comparison(view, evidence, free, best.formula, *gains, clear_gain, is_sharp, is_soft, has_edges)
