@@ -6,7 +6,6 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +30,7 @@ __all__ = [
     "require_can_create",
 ]
 
-Put = Callable[[Index, NDArray[Any]], None]
+Put = Callable[[Index, np.ndarray], None]
 SUFFIXES = tuple(_formats.FORMATS)
 
 
@@ -59,7 +58,7 @@ def _format_to_read(path: Path, choices: Choices) -> _formats.Format:
     return kind
 
 
-def _in_plain_type(values: NDArray[Any]) -> NDArray[Any]:
+def _in_plain_type(values: np.ndarray) -> np.ndarray:
     """One that JAX takes: native, and neither boolean nor long double."""
     if values.dtype.kind == "b" or values.dtype.char == "g":
         with np.errstate(over="ignore"):
@@ -72,10 +71,10 @@ def _in_plain_type(values: NDArray[Any]) -> NDArray[Any]:
 def _checked(contents: Contents, path: Path) -> Contents:
     """What is read only later gets the same checks and messages."""
 
-    def checked(array: NDArray[Any] | Lazy) -> Lazy:
+    def checked(array: np.ndarray | Lazy) -> Lazy:
         plain = Lazy.of(array).mapped(_in_plain_type)
 
-        def fetch(box: Box) -> NDArray[Any]:
+        def fetch(box: Box) -> np.ndarray:
             with _naming("read", path):
                 return plain.fetch(box)
 
@@ -168,7 +167,7 @@ def created(path: Path, like: Contents) -> Iterator[Put]:
         target.copy_opacity()
         in_depth = Depth(target.stored.dtype)
 
-        def put(index: Index, plane: NDArray[Any]) -> None:
+        def put(index: Index, plane: np.ndarray) -> None:
             with _naming("write", path):
                 target.put(index, in_depth(plane))
 

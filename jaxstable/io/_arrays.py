@@ -1,9 +1,8 @@
 """What the files of NumPy, MATLAB and FITS have in common."""
 
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._contents import Colours, Contents, require_readings
 from ._disk import DiskArray
@@ -13,9 +12,7 @@ from ._target import Target
 DEFAULT_NAME = "restored"
 
 
-def require_array(
-    shape: tuple[int, ...], dtype: np.dtype[Any], channel_axis: int | None, *, whole: bool
-) -> None:
+def require_array(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | None, *, whole: bool) -> None:
     sizes = list(shape)
     if channel_axis is not None and not -len(shape) <= channel_axis < len(shape):
         raise ValueError(f"--channel-axis {channel_axis} is no axis of its shape {shape}")
@@ -23,14 +20,14 @@ def require_array(
     require_readings(tuple(sizes), channels, dtype, whole=whole)
 
 
-def from_stored(array: NDArray[Any] | Lazy, name: str | None, channel_axis: int | None) -> Contents:
+def from_stored(array: np.ndarray | Lazy, name: str | None, channel_axis: int | None) -> Contents:
     if channel_axis is None:
         return Contents(array, name=name)
     colours: Colours = "rgb" if array.shape[channel_axis] == 3 else "other"
     return Contents(Lazy.of(array).moved(channel_axis, -1), colours, name, stored_channel_axis=channel_axis)
 
 
-def float_type(like: Contents) -> np.dtype[Any]:
+def float_type(like: Contents) -> np.dtype:
     """Arrays are written as floats, so that fractions and overshoots are kept."""
     return like.depth if like.depth.kind == "f" else np.dtype(np.float64)
 
@@ -45,7 +42,7 @@ def layout(like: Contents, usual_channel_axis: int = -1) -> tuple[list[int], tup
 
 
 def target_after_header(
-    file: IO[bytes], like: Contents, dtype: np.dtype[Any], usual_channel_axis: int = -1
+    file: IO[bytes], like: Contents, dtype: np.dtype, usual_channel_axis: int = -1
 ) -> Target:
     order, shape = layout(like, usual_channel_axis)
     return Target(DiskArray(file, file.tell(), shape, dtype).reserved(), like, order)

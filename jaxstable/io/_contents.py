@@ -2,10 +2,9 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..restoration._size import require_size
 from ._lazy import ALL, Index, Lazy
@@ -37,15 +36,15 @@ class Contents:
     restored as one: a signal, a picture or a volume.
     """
 
-    values: NDArray[Any] | Lazy
+    values: np.ndarray | Lazy
     colours: Colours | None = None
     name: str | None = None  # of the column or array
     frames: str = ""  # tifffile's letter for each axis that nothing blurs, such as T for time
     has_slices: bool = False  # whether the file says that a volume's last two axes are pictures
     spacing: Spacing = ()  # along a plane's last axes
-    stored_depth: np.dtype[Any] | None = None  # of integers that became floats to hold NaN
+    stored_depth: np.dtype | None = None  # of integers that became floats to hold NaN
 
-    opacity: NDArray[Any] | Lazy | None = None
+    opacity: np.ndarray | Lazy | None = None
     premultiplied: bool = False
     colour_profile: bytes | None = None
     dots_per_inch: tuple[float, float] | None = None
@@ -70,7 +69,7 @@ class Contents:
         return self.values.shape[-1] if self.colours else 1
 
     @property
-    def depth(self) -> np.dtype[Any]:
+    def depth(self) -> np.dtype:
         return self.values.dtype if self.stored_depth is None else self.stored_depth
 
     @property
@@ -88,7 +87,7 @@ class Contents:
         return dataclasses.replace(self, frames=self.frames + "Z")
 
 
-def require_readings(shape: tuple[int, ...], channels: int, dtype: np.dtype[Any], *, whole: bool) -> None:
+def require_readings(shape: tuple[int, ...], channels: int, dtype: np.dtype, *, whole: bool) -> None:
     """Judge a header, before anything is decoded. `shape` is that of one channel.
 
     What is not read `whole` need only have slices that are small enough.

@@ -1,22 +1,18 @@
 """Putting restored values back into the type of a file."""
 
 import warnings
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 
 class Depth:
     """Rounds and clips plane after plane, and counts what it clips."""
 
-    def __init__(self, dtype: np.dtype[Any]) -> None:
+    def __init__(self, dtype: np.dtype) -> None:
         self._dtype, self._clipped, self._count = dtype, 0, 0
-        self._limits: np.finfo[Any] | np.iinfo[Any] = (
-            np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-        )
+        self._limits: np.finfo | np.iinfo = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
 
-    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+    def __call__(self, values: np.ndarray) -> np.ndarray:
         values = np.asarray(values, np.float64)
         low, high = float(self._limits.min), float(self._limits.max)
         if self._dtype.kind != "f":

@@ -9,16 +9,15 @@ import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._lazy import ALL, Box, Lazy, shape_of
 
 _BLOCK_BYTES = 1 << 22
 _BYTES_WORTH_A_SEEK = 1 << 14
-_Piece = tuple[int, tuple[int, ...], Box, NDArray[Any]]
+_Piece = tuple[int, tuple[int, ...], Box, np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,13 +25,13 @@ class DiskArray:
     file: IO[bytes]
     offset: int
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
     @property
     def end(self) -> int:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
-    def _pieces(self, offset: int, shape: tuple[int, ...], box: Box, part: NDArray[Any]) -> Iterator[_Piece]:
+    def _pieces(self, offset: int, shape: tuple[int, ...], box: Box, part: np.ndarray) -> Iterator[_Piece]:
         """Each block's offset and shape, what `box` takes of it, and where that lies in `part`."""
         stride, start = math.prod(shape[1:]) * self.dtype.itemsize, box[0].start
         if part.shape[1:] != shape[1:] and stride > _BYTES_WORTH_A_SEEK:
@@ -44,18 +43,18 @@ class DiskArray:
             rows = part[k : k + count]
             yield offset + (start + k) * stride, (len(rows), *shape[1:]), (ALL, *box[1:]), rows
 
-    def _block(self, offset: int, shape: tuple[int, ...]) -> NDArray[Any]:
+    def _block(self, offset: int, shape: tuple[int, ...]) -> np.ndarray:
         self.file.seek(offset)
         raw = self.file.read(math.prod(shape) * self.dtype.itemsize)
         return np.frombuffer(raw, self.dtype).reshape(shape)
 
-    def __getitem__(self, box: Box) -> NDArray[Any]:
+    def __getitem__(self, box: Box) -> np.ndarray:
         part = np.empty(shape_of(box), self.dtype.newbyteorder("="))
         for offset, shape, taken, place in self._pieces(self.offset, self.shape, box, part):
             place[...] = self._block(offset, shape)[taken]
         return part
 
-    def __setitem__(self, box: Box, part: NDArray[Any]) -> None:
+    def __setitem__(self, box: Box, part: np.ndarray) -> None:
         for offset, shape, taken, values in self._pieces(self.offset, self.shape, box, part):
             block = (
                 np.empty(shape, self.dtype) if values.shape == shape else self._block(offset, shape).copy()
@@ -65,7 +64,7 @@ class DiskArray:
             self.file.write(block.tobytes())
 
     def lazy(self) -> Lazy:
-        def fetch(box: Box) -> NDArray[Any]:
+        def fetch(box: Box) -> np.ndarray:
             if (size := self.file.seek(0, os.SEEK_END)) < self.end:
                 raise ValueError(f"it is cut short: it has {size:,} bytes, and its values need {self.end:,}")
             return self[box]

@@ -2,10 +2,9 @@
 
 import warnings
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin
 
 from ..restoration._size import require_size
@@ -35,7 +34,7 @@ def require_can_hold(contents: Contents) -> None:
         raise ValueError(f"JPEG holds at most {_LONGEST_SIDE:,} pixels a side; use .png or .tif")
 
 
-def write(file: BinaryIO, pixels: NDArray[Any], like: Contents) -> None:
+def write(file: BinaryIO, pixels: np.ndarray, like: Contents) -> None:
     image = Image.frombytes((like.colours or "L").upper(), pixels.shape[1::-1], pixels.tobytes())
     fits = like.dots_per_inch and max(like.dots_per_inch) < 1 << 16
     dpi = like.dots_per_inch if fits else (0, 0)

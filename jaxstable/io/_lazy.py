@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 ALL = slice(None)
 Index = tuple[int | slice, ...]  # for each of the first axes, a position or ALL
 Box = tuple[slice, ...]  # for every axis, a start and a stop
-Change = Callable[[NDArray[Any]], NDArray[Any]]
+Change = Callable[[np.ndarray], np.ndarray]
 
 
 def box_of(index: Index, shape: tuple[int, ...]) -> Box:
@@ -29,18 +27,18 @@ class Lazy:
     """Indexing reads. The methods only note what is to be done then."""
 
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    fetch: Callable[[Box], NDArray[Any]]
+    dtype: np.dtype
+    fetch: Callable[[Box], np.ndarray]
 
     @staticmethod
-    def of(array: "NDArray[Any] | Lazy") -> "Lazy":
+    def of(array: "np.ndarray | Lazy") -> "Lazy":
         return array if isinstance(array, Lazy) else Lazy(array.shape, array.dtype, array.__getitem__)
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, index: Index) -> NDArray[Any]:
+    def __getitem__(self, index: Index) -> np.ndarray:
         return self.fetch(box_of(index, self.shape))[tuple(ALL if isinstance(k, slice) else 0 for k in index)]
 
     def transposed(self, order: Sequence[int]) -> "Lazy":
@@ -52,7 +50,7 @@ class Lazy:
         return self.transposed(order_after_move(self.ndim, axis, to))
 
     def flipped(self, axis: int) -> "Lazy":
-        def fetch(box: Box) -> NDArray[Any]:
+        def fetch(box: Box) -> np.ndarray:
             sides, size = list(box), self.shape[axis]
             sides[axis] = slice(size - box[axis].stop, size - box[axis].start)
             return np.flip(self.fetch(tuple(sides)), axis)
@@ -62,7 +60,7 @@ class Lazy:
     def reshaped(self, shape: Sequence[int]) -> "Lazy":
         """Only by adding or removing axes of length 1."""
 
-        def fetch(box: Box) -> NDArray[Any]:
+        def fetch(box: Box) -> np.ndarray:
             long = (side for side, size in zip(box, shape, strict=True) if size != 1)
             own = tuple(slice(0, 1) if size == 1 else next(long) for size in self.shape)
             return self.fetch(own).reshape(shape_of(box))

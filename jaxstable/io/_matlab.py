@@ -3,11 +3,10 @@
 import contextlib
 import math
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import scipy.io
-from numpy.typing import NDArray
 
 from ..restoration._size import MAX_VALUES
 from . import _arrays
@@ -75,7 +74,7 @@ def others(path: Path, like: Contents) -> list[str]:
     return [name for name in names if name != _arrays.array_name(like)]
 
 
-def write(file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
+def write(file: BinaryIO, values: np.ndarray, like: Contents) -> None:
     array = values.transpose(_arrays.layout(like)[0])
     array = array.reshape(like.stored_shape or array.shape)
     scipy.io.savemat(file, {_arrays.array_name(like): array}, oned_as="column")

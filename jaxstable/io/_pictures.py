@@ -1,9 +1,8 @@
 """What PNG, JPEG and TIFF have in common."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._contents import Colours, Contents
 from ._lazy import Lazy
@@ -39,7 +38,7 @@ def _spacing(dots_per_inch: tuple[float, float] | None) -> Spacing:
 
 
 def picture(
-    pixels: NDArray[Any] | Lazy,
+    pixels: np.ndarray | Lazy,
     colours: Colours | None,
     *,
     opacity_at: int | None = None,

@@ -6,11 +6,10 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
-from numpy.typing import NDArray
 from PIL import PngImagePlugin
 
 from ..restoration._size import require_size
@@ -81,7 +80,7 @@ def _chunk(name: bytes, data: bytes) -> bytes:
     return struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(name + data))
 
 
-def write(file: BinaryIO, pixels: NDArray[Any], like: Contents) -> None:
+def write(file: BinaryIO, pixels: np.ndarray, like: Contents) -> None:
     coded = imagecodecs.png_encode(pixels)
     file.write(coded[:_HEADER_BYTES])
     if like.colour_profile:

@@ -63,7 +63,7 @@ class Step:
 Spacing = tuple[Step | None, ...]
 
 
-def step(size: Any, unit: Any) -> Step | None:
+def step(size: Any, unit: object) -> Step | None:
     """From fields that may hold anything. ImageJ writes µ as Java's \\u00B5."""
     try:
         size = abs(float(size))

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._contents import Contents
 from ._disk import DiskArray
@@ -18,17 +17,17 @@ from ._lazy import ALL, Index, box_of, shape_of
 class Target:
     """`stored` has the shape `like.shape_with_opacity`, transposed by `order`."""
 
-    stored: NDArray[Any] | DiskArray
+    stored: np.ndarray | DiskArray
     like: Contents
     order: Sequence[int] | None = None
     opacity_at: int = -1  # among the channels
 
-    def _put(self, index: Index, plane: NDArray[Any]) -> None:
+    def _put(self, index: Index, plane: np.ndarray) -> None:
         box = box_of(index, self.like.shape_with_opacity)
         order = self.order or range(len(box))
         self.stored[tuple(box[axis] for axis in order)] = plane.reshape(shape_of(box)).transpose(order)
 
-    def put(self, index: Index, plane: NDArray[Any]) -> None:
+    def put(self, index: Index, plane: np.ndarray) -> None:
         """`index` is one of `like.planes()`."""
         if self.like.opacity is not None:
             channel: Any
@@ -47,8 +46,8 @@ Create = Callable[[BinaryIO, Contents], AbstractContextManager[Target]]
 
 
 def in_memory(
-    write: Callable[[BinaryIO, NDArray[Any], Contents], None],
-    dtype: Callable[[Contents], np.dtype[Any]] = lambda like: like.depth,
+    write: Callable[[BinaryIO, np.ndarray, Contents], None],
+    dtype: Callable[[Contents], np.dtype] = lambda like: like.depth,
 ) -> Create:
     """For a format that is written all at once."""
 

@@ -3,11 +3,11 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from types import ModuleType
 
 
 @contextlib.contextmanager
-def astropy_fits() -> Iterator[Any]:
+def astropy_fits() -> Iterator[ModuleType]:
     """Its module, without its remarks on headers that bend the standard, as many do."""
     with warnings.catch_warnings():  # the import takes over the showing of warnings
         try:

@@ -3,9 +3,12 @@
 import dataclasses
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._spacing import Step, step
+
+if TYPE_CHECKING:
+    from astropy.io.fits import Card, Header, ImageHDU
 
 # Of how the values were stored, which the output does in its own way.
 _STORAGE = re.compile(
@@ -23,33 +26,33 @@ _CELESTIAL = re.compile(r"RA\b|DEC\b|.L(ON|AT)|..L[NT]")
 class Headers:
     """Each is a tuple of astropy's cards."""
 
-    image: tuple[Any, ...]
-    primary: tuple[Any, ...] | None = None  # if the image is in an extension
+    image: tuple["Card", ...]
+    primary: tuple["Card", ...] | None = None  # if the image is in an extension
     companions: bytes = b""  # whole extensions, with tables that the coordinates refer to
 
 
-def carried(header: Any) -> tuple[Any, ...]:
+def carried(header: "Header") -> tuple["Card", ...]:
     cards = tuple(card for card in header.cards if not _STORAGE.fullmatch(card.keyword))
     for card in cards:
         card.verify("silentfix+ignore")
     return cards
 
 
-def is_companion(hdu: Any, image_header: Any) -> bool:
+def is_companion(hdu: "ImageHDU", image_header: "Header") -> bool:
     tables = [str(image_header[key]).upper() for key in image_header if re.fullmatch(r"PS\d+_0[A-Z]?", key)]
     return hdu.name in ("WCSDVARR", "D2IMARR", *tables)
 
 
-def _type(header: Any, axis: int) -> str:
+def _type(header: "Header", axis: int) -> str:
     return str(header.get(f"CTYPE{axis}", "")).upper()
 
 
-def frame_letter(header: Any, axis: int) -> str | None:
+def frame_letter(header: "Header", axis: int) -> str | None:
     """For an axis of time, wavelength or the like. FITS counts the axes from 1, the last first."""
     return next((letter for letter, types in _FRAMES.items() if types.match(_type(header, axis))), None)
 
 
-def spacing(header: Any, axis: int) -> Step | None:
+def spacing(header: "Header", axis: int) -> Step | None:
     unit = header.get(f"CUNIT{axis}") or ("deg" if _CELESTIAL.match(_type(header, axis)) else None)
     rows = (1, 2) if axis <= 2 else (axis,)  # a picture may be turned on the sky
     try:

@@ -7,10 +7,9 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _arrays
 from .._contents import Choices, Contents, choose_array
@@ -19,12 +18,15 @@ from .._lazy import Box, Lazy, shape_of
 from . import _header
 from ._astropy import astropy_fits
 
+if TYPE_CHECKING:
+    from astropy.io.fits import HDUList, Header, ImageHDU
+
 SIGNATURE = b"SIMPLE  ="
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _SUM_BYTES = 1 << 22
 
 
-def _chosen(hdus: Any, wanted: str | None) -> int:
+def _chosen(hdus: "HDUList", wanted: str | None) -> int:
     """By name, by name and version as SCI,2, or by number from 0."""
     images = {k: hdu for k, hdu in enumerate(hdus) if hdu.is_image and hdu.shape}
     images = {k: hdu for k, hdu in images.items() if not _header.is_companion(hdu, {})}
@@ -40,7 +42,7 @@ def _chosen(hdus: Any, wanted: str | None) -> int:
     ]
 
 
-def _warn_if_changed(file: IO[bytes], place: dict[str, int], stated: Any) -> None:
+def _warn_if_changed(file: IO[bytes], place: dict[str, int], stated: str | int) -> None:
     """The standard's sum is that of 32-bit words, with carries added back."""
     if file.seek(0, os.SEEK_END) < place["datLoc"] + place["datSpan"]:
         return  # reading says so, if more than the padding is lost
@@ -51,26 +53,26 @@ def _warn_if_changed(file: IO[bytes], place: dict[str, int], stated: Any) -> Non
         warnings.warn("the FITS data do not match their DATASUM: they were edited or damaged", stacklevel=1)
 
 
-def _stored(hdu: Any, file: IO[bytes], is_compressed: bool) -> Lazy:
+def _stored(hdu: "ImageHDU", file: IO[bytes], is_compressed: bool) -> Lazy:
     dtype = np.dtype(_TYPES[hdu.header["BITPIX"]])
     if not is_compressed:
         return DiskArray(file, hdu.fileinfo()["datLoc"], hdu.shape, dtype).lazy()
 
-    def fetch(box: Box) -> NDArray[Any]:
+    def fetch(box: Box) -> np.ndarray:
         with astropy_fits():
             return np.asarray(hdu.section[box], dtype.newbyteorder("=")).reshape(shape_of(box))
 
     return Lazy(hdu.shape, dtype.newbyteorder("="), fetch)
 
 
-def _physical(stored: Lazy, header: Any) -> tuple[Lazy, np.dtype[Any]]:
+def _physical(stored: Lazy, header: "Header") -> tuple[Lazy, np.dtype]:
     """The values, and their type apart from missing ones."""
     gain, zero, dtype = header.get("BSCALE", 1), header.get("BZERO", 0), stored.dtype
     blank = header.get("BLANK") if dtype.kind != "f" else None
     sign_bit = 1 << 8 * dtype.itemsize - 1
     is_unsigned = dtype.kind == "i" and (gain, zero) == (1, sign_bit)
 
-    def scaled(raw: NDArray[Any]) -> NDArray[Any]:
+    def scaled(raw: np.ndarray) -> np.ndarray:
         if is_unsigned:
             return raw.view(f"u{dtype.itemsize}") ^ sign_bit
         return raw if (gain, zero) == (1, 0) else zero + gain * raw.astype(np.float64)
@@ -81,7 +83,7 @@ def _physical(stored: Lazy, header: Any) -> tuple[Lazy, np.dtype[Any]]:
     return values, stored.mapped(scaled).dtype
 
 
-def _headers(hdus: Any, number: int, file: IO[bytes]) -> _header.Headers:
+def _headers(hdus: "HDUList", number: int, file: IO[bytes]) -> _header.Headers:
     header, companions = hdus[number].header, b""
     for place in (hdu.fileinfo() for hdu in hdus[1:] if _header.is_companion(hdu, header)):
         file.seek(place["hdrLoc"])
@@ -90,7 +92,7 @@ def _headers(hdus: Any, number: int, file: IO[bytes]) -> _header.Headers:
     return _header.Headers(_header.carried(header), primary, companions)
 
 
-def _arranged(values: Lazy, header: Any, channel_axis: int | None) -> Contents:
+def _arranged(values: Lazy, header: "Header", channel_axis: int | None) -> Contents:
     """Without axes of length 1, of which radio images have two."""
     shape = values.shape
     channel = None if channel_axis is None else channel_axis % len(shape)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from ._header import Headers
 _BLOCK_BYTES = 2880
 
 
-def _calibration(like: Contents) -> tuple[tuple[str, Any], ...]:
+def _calibration(like: Contents) -> tuple[tuple[str, float | str], ...]:
     """Of an input in another format."""
     lengths = enumerate((each and not each.is_implied and each.metres for each in like.spacing[::-1]), 1)
     return tuple(card for k, size in lengths if size for card in ((f"CDELT{k}", size), (f"CUNIT{k}", "m")))
 
 
-def _header_bytes(headers: Headers, shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+def _header_bytes(headers: Headers, shape: tuple[int, ...], dtype: np.dtype) -> bytes:
     simple, extend = ("SIMPLE", True), ("EXTEND", True)
     layout = [("BITPIX", -8 * dtype.itemsize), ("NAXIS", len(shape))]
     layout += [(f"NAXIS{axis}", size) for axis, size in enumerate(shape[::-1], 1)]

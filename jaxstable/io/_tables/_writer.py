@@ -1,9 +1,9 @@
 """Writing a table with one column restored."""
 
 import re
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from numpy.typing import NDArray
+import numpy as np
 
 from .._contents import Contents
 from . import _cells
@@ -41,7 +41,7 @@ def _delimiter(table: Table, suffix: str) -> str:
     return "\t" if suffix == ".tsv" else ";" if table.decimal == "," else ","
 
 
-def write(suffix: str, file: BinaryIO, values: NDArray[Any], like: Contents) -> None:
+def write(suffix: str, file: BinaryIO, values: np.ndarray, like: Contents) -> None:
     table = like.table
     if table is None:
         rows = [Row(line, []) for line in range(len(values))]

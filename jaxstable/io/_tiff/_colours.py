@@ -1,11 +1,9 @@
 """From a TIFF's samples to brightness. The samples are on the last axis."""
 
 import warnings
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG
+from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage
 
 from .._contents import Colours
 from .._lazy import Lazy
@@ -19,11 +17,11 @@ _MODELS: dict[int, tuple[Colours, int]] = {  # the colours, and how many samples
 }
 
 
-def _is_jpeg_in_ycbcr(page: Any) -> bool:
+def _is_jpeg_in_ycbcr(page: TiffPage) -> bool:
     return page.photometric == PHOTOMETRIC.YCBCR and page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 
 
-def model(page: Any) -> tuple[Colours, int]:
+def model(page: TiffPage) -> tuple[Colours, int]:
     if _is_jpeg_in_ycbcr(page):
         return _MODELS[PHOTOMETRIC.RGB]
     if page.photometric not in _MODELS:
@@ -32,7 +30,7 @@ def model(page: Any) -> tuple[Colours, int]:
     return _MODELS[page.photometric]
 
 
-def _from_ycbcr(pixels: NDArray[Any], bits: int) -> NDArray[Any]:
+def _from_ycbcr(pixels: np.ndarray, bits: int) -> np.ndarray:
     """With JPEG's weights, over the full range."""
     luma, middle = pixels[..., 0].astype(np.float32), np.float32(2 ** (bits - 1))
     red, blue = luma + 1.402 * (pixels[..., 2] - middle), luma + 1.772 * (pixels[..., 1] - middle)
@@ -40,7 +38,7 @@ def _from_ycbcr(pixels: NDArray[Any], bits: int) -> NDArray[Any]:
     return np.concatenate([np.rint(rgb).clip(0, 2**bits - 1).astype(pixels.dtype), pixels[..., 3:]], -1)
 
 
-def brightness(pixels: Lazy, page: Any, *, is_measured: bool) -> Lazy:
+def brightness(pixels: Lazy, page: TiffPage, *, is_measured: bool) -> Lazy:
     """Black as 0, in at least 8 bits. A microscope's numbers stay, however they are shown."""
     is_inverted = page.photometric == PHOTOMETRIC.MINISWHITE and not is_measured
     if pixels.dtype.kind not in "bu":
@@ -59,7 +57,7 @@ def brightness(pixels: Lazy, page: Any, *, is_measured: bool) -> Lazy:
     return pixels.mapped(lambda shades: 2**bits - 1 - shades) if is_inverted else pixels
 
 
-def through_palette(pixels: Lazy, palette: NDArray[Any]) -> Lazy:
+def through_palette(pixels: Lazy, palette: np.ndarray) -> Lazy:
     # Entries have 16 bits, though some programs fill only the low 8.
     if palette.max() < 256:
         palette = palette.astype(np.uint8)
@@ -70,7 +68,7 @@ def through_palette(pixels: Lazy, palette: NDArray[Any]) -> Lazy:
     )
 
 
-def no_data_marker(page: Any, dtype: np.dtype[Any]) -> Any:
+def no_data_marker(page: TiffPage, dtype: np.dtype) -> float | np.generic | None:
     """The stored number that GDAL's tag makes a missing reading, or None."""
     try:
         marker = float(page.tags.valueof("GDAL_NODATA").replace(",", "."))

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from tifffile import RESUNIT
+from tifffile import RESUNIT, TiffPage
 
 from .._spacing import Step, step
 
@@ -14,7 +14,7 @@ OF_VALUES = ("cf", "c0", "c1", "c2", "c3", "c4", "vunit", "zeroclip", "min", "ma
 _IN_THEIR_OWN_TAG = ("Info", "Labels", "LUTs", "Ranges")
 
 
-def _escaped(value: Any) -> Any:
+def _escaped(value: object) -> object:
     """The description is ASCII, and ImageJ reads it as Java's properties."""
     if not isinstance(value, str):
         return value
@@ -22,14 +22,14 @@ def _escaped(value: Any) -> Any:
     return "".join(chr(code) if code < 128 else f"\\u{code:04X}" for code in codes)
 
 
-def carried(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def carried(metadata: Mapping[str, object]) -> dict[str, object]:
     keys = ("mode", *OF_SPACE, *_OF_TIME, *OF_VALUES)
     return {key: _escaped(metadata[key]) for key in keys if key in metadata} | {
         key: metadata[key] for key in _IN_THEIR_OWN_TAG if key in metadata
     }
 
 
-def spacing(metadata: Mapping[str, Any], page: Any) -> tuple[Step | None, ...]:
+def spacing(metadata: Mapping[str, Any], page: TiffPage) -> tuple[Step | None, ...]:
     """Along Z, Y and X. The resolution counts pixels in the description's unit, whatever its own tag says."""
     unit = metadata.get("unit", "")
     has_unit = unit not in ("", "pixel", "pixels")

@@ -2,17 +2,17 @@
 
 import uuid
 from collections.abc import Mapping
-from typing import Any
 from xml.etree import ElementTree
 
 import tifffile
+from tifffile import TiffPageSeries
 
 from .._spacing import Spacing, Step, step
 
 _LAYOUT = ("ID", "SamplesPerPixel")  # which the writer sets anew
 
 
-def _image(file: tifffile.TiffFile, series: Any) -> ElementTree.Element | None:
+def _image(file: tifffile.TiffFile, series: TiffPageSeries) -> ElementTree.Element | None:
     try:
         images = ElementTree.fromstring(file.ome_metadata or "").findall("{*}Image")
     except ElementTree.ParseError:
@@ -22,12 +22,12 @@ def _image(file: tifffile.TiffFile, series: Any) -> ElementTree.Element | None:
     return next((image for image in images if image.get("Name") == series.name), None)
 
 
-def carried(file: tifffile.TiffFile, series: Any, *, is_turned: bool) -> dict[str, Any] | None:
+def carried(file: tifffile.TiffFile, series: TiffPageSeries, *, is_turned: bool) -> dict[str, object] | None:
     """The sizes, times and names, as tifffile writes them."""
     if (image := _image(file, series)) is None or (pixels := image.find("{*}Pixels")) is None:
         return None
     swap = str.maketrans("XY", "YX" if is_turned else "XY")
-    found: dict[str, Any] = {
+    found: dict[str, object] = {
         key.translate(swap): value
         for key, value in pixels.items()
         if key.startswith(("PhysicalSize", "TimeIncrement"))
@@ -46,13 +46,13 @@ def carried(file: tifffile.TiffFile, series: Any, *, is_turned: bool) -> dict[st
     return found
 
 
-def spacing(metadata: Mapping[str, Any]) -> tuple[Step | None, ...]:
+def spacing(metadata: Mapping[str, object]) -> tuple[Step | None, ...]:
     """Along Z, Y and X."""
     keys = [f"PhysicalSize{axis}" for axis in "ZYX"]
     return tuple(step(metadata.get(key), metadata.get(f"{key}Unit", "µm")) for key in keys)
 
 
-def sizes(steps: Spacing) -> dict[str, Any]:
+def sizes(steps: Spacing) -> dict[str, float]:
     """The attributes for a spacing that was stated elsewhere."""
     lengths = (each.metres if each and not each.is_implied else None for each in steps[::-1])
     return {

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import EXTRASAMPLE, PHOTOMETRIC
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from .. import _exif, _pictures
 from .._contents import Choices, Contents, require_readings
@@ -37,7 +37,7 @@ def _arranged(numbers: Lazy, axes: str) -> tuple[Lazy, str]:
     return pixels, "".join(axes[k] for k in frames)
 
 
-def _alpha(page: Any, samples: int) -> tuple[int | None, bool]:
+def _alpha(page: TiffPage, samples: int) -> tuple[int | None, bool]:
     """Which sample it is, if any, and whether the colours are multiplied by it."""
     if not page.extrasamples:  # some programs leave the tag out
         return samples if page.samplesperpixel == samples + 1 > 2 else None, False
@@ -46,7 +46,7 @@ def _alpha(page: Any, samples: int) -> tuple[int | None, bool]:
     return at, kind == EXTRASAMPLE.ASSOCALPHA
 
 
-def _with_missing(contents: Contents, marker: Any) -> Contents:
+def _with_missing(contents: Contents, marker: float | np.generic) -> Contents:
     values = Lazy.of(contents.values).mapped(lambda stored: np.where(stored == marker, np.nan, stored))
     return dataclasses.replace(contents, values=values, stored_depth=contents.depth)
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
+from tifffile import TiffPageSeries
 
 from ...restoration._size import require_size
 from .._contents import choose_array
@@ -17,18 +17,18 @@ from .._lazy import Box, Lazy, shape_of
 from ._damage import require_no_loss, require_whole_page
 
 
-def pictures(file: tifffile.TiffFile) -> list[Any]:
+def pictures(file: tifffile.TiffFile) -> list[TiffPageSeries]:
     """The series that are no thumbnails."""
     return [series for series in file.series if not series.keyframe.is_reduced] or file.series
 
 
-def are_slices(file: tifffile.TiffFile, found: list[Any]) -> bool:
+def are_slices(file: tifffile.TiffFile, found: list[TiffPageSeries]) -> bool:
     """Whether these series are one stack that was saved page by page."""
     alike = len({(series.shape, series.dtype, series.axes) for series in found}) == 1
     return alike and not file.is_ome and set(found[0].axes) <= set("YXS")
 
 
-def chosen_series(file: tifffile.TiffFile, wanted: str | None) -> list[Any]:
+def chosen_series(file: tifffile.TiffFile, wanted: str | None) -> list[TiffPageSeries]:
     """One series, or the slices of a stack."""
     if not (found := pictures(file)):
         raise ValueError("it holds no picture")
@@ -38,7 +38,7 @@ def chosen_series(file: tifffile.TiffFile, wanted: str | None) -> list[Any]:
     return [found[int(choose_array(wanted, shapes)) - 1]]
 
 
-def _decoded(page: Any) -> NDArray[Any]:
+def _decoded(page: Any) -> np.ndarray:
     require_whole_page(page)
     require_size(page.keyframe.shaped[1:4], page.keyframe.samplesperpixel)
     with contextlib.ExitStack() as stack:
@@ -48,13 +48,11 @@ def _decoded(page: Any) -> NDArray[Any]:
         return page.asarray()
 
 
-def _paged(
-    shape: tuple[int, ...], dtype: np.dtype[Any], outer: int, read: Callable[[int], NDArray[Any]]
-) -> Lazy:
+def _paged(shape: tuple[int, ...], dtype: np.dtype, outer: int, read: Callable[[int], np.ndarray]) -> Lazy:
     """The first `outer` axes count the pages."""
     read = functools.lru_cache(1)(read)  # its colours are asked for in turn
 
-    def fetch(box: Box) -> NDArray[Any]:
+    def fetch(box: Box) -> np.ndarray:
         part = np.empty(shape_of(box), dtype)
         for place in np.ndindex(part.shape[:outer]):
             page = 0
@@ -66,12 +64,12 @@ def _paged(
     return Lazy(shape, dtype, fetch)
 
 
-def _whole(series: Any) -> NDArray[Any]:
+def _whole(series: TiffPageSeries) -> np.ndarray:
     require_size(series.shape)
     return series.asarray()
 
 
-def _numbers(stack: list[Any], file: tifffile.TiffFile, raw: IO[bytes]) -> Lazy:
+def _numbers(stack: list[TiffPageSeries], file: tifffile.TiffFile, raw: IO[bytes]) -> Lazy:
     series = stack[0]
     shape, dtype = tuple(series.shape), series.dtype
     if stack[1:]:
@@ -91,7 +89,7 @@ def stored(stack: list[Any], file: tifffile.TiffFile, raw: IO[bytes], remarks: l
     numbers = _numbers(stack, file, raw)
     require_no_loss(remarks)
 
-    def fetch(box: Box) -> NDArray[Any]:
+    def fetch(box: Box) -> np.ndarray:
         part = numbers.fetch(box)
         require_no_loss(remarks)
         return part

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 from ._imagej import OF_VALUES
 
@@ -10,14 +9,14 @@ from ._imagej import OF_VALUES
 @dataclasses.dataclass(frozen=True)
 class Tags:
     axes: str = ""  # in the order of the file
-    imagej: Mapping[str, Any] | None = None  # as tifffile writes it
-    ome: Mapping[str, Any] | None = None  # likewise
+    imagej: Mapping[str, object] | None = None  # as tifffile writes it
+    ome: Mapping[str, object] | None = None  # likewise
     resolution: tuple[float, float] | None = None  # across and down, in `resolution_unit`
     resolution_unit: int = 1
     is_inverted: bool = False  # by a lookup table, which leaves the numbers alone
     model: str | None = None  # of colours that come with further samples
     opacity_at: int = -1  # among the samples
-    geography: tuple[tuple[int, int, int, Any, bool], ...] = ()  # the tags of GeoTIFF
+    geography: tuple[tuple[int, int, int, object, bool], ...] = ()  # the tags of GeoTIFF
 
     def of_positions(self) -> "Tags":
         """Without what says how the values are to be read."""
