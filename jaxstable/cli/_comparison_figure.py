@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..io import Contents, _output
 from ._excerpt import Excerpt
@@ -25,14 +24,14 @@ def require_can_draw(path: Path) -> None:
     _output.require_writable(path)
 
 
-def _by_channel(pair: NDArray[Any], contents: Contents) -> dict[str, NDArray[Any]]:
+def _by_channel(pair: np.ndarray, contents: Contents) -> dict[str, np.ndarray]:
     """Keyed by what to add to a title."""
     if not contents.colours:
         return {"": pair}
     return {f", channel {k + 1} of {contents.channels}": pair[..., k] for k in range(pair.shape[-1])}
 
 
-def _draw_signals(figure: "Figure", layers: NDArray[Any], contents: Contents) -> tuple[float, float]:
+def _draw_signals(figure: "Figure", layers: np.ndarray, contents: Contents) -> tuple[float, float]:
     """Also the inches that it needs."""
     channels = _by_channel(layers, contents)
     axes = figure.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
@@ -52,7 +51,7 @@ def _draw_signals(figure: "Figure", layers: NDArray[Any], contents: Contents) ->
     return 10, 1.5 + 2.5 * len(channels)
 
 
-def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
+def _as_rgb(pair: np.ndarray, contents: Contents) -> np.ndarray:
     dtype = contents.depth
     # Only 8 bits are sure to use their range: 12-bit cameras save 16.
     low, high = (0, 255) if dtype == np.uint8 else (min(np.nanmin(pair), 0), np.nanmax(pair))
@@ -63,7 +62,7 @@ def _as_rgb(pair: NDArray[Any], contents: Contents) -> NDArray[Any]:
 
 
 def _draw_pictures(
-    figure: "Figure", layers: NDArray[Any], contents: Contents, where: str
+    figure: "Figure", layers: np.ndarray, contents: Contents, where: str
 ) -> tuple[float, float]:
     height, width = layers.shape[1:3]
     step = -(-max(height, width) // _MOST_PIXELS_A_SIDE)
@@ -93,7 +92,7 @@ def _draw_pictures(
     return len(layers) * (_PANEL_INCHES + 0.75), len(rows) * (_PANEL_INCHES * shape + 0.7)
 
 
-def _draw_blur(ax: "Axes", psf: NDArray[Any]) -> None:
+def _draw_blur(ax: "Axes", psf: np.ndarray) -> None:
     ax.set_title(
         "The blur that was found" + ", summed over its slices" * (psf.ndim == 3)
         if psf.size > 1
@@ -109,7 +108,7 @@ def _draw_blur(ax: "Axes", psf: NDArray[Any]) -> None:
     ax.set_xlabel("shift")
 
 
-def draw(excerpt: Excerpt, psf: NDArray[Any] | None = None) -> "Figure":
+def draw(excerpt: Excerpt, psf: np.ndarray | None = None) -> "Figure":
     from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
 
     figure = Figure(layout="compressed")
@@ -126,7 +125,7 @@ def draw(excerpt: Excerpt, psf: NDArray[Any] | None = None) -> "Figure":
     return figure
 
 
-def save(path: Path, excerpt: Excerpt, psf: NDArray[Any] | None = None) -> None:
+def save(path: Path, excerpt: Excerpt, psf: np.ndarray | None = None) -> None:
     with warnings.catch_warnings(), _output.atomic(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a column's name in a script the font lacks
         warnings.filterwarnings("ignore", "All-NaN")  # a frame with no readings

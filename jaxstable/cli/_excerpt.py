@@ -1,9 +1,6 @@
 """What --plot keeps of the planes that pass by: the middle frame and slice, in the first channels."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ..io import Contents, Index
 from ._planes import Restored
@@ -17,7 +14,7 @@ class Excerpt:
         letters = contents.frames + "Z" * (contents.ndim == 3)
         sizes = contents.values.shape[: len(letters)]
         self._middle = tuple(size // 2 for size in sizes)
-        self._channels: dict[int, NDArray[Any]] = {}
+        self._channels: dict[int, np.ndarray] = {}
         self.where = "".join(
             f", {'slice' if letter == 'Z' else 'frame'} {size // 2 + 1} of {size}"
             for letter, size in zip(letters, sizes, strict=True)
@@ -32,7 +29,7 @@ class Excerpt:
             kept = [layer[self._middle[count:]] for layer in layers if layer is not None]
             self._channels[channel] = np.stack(kept, dtype=np.float64)
 
-    def layers(self) -> NDArray[Any]:
+    def layers(self) -> np.ndarray:
         """Before, after, and any band or standard deviation; with colours last."""
         channels = [self._channels[k] for k in sorted(self._channels)]
         return np.stack(channels, -1) if self.contents.colours else channels[0]

@@ -8,6 +8,7 @@ from typing import Any
 from .. import problems
 from ..model._difference import DifferencePrior
 from ..model._hierarchical import HierarchicalPrior, ParameterProcess
+from ..model._posterior import LogDensity
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Experiment:
 
     title: str
     problem: Callable[..., problems.Problem]
-    prior: Callable[..., Any]
+    prior: Callable[..., LogDensity]
     alphas: tuple[float, ...]
     scales: tuple[float, ...]
     quick_sizes: dict[str, int]

@@ -2,7 +2,6 @@
 
 import re
 import sys
-from typing import Any
 
 _KEYWORD = re.compile(r"\b(noise_std|psf_background|read_noise|(?:noise|origin|prior)(?==))(?:='?(\w+)'?)?")
 
@@ -14,7 +13,7 @@ def with_flags(message: object) -> str:
     )
 
 
-def flag(name: str, value: Any) -> str:
+def flag(name: str, value: object) -> str:
     """The option that gives a keyword this value."""
     option = f"--{name.replace('_', '-')}"
     if value is True:

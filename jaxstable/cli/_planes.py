@@ -25,11 +25,11 @@ _MOST_LISTED = 20
 class Restored(NamedTuple):
     """One plane. The fields after the first are those of `Uncertainty`."""
 
-    value: NDArray[Any]
-    mean: NDArray[Any] | None = None
-    std: NDArray[Any] | None = None
-    lower: NDArray[Any] | None = None
-    upper: NDArray[Any] | None = None
+    value: np.ndarray
+    mean: np.ndarray | None = None
+    std: np.ndarray | None = None
+    lower: np.ndarray | None = None
+    upper: np.ndarray | None = None
 
 
 Put = Callable[[Index, Restored], None]
@@ -37,7 +37,7 @@ Put = Callable[[Index, Restored], None]
 
 @dataclasses.dataclass
 class Outcome:
-    settings: dict[str, Any]
+    settings: dict[str, object]
     psf: Any
     steps_without_converging: int | None = None
 

@@ -2,9 +2,8 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
 
 from .. import io
 from ..restoration.blind._estimate import KINDS
@@ -27,7 +26,7 @@ def named_file(spec: str) -> tuple[Path | None, str | None]:
     return Path(spec) if is_file else None, None
 
 
-def _by_name(spec: str, contents: io.Contents) -> NDArray[Any]:
+def _by_name(spec: str, contents: io.Contents) -> np.ndarray:
     name, _, rest = spec.lower().partition(":")
     try:
         numbers = [float(part) for part in rest.split(",")]
@@ -43,8 +42,8 @@ def _by_name(spec: str, contents: io.Contents) -> NDArray[Any]:
 
 
 def _from_file(
-    path: Path, array: str | None, contents: io.Contents, origin: Any
-) -> tuple[NDArray[Any], io.Contents]:
+    path: Path, array: str | None, contents: io.Contents, origin: object
+) -> tuple[np.ndarray, io.Contents]:
     weights, spacing = io.read_psf(path, contents.ndim, array)
     mismatch = f"{path} has shape {weights.shape}, but the input has {contents.ndim} axes"
     if (len(contents.frames), contents.ndim, weights.ndim) == (1, 2, 3):
@@ -66,8 +65,8 @@ def _from_file(
 
 
 def blur(
-    spec: str, contents: io.Contents, origin: Any = None
-) -> tuple[NDArray[Any] | str | None, io.Contents]:
+    spec: str, contents: io.Contents, origin: object = None
+) -> tuple[np.ndarray | str | None, io.Contents]:
     """The weights for one plane or the kind to find, and the input as divided into such planes."""
     path, array = named_file(spec)
     if path:

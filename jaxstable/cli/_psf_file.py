@@ -1,10 +1,8 @@
 """The file that --save-psf writes, which --psf reads again."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import io
 from ..io import _output
@@ -13,7 +11,7 @@ from ..io._formats import FORMATS
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}  # and else a blank
 
 
-def _contents(suffix: str, weights: NDArray[Any]) -> io.Contents:
+def _contents(suffix: str, weights: np.ndarray) -> io.Contents:
     if suffix == ".png":  # the writer warns of any negative weights that it clips
         return io.Contents(
             weights / weights.max() * np.iinfo(np.uint16).max, stored_depth=np.dtype(np.uint16)
@@ -41,7 +39,7 @@ def require_can_save(path: Path, ndim: int) -> None:
         io.require_can_create(path, _contents(suffix, np.ones((1,) * ndim)))
 
 
-def save(path: Path, weights: NDArray[Any]) -> None:
+def save(path: Path, weights: np.ndarray) -> None:
     if FORMATS[suffix := path.suffix.lower()].is_table:
         with _output.atomic(path) as file:
             np.savetxt(file, weights, "%.17e", _DELIMITERS.get(suffix, " "))

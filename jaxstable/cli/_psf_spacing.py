@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ _MOST_FINER, _MOST_COARSER = 8.5, 4.5  # beyond these a calibration is more like
 _AXES = {1: ("readings",), 2: ("rows", "columns"), 3: ("slices", "rows", "columns")}
 
 
-def resampled(weights: NDArray[Any], axis: int, ratio: float) -> NDArray[np.float64]:
+def resampled(weights: np.ndarray, axis: int, ratio: float) -> NDArray[np.float64]:
     """`ratio` is an old pixel's size in new ones. Each new one gets the flux that falls on it."""
     from scipy.interpolate import PchipInterpolator  # slow to import, and most runs resample nothing
 
@@ -28,7 +27,7 @@ def resampled(weights: NDArray[Any], axis: int, ratio: float) -> NDArray[np.floa
     return np.diff(up_to, axis=axis)
 
 
-def on_the_grid(weights: NDArray[Any], own: Spacing, wanted: Spacing) -> NDArray[Any]:
+def on_the_grid(weights: np.ndarray, own: Spacing, wanted: Spacing) -> np.ndarray:
     """Both spacings end with the last axis. An axis that either leaves open stays as it is."""
     if any(step and step.is_for_print for step in (*own, *wanted)):
         return weights

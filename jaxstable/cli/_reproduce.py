@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from ..base import _arguments
 from ..base._warnings import ConvergenceWarning
 from ..distributions import _hybrid
+from ..distributions._hybrid import HybridDensity
 from ..io import _output
 from ..model._posterior import Posterior
 from ..problems import Problem
@@ -39,8 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _solve_panel(
     experiment: Experiment, problem: Problem, alpha: float, scale: float, settings: dict[str, Any]
-) -> dict[str, Any]:
-    density: Any = None
+) -> dict[str, ArrayLike]:
+    density: HybridDensity | tuple[HybridDensity, ...] | None = None
     if settings["hybrid"] and alpha <= _hybrid.ALPHA_MAX:
         density = _hybrid_density(1) if problem.grid.ndim == 1 else (_hybrid_density(1), _hybrid_density(2))
     coordinates = experiment.coordinates

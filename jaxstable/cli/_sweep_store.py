@@ -3,19 +3,17 @@
 import json
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..io import _output
 
 FORMAT_VERSION = 1
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, np.ndarray]
 
 
-def load(path: Path, settings: dict[str, Any]) -> Arrays:
+def load(path: Path, settings: dict[str, object]) -> Arrays:
     """What an earlier run with these settings saved; nothing if there was none."""
     if not path.exists():
         return {}
@@ -38,7 +36,7 @@ def load(path: Path, settings: dict[str, Any]) -> Arrays:
     return arrays
 
 
-def save(path: Path, settings: dict[str, Any], arrays: Arrays) -> None:
+def save(path: Path, settings: dict[str, object], arrays: Arrays) -> None:
     with _output.atomic(path) as file:
         np.savez(
             file, allow_pickle=False, format_version=FORMAT_VERSION, settings=json.dumps(settings), **arrays

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 
 from ..restoration._deconvolve import Deconvolution
@@ -11,7 +12,7 @@ from ..restoration._result import Reconstruction
 from ._arrays import new_axes
 
 
-def _lines(data: Any, fitted: Any, is_aside: Any, axes: Sequence[Axes]) -> None:
+def _lines(data: np.ndarray, fitted: np.ndarray, is_aside: np.ndarray, axes: Sequence[Axes]) -> None:
     """Each has a row for each channel."""
     places, is_one = np.arange(data.shape[1]), len(data) == 1
     for k, (own, fit, aside) in enumerate(zip(data, fitted, is_aside, strict=True)):
@@ -29,7 +30,7 @@ def _lines(data: Any, fitted: Any, is_aside: Any, axes: Sequence[Axes]) -> None:
         ax.set(title=title, xlabel="reading")
 
 
-def _by_channel(values: Any, result: Reconstruction | Deconvolution) -> Any:
+def _by_channel(values: ArrayLike, result: Reconstruction | Deconvolution) -> np.ndarray:
     """Along the first axis. A complex reading has two."""
     values, axis = np.asarray(values), getattr(result, "_channel_axis", None)
     if np.iscomplexobj(result.fitted):
@@ -38,7 +39,7 @@ def _by_channel(values: Any, result: Reconstruction | Deconvolution) -> Any:
     return np.array([np.atleast_1d(each.squeeze()) for each in channels])
 
 
-def _pictures(data: Any, fitted: Any, axes: Sequence[Axes]) -> None:
+def _pictures(data: np.ndarray, fitted: np.ndarray, axes: Sequence[Axes]) -> None:
     same, most = {"vmin": fitted.min(), "vmax": fitted.max()}, np.nanmax(np.abs(data - fitted))
     styles = same, same, {"vmin": -most, "vmax": most, "cmap": "RdBu_r"}
     panels = {"data": data, "fit": fitted, "residuals": data - fitted}

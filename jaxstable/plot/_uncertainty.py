@@ -19,7 +19,7 @@ def _without_axis(grid: Grid, axis: int) -> Grid:
     return Grid(tuple(shape), lower, upper)
 
 
-def _require_index(name: str, index: Any, size: int) -> None:
+def _require_index(name: str, index: object, size: int) -> None:
     if not isinstance(index, (int, np.integer)) or not -size <= index < size:
         raise ValueError(f"{name} must be an index below {size}, got {index!r}")
 
@@ -28,7 +28,7 @@ def _of_u(part: Any) -> Any:
     return part["u"] if isinstance(part, Mapping) and "u" in part else part
 
 
-def _require_spread(samples: Any) -> None:
+def _require_spread(samples: object) -> None:
     if not isinstance(samples, (PosteriorSamples, Uncertainty)):
         raise ValueError(
             "samples must be the result of sample_posterior, or the .uncertainty of "
@@ -36,7 +36,7 @@ def _require_spread(samples: Any) -> None:
         )
 
 
-def _band(lines: Sequence[Any], grid: Grid | None, level: float, truth: Any, ax: Axes | None) -> Axes:
+def _band(lines: Sequence[ArrayLike], grid: Grid | None, level: float, truth: Any, ax: Axes | None) -> Axes:
     """`lines` are the mean and the band's ends."""
     mean, grid = with_grid(lines[0], grid, 1)
     ax = signal(mean, grid, truth=truth, ax=ax)

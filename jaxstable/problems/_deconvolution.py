@@ -1,10 +1,10 @@
 """The paper's two deconvolution experiments."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from ..base import _arguments
 from ..base._types import Floats
@@ -14,21 +14,21 @@ from ..spaces._grid import Grid
 from ._problem import MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise
 
 
-def _gaussian_1d(offset: Any) -> Any:
+def _gaussian_1d(offset: Array) -> Array:
     return 25 * jnp.exp(-50 * offset**2)
 
 
-def _exponential_1d(offset: Any) -> Any:
+def _exponential_1d(offset: Array) -> Array:
     return 25 * jnp.exp(-50 * jnp.abs(offset))
 
 
-def _gaussian_2d(offset: Any) -> Any:
+def _gaussian_2d(offset: Array) -> Array:
     return 150 / np.pi * jnp.exp(-150 * (offset**2).sum(axis=-1))
 
 
 def _blurred(
     truth: Callable[[Grid], Floats],
-    kernel: Callable[[Any], Any],
+    kernel: Callable[[Array], Array],
     fine: Grid,
     grid: Grid,
     points: Floats,
