@@ -1,6 +1,7 @@
 """Convolution of an array with a point-spread function."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -88,6 +89,30 @@ class _ByFFT(eqx.Module):
         return cyclic[tuple(map(slice, np.subtract(self.psf_shape, 1), extended.shape))].astype(u.dtype)
 
 
+class EvenBlur(eqx.Module):
+    """A blur that is even along each axis, with mirrored borders. Cosines diagonalise it."""
+
+    blur: AxisMatrices | _ByFFT
+    psf: Array
+
+    def __call__(self, u: Array) -> Array:
+        return self.blur(u)
+
+    def _gram_spectrum(self, angles: Sequence[Array]) -> Array:
+        """The squared gain for cosines that turn by these angles from node to node, along each axis."""
+        gains = self.psf.astype(angles[0].dtype)
+        for size, angle in zip(self.psf.shape, angles, strict=True):  # each product moves its axis to the end
+            lags = jnp.arange(size, dtype=angle.dtype) - size // 2
+            gains = jnp.tensordot(gains, jnp.cos(jnp.outer(lags, angle)), axes=(0, 0))
+        return gains**2
+
+
+def _is_even(psf: NDArray[Any]) -> bool:
+    return all(
+        size % 2 and np.allclose(psf, np.flip(psf, axis), atol=0) for axis, size in enumerate(psf.shape)
+    )
+
+
 class Convolution(Model):
     r"""The forward model of a blur, on the grid of a signal, picture or volume.
 
@@ -139,9 +164,14 @@ class Convolution(Model):
             ValueError: If `u` is empty, not real, or has another number of axes.
         """
         u = _arguments.float_array("u", u)
-        return self._prepared(u)(u)
+        return self._product(u)(u)
 
-    def _prepared(self, u: Array) -> AxisMatrices | _ByFFT:
+    def _prepared(self, u: Array) -> AxisMatrices | _ByFFT | EvenBlur:
+        blur, known = self._product(u), _arguments.concrete(self.psf)
+        is_even = self.boundary == "reflect" and known is not None and _is_even(known)
+        return EvenBlur(blur, self.psf) if is_even else blur
+
+    def _product(self, u: Array) -> AxisMatrices | _ByFFT:
         if not isinstance(u, Array):
             raise ValueError(f"Convolution takes one array, got a {type(u).__name__}")
         if u.ndim != self.psf.ndim or not u.size:

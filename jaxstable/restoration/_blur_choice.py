@@ -116,14 +116,16 @@ def planned(
     levels = Levels(1.0, 1.0 if is_stated else _most_level(excerpts)) if is_known else Levels()
 
     @functools.cache
-    def on_ground(has_origin: bool, has_background: bool) -> list[Part]:
-        tasks = [each.grounded(has_origin, has_background).for_trials() for each in excerpts]
+    def on_ground(has_origin: bool, has_background: bool, is_stiff: bool) -> list[Part]:
+        tasks = [each.grounded(has_origin, has_background, is_stiff).for_trials() for each in excerpts]
         terms = Edges(values.ndim - 1).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
         return [(task, task.opened(terms)[0]) for task in tasks]
 
     with _choice.progress_bar(progress) as bar:
         validation = CrossValidation(
-            lambda family: on_ground(family.has_origin, family.is_sparse and finds_background),
+            lambda family: on_ground(
+                family.has_origin, family.is_sparse and finds_background, family.is_stiff
+            ),
             levels,
             seed,
             bar.update,

@@ -31,14 +31,16 @@ class Model(NamedTuple):
     bounds: tuple[float, float] | None
     spread: float  # of the data
     level: float  # which was taken from the scene
+    is_stiff: bool = False  # whether the prior may be, as a smooth field is
 
     @property
     def contrast(self) -> float:
         return max(self.spread, _LEAST_CONTRAST)
 
     def dtype(self, ndim: int) -> type:
-        """Single precision is twice as fast, but too coarse for a signal's narrow priors or faint noise."""
-        return np.float64 if ndim == 1 or self.spread > _MOST_SPREAD_IN_SINGLE else np.float32
+        """Single precision is twice as fast, but too coarse for stiff priors, such as a signal's, or faint noise."""
+        is_fine = ndim == 1 or self.is_stiff or self.spread > _MOST_SPREAD_IN_SINGLE
+        return np.float64 if is_fine else np.float32
 
 
 class Restored(NamedTuple):
@@ -63,14 +65,14 @@ class Channel(NamedTuple):
     def within(self, region: tuple[slice, ...]) -> "Channel":
         return Channel(self.data[region], self.sound[region], self.start[region], self.model)
 
-    def grounded(self, has_origin: bool, has_background: bool) -> "Channel":
+    def grounded(self, has_origin: bool, has_background: bool, is_stiff: bool = False) -> "Channel":
         """With zero at the background, or where the user has it. Most priors do not care."""
-        psf, noise, bounds, spread, level = self.model
+        psf, noise, bounds, _, level, _ = self.model
         if not has_origin or is_band_pass(psf):
-            return self
+            return self._replace(model=self.model._replace(is_stiff=is_stiff))
         shift = seven_digits(background(self.sound, psf, noise)) if has_background else -level
         moved: Any = bounds and tuple(bound - shift for bound in bounds)
-        model = Model(psf, noise._in_units(shift, 1.0), moved, spread, level + shift)
+        model = self.model._replace(noise=noise._in_units(shift, 1.0), bounds=moved, level=level + shift)
         return Channel(self.data - shift, self.sound - shift, self.start - shift, model)
 
     def at_data(self, prediction: Any) -> Floats:

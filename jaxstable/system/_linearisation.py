@@ -14,7 +14,10 @@ from ..linalg._cosine import CosineTransform
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import Likelihood
 from ..model._term import Operator
+from ..operators._convolution import EvenBlur
 from ..operators._values import is_identity
+from ..operators._window import BandedBlur, CyclicBlur
+from ..operators.xray._transform import XRayTransform
 from . import _derivatives, _spectra
 from ._derivatives import Linear
 
@@ -34,7 +37,8 @@ class Structure(enum.Enum):
     DIAGONAL = enum.auto()  # the prior is on the values alone
     FOURIER = enum.auto()  # the forward model declares its transfer function
     READINGS = enum.auto()  # few readings
-    RAMP = enum.auto()  # the forward model declares its gain for each wave, as X-rays do
+    RAMP = enum.auto()  # X-rays, whose gain falls with the frequency
+    EVEN = enum.auto()  # a blur that cosines diagonalise
     COSINE = enum.auto()  # nothing
 
     @property
@@ -48,14 +52,17 @@ class Structure(enum.Enum):
         return self.is_direct or self is Structure.DIAGONAL
 
 
+_DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, EvenBlur: Structure.EVEN}
+
+
 def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_linear: bool) -> Structure:
     is_ours = isinstance(likelihood, Likelihood)
     forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
-    if hasattr(forward, "gram_bands") and all(hasattr(each, "reach") for each in operators):
+    if isinstance(forward, BandedBlur) and all(hasattr(each, "reach") for each in operators):
         return Structure.BANDED
     is_diagonal = all(map(is_identity, operators))
     if (
-        hasattr(forward, "transfer")
+        isinstance(forward, CyclicBlur)
         and all(hasattr(each, "spectrum") for each in operators)
         and not is_diagonal
     ):
@@ -68,7 +75,7 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
     if is_few and fits:
         return Structure.READINGS
-    return Structure.RAMP if hasattr(forward, "_gram_spectrum") else Structure.COSINE
+    return next((each for kind, each in _DECLARED.items() if isinstance(forward, kind)), Structure.COSINE)
 
 
 class Linearisation(eqx.Module):
@@ -212,7 +219,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
         found = replaced(found, likelihood=replaced(likelihood, forward=None), matrix=matrix)
     if structure is Structure.READINGS:
         return _with_gram(found, operators[0], bounds)
-    if structure is Structure.RAMP:
+    if structure in _DECLARED.values():
         declaring: Any = likelihood.forward
         return replaced(found, spectrum=declaring._gram_spectrum(CosineTransform(u).angles()))
     if structure is Structure.COSINE:

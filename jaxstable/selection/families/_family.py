@@ -109,6 +109,7 @@ class Family(abc.ABC):
     has_origin = False  # whether it matters where the unknown's zero is
     is_sparse = False  # whether most values are at zero, so that a background must be taken off
     is_gaussian = False  # if so, it is the answer unless it is beaten, and its mode's prior suits the draws
+    is_stiff = False  # if so, even its trials need double precision
     is_costly = False  # if so, it is tuned only where its first trial beats the best for edges
     margin = 0  # the standard errors by which it must lead
     tolerance = 2e-5  # of a step's gain for each node; what follows is a creep that improves no picture

@@ -34,6 +34,7 @@ class Field(Family):
     def __init__(self, ndim: int, order: int) -> None:
         super().__init__(ndim)
         self.label, self.defaults = f"field of order {order}", Settings(alpha=2.0, order=order)
+        self.is_stiff = order > 2
 
     def prior(self, settings: Settings) -> Prior:
         scale, weight = (

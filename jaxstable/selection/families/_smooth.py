@@ -41,7 +41,7 @@ class Plate(Edges):
     """The prior for edges, times the weak plate of Blake and Zisserman (1987). At alpha = 2 that is gone."""
 
     name, label, is_costly = "smooth", "smooth between edges", True
-    margin = -2  # it holds each edge in its place, which costs predictions more than it costs the result
+    margin = 1
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         super().__init__(len(shape))

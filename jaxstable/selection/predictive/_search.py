@@ -16,6 +16,7 @@ from ._cross_validation import Trials
 from ._score import Score
 
 _TV_SHARE = 0.3  # of the slope at an edge
+_HEDGE = -2  # standard errors
 
 
 class Entry(NamedTuple):
@@ -134,10 +135,11 @@ def leader(entries: Sequence[Entry]) -> Entry:
     """A Gaussian field unless it is beaten, and else the best."""
 
     def better(one: Entry, other: Entry) -> Entry:
-        margin = other.family.margin if other.family.refines(one.family) else max(other.family.margin, 0)
-        return other if other.score.lead(one.score) > margin else one
+        # Total variation hedges on an edge's place, which serves the predictions more than the result.
+        is_hedged = one.settings.tv_weight and other.family.refines(one.family)
+        return other if other.score.lead(one.score) > (_HEDGE if is_hedged else other.family.margin) else one
 
     fields = [each for each in entries if each.family.is_gaussian]
     others = [each for each in entries if not each.family.is_gaussian]
     unbeaten = [each for each in fields if not any(other.score.beats(each.score) for other in others)]
-    return functools.reduce(better, unbeaten or sorted(others, key=lambda each: abs(each.family.margin)))
+    return functools.reduce(better, unbeaten or sorted(others, key=lambda each: each.family.margin))

@@ -151,8 +151,12 @@ def _solver_steps(problem: Problem, prediction: Array) -> int | Array:
     if data.structure is Structure.READINGS:
         return 1
     assert data.spectrum is not None
-    stiffness = problem.contrast**2 * data.precision(prediction).mean() * data.spectrum.max()
-    return jnp.where(stiffness > _STIFF, _STIFF_SOLVER_STEPS, _SOLVER_STEPS)
+    precision = data.precision(prediction)
+    stiffness = problem.contrast**2 * precision.mean() * data.spectrum.max()
+    steps = jnp.where(stiffness > _STIFF, _STIFF_SOLVER_STEPS, _SOLVER_STEPS)
+    is_first_order = all(isinstance(t.operator, Differences) and t.operator.reach == 1 for t in problem.terms)
+    is_diagonal = data.structure is Structure.EVEN and is_first_order
+    return jnp.where(is_diagonal & (jnp.ptp(precision) == 0), 1, steps)
 
 
 def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:

@@ -34,10 +34,9 @@ def stepper(problem: Problem, tolerance: Array) -> Callable[[Run, Array], Run]:
     def one_round(run: Run, steps: Array) -> Run:
         right = Pair(data.slope(run.prediction), -prior_product(priors, run.u))
         move = systems(data, run.prediction)(priors).solve(right, steps).x
-        u = run.u + move.nodes
-        gain = dot(move._replace(nodes=u - run.u), right) / 2  # without what rounding takes back
+        converged = ~(dot(move, right) / 2 > tolerance * run.u.size)
         return run._replace(
-            u=u, prediction=run.prediction + move.readings, converged=~(gain > tolerance * u.size)
+            u=run.u + move.nodes, prediction=run.prediction + move.readings, converged=converged
         )
 
     return one_round
