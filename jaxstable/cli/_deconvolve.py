@@ -86,7 +86,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, metavar="A", help="the prior's stability, 0.1 to 2")
     add("--scale", type=float, metavar="S", help="the prior's scale, in the file's units")
     add("--weight", type=float, metavar="W", help="multiplies the prior's log-density")
-    add("--order", type=int, choices=(1, 2), help="1 favours flat pieces, 2 straight ones")
+    add(
+        "--order", type=int, choices=(1, 2, 3), help="1 favours flat pieces, 2 straight ones; 3 is for smooth"
+    )
     add("--components", type=_components, metavar="PARTS", help="of a signal's prior, as they were printed")
     add = parser.add_argument
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")

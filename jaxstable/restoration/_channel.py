@@ -38,7 +38,7 @@ class Model(NamedTuple):
         return max(self.spread, _LEAST_CONTRAST)
 
     def dtype(self, ndim: int) -> type:
-        """Single precision is twice as fast, but too coarse for stiff priors, such as a signal's, or faint noise."""
+        """Single precision is twice as fast, but too coarse for faint noise, or a signal's stiff priors."""
         is_fine = ndim == 1 or self.is_stiff or self.spread > _MOST_SPREAD_IN_SINGLE
         return np.float64 if is_fine else np.float32
 

@@ -55,7 +55,7 @@ class Deconvolution(eqx.Module):
 
     Attributes:
         value: The restored NumPy array, in the data's shape. It has their dtype, or float64 for integers.
-        prior: The prior's name: "edges", "spikes", "smooth" or "texture".
+        prior: The prior's name: "edges", "spikes", "smooth" or "texture". None for one of your own.
         alpha: The prior's stability.
         scale: The prior's scale, in the data's units.
         weight: The factor on the prior's log-density.
@@ -166,17 +166,21 @@ def deconvolve(
             kernel, whose sum is near 0, is used as it is. None only denoises. "auto", or another `kind` of
             `estimate_psf`, finds the blur from the data.
         prior: "edges" is for flat pieces, and "spikes" for isolated values on an even background. "smooth"
-            is for smooth pieces with a few jumps, and "texture" for photographs. "auto" chooses among these
-            four. With `alpha`, `scale`, `weight` or `order` given, it is "edges".
+            is for smooth scenes with few or no jumps, and "texture" for photographs. "auto" chooses among
+            all. With `alpha`, `scale`, `weight` or `order` given, it is "edges". A prior of your own, or
+            a list of names and priors, works as in `reconstruct`.
         alpha: The prior's stability, in [0.1, 2]. A smaller one gives sharper edges.
         scale: The prior's scale, in the data's units.
         noise_std: The noise's standard deviation at the data's mean, without any outliers. Raise it for a
             smoother result.
         weight: A positive number that multiplies the prior's log-density.
         order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
+            For "smooth" with `alpha=2` it is that of a Gaussian field, from 1 to 3.
         components: For a signal, the parts of its prior, as in `reconstruct`.
         noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers, and for
-            a signal whether it is correlated or rounded. The other choices are "gaussian", "stable" for
+            a signal whether it is correlated or rounded. A function from a reading's level to its standard
+            deviation, up to a factor, is tried beside those.
+            The other choices are "gaussian", "stable" for
             outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
             prior's settings given, what it finds is only warned of.
         {detector}
@@ -194,7 +198,8 @@ def deconvolve(
             mean, error bars and the draws.
         chains: The number of chains that make those draws, as in `reconstruct`.
         devices: The devices that share the chains equally, such as `jax.devices()`.
-        key: A JAX random key for the draws. Without one they are always the same.
+        key: A JAX random key, for the withheld readings and the draws.
+            Without one they are always the same.
         progress: Whether to show the progress.
 
     Returns:

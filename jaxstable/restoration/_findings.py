@@ -18,14 +18,15 @@ with_shared_text = filled(
         fitted: The readings that the estimate predicts, in the data's shape.
         residuals: The data less `fitted`. They are NaN where a reading is missing.
         set_aside: A mask in the data's shape, true for each reading that was left out as an outlier. This
-            and the next two are None unless there are `components`.
+            and the next are None unless there are `components`.
         log_evidence: The logarithm of the data's probability density under the settings, with the unknown
             integrated out. On the same data, the better of two forward models has the greater one.
         candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each
-            row has a `prior`, a `noise`, a `log_evidence` and a `probability`. None without a search, under
-            `jit`, and for several channels.
+            row has a `prior`, a `noise`, a `score` and a `probability`. With `components` the score is the
+            log-evidence. Else it is the log-density of the withheld readings, less the first row's. None
+            without a search, under `jit`, and for a signal with several channels.
         resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Without
-            `components`, only `reconstruct` has it, for a small problem with `uncertainty`.
+            `components` it is simulated when it is read, and is None under `jit`.
     """,
 )
 

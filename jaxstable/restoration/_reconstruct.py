@@ -92,12 +92,15 @@ def reconstruct(
         init: A signal, picture or volume, which gives the unknown its shape and dtype. A nonlinear model is
             first linearised there.
         prior: "edges" is for flat pieces, and "spikes" for isolated values on zero. "smooth" is for smooth
-            pieces with a few jumps, and "texture" for photographs. "auto" chooses among these four. With
+            scenes with few or no jumps, and "texture" for photographs. "auto" chooses among these four. With
             any of the prior's numbers given, it is "edges". "binary" is "edges" for an object of one
             material: it draws each node to one of its `bounds`. You may also pass a prior of your own.
-            `scale` and `weight` then multiply its own, so `scale=1, weight=1` keeps it as it is.
+            `scale` and `weight` then multiply its own, so `scale=1, weight=1` keeps it as it is. A list of
+            names and priors, such as `["auto", own]`, chooses among them all.
         noise: "auto" finds out whether the noise grows with the signal, is clipped, or has outliers, and for
-            a signal whether it is correlated or rounded. The other choices are "gaussian", "stable" for
+            a signal whether it is correlated or rounded. A function from a reading's level to its standard
+            deviation, up to a factor, is tried beside those.
+            The other choices are "gaussian", "stable" for
             outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
             prior's settings given, nothing is looked for, but for the outliers beside `components`.
         noise_std: The noise's standard deviation: a number, or one for each reading. It holds at the data's
@@ -107,6 +110,7 @@ def reconstruct(
         scale: The prior's scale, in the units of u, or of log u under `link="log"`.
         weight: A positive number that multiplies the prior's log-density.
         order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
+            For "smooth" with `alpha=2` it is that of a Gaussian field, from 1 to 3.
         tv_weight: The weight of a total-variation prior that multiplies "edges". It is chosen together with
             `weight`, and only if there are fewer readings than unknowns. 0 leaves it out.
         components: For a signal, the parts of its prior, as a result has them. With them, `alpha`, `scale`

@@ -30,6 +30,7 @@ def law(contrasts: Contrasts, even: FittedLaw, readings: Floats, given: Noise, *
     laws = [_laws.of_photons(contrasts, even)]
     if not is_counted:
         laws += [_laws.in_proportion(contrasts, even, own) for own in {None: 0, given.law: 0}]
+    laws.sort(key=lambda fit: fit.costs.sum())  # they are equally simple
     counted = sorted(
         (_laws.fixed(contrasts, each) for each in as_counts(readings)), key=lambda fit: fit.costs.sum()
     )

@@ -94,7 +94,7 @@ def chosen(
         is_fixed = True
     entries = _search.entries(validation.of, families, given.times(level**2), level**2, is_open=is_open)
     first = _search.leader(entries)
-    entries = sorted(entries, key=lambda each: (each is not first, each.score.costs.sum()))
+    entries = sorted(entries, key=lambda each: (each is not first, first.score.gains(each.score).sum()))
     level = level if is_fixed else three_digits(max(first.score.level, least))
     leads = np.array([each.score.lead(first.score) for each in entries[1:]])
     shares = special.softmax([0, *(special.log_ndtr(leads) - special.log_ndtr(-leads))])
@@ -104,7 +104,7 @@ def chosen(
         found = found._replace(
             weight=three_digits(found.weight), tv_weight=found.tv_weight and three_digits(found.tv_weight)
         )
-        score = float(first.score.costs.sum() - entry.score.costs.sum())
+        score = float(entry.score.gains(first.score).sum())
         return Candidate(entry.family, found.with_given(given), score, float(share))
 
     candidates = tuple(map(candidate, entries, shares))

@@ -51,12 +51,16 @@ class Score(NamedTuple):
     costs: Floats  # of each withheld reading
     level: float  # of the noise, over the one that the fits assume
 
+    def gains(self, other: "Score") -> Floats:
+        """At each reading. They are winsorised, as a few are mere luck."""
+        gains = other.costs - self.costs
+        return gains.clip(*np.quantile(gains, [_WINSORISED, 1 - _WINSORISED], method="nearest"))
+
     def lead(self, other: "Score") -> float:
-        """In standard errors of the paired differences. Those are winsorised, as a few are mere luck."""
+        """In standard errors."""
         if not np.isfinite(mine := self.costs.sum()) or not np.isfinite(other.costs.sum()):
             return math.inf if np.isfinite(mine) else -math.inf
-        gains = other.costs - self.costs
-        gains = gains.clip(*np.quantile(gains, [_WINSORISED, 1 - _WINSORISED], method="nearest"))
+        gains = self.gains(other)
         return float(gains.mean() * len(gains) ** 0.5 / (gains.std() or float(np.finfo(np.float32).eps)))
 
     def beats(self, other: "Score") -> bool:
