@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from ..base import _arguments
 from ..base._docstrings import filled
@@ -42,7 +42,7 @@ _with_shared_text = filled(
 )
 
 
-def readings(data: Any) -> Any:
+def readings(data: ArrayLike) -> Any:
     """`data` as a NumPy or JAX array in its own precision, with NaN for the masked ones. It is no copy."""
     data = _arguments.real("data", data, copy=False)
     if not np.size(data):
@@ -51,7 +51,7 @@ def readings(data: Any) -> Any:
     return data
 
 
-def require_counts(data: Any) -> None:
+def require_counts(data: ArrayLike) -> None:
     _arguments.require("Poisson data", data, lambda y: ~(y < 0), "counts of at least 0")
 
 
@@ -101,7 +101,7 @@ class Likelihood(Model):
     def _residual(self, prediction: Array) -> Array:
         return self._by_reading(lambda prediction, data: data - prediction, prediction)
 
-    def _count(self, dtype: Any) -> Array:
+    def _count(self, dtype: DTypeLike) -> Array:
         """Of the readings that were taken."""
         return (~jnp.isnan(self.data)).sum(dtype=dtype)
 
@@ -132,7 +132,7 @@ class Likelihood(Model):
         return replaced(self, forward=prepared(self.forward, u))
 
 
-def _checked(forward: Any, data: Any) -> tuple[Any, Array]:
+def _checked(forward: Callable[[Array], Array], data: ArrayLike) -> tuple[Any, Array]:
     return as_pytree("forward", forward), _arguments.float_array("data", readings(data))
 
 

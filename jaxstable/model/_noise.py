@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from ..base import _arguments
 from ..base._docstrings import filled
@@ -201,7 +202,7 @@ class Noise(eqx.Module):
             else self.offset - 2 * self.read_noise * (self.read_noise / self.gain)
         )
 
-    def _likelihood(self, forward: Any, data: Any) -> Likelihood:
+    def _likelihood(self, forward: Callable[[Array], Array], data: Any) -> Likelihood:
         """`_at` must have come first."""
         if self.relative is not None:  # such a law has no deviance in closed form, so the readings set it
             stds = self._std_at(jnp.nan_to_num(jnp.asarray(data, float)))

@@ -192,7 +192,7 @@ def _corrected(kernel: Kernel, grid: Grid, points: Floats, table: Floats) -> _Co
     return _Corrected(Convolution(psf, "constant"), interpolate, correct, tuple(margins.tolist()))
 
 
-def _fastest(kernel: Kernel, grid: Grid, points: Any) -> Callable[[Array], Array]:
+def _fastest(kernel: Kernel, grid: Grid, points: ArrayLike) -> Callable[[Array], Array]:
     direct = _Direct(as_pytree("kernel", kernel), grid, jnp.asarray(points))
     if not isinstance(points, np.ndarray):
         return direct

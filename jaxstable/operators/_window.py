@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.fft
 from jax import Array
-from numpy.typing import NDArray
+from jax.typing import DTypeLike
+
+from ..base._types import Floats
 
 _SLACK = 2  # nodes between the two borders, which the FFT joins
 _MOST_BANDS, _MOST_ENTRIES = 128, 1 << 27
@@ -48,7 +50,7 @@ class BandedBlur(eqx.Module):
         return windows.T @ products
 
 
-def canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
+def canvas_margins(shape: tuple[int, ...], psf: Floats | None) -> Margins:
     """Around the data, on a canvas that suits the FFT."""
     reach = np.zeros(len(shape), int) if psf is None else np.array(psf.shape) // 2
     extras = [
@@ -57,28 +59,28 @@ def canvas_margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> Margins:
     return [(extra // 2, (extra + 1) // 2) for extra in extras]
 
 
-def cropped(array: Any, margins: Margins) -> NDArray[Any]:
+def cropped(array: Any, margins: Margins) -> Floats:
     """Without these margins."""
     inner = (slice(before, n - after) for n, (before, after) in zip(array.shape, margins, strict=True))
     return np.asarray(array)[tuple(inner)]
 
 
-def wave_angles(shape: tuple[int, ...]) -> list[NDArray[Any]]:
+def wave_angles(shape: tuple[int, ...]) -> list[Floats]:
     """By which each wave of a real FFT turns from node to node, along each axis."""
     return [2 * np.pi * each for each in np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))]
 
 
-def transfer(psf: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def transfer(psf: Floats, shape: tuple[int, ...]) -> Floats:
     padded = np.pad(psf, [(0, full - n) for full, n in zip(shape, psf.shape, strict=True)])
     return scipy.fft.rfftn(np.roll(padded, [-(n // 2) for n in psf.shape], tuple(range(psf.ndim))))
 
 
-def _is_banded(shape: tuple[int, ...], psf: NDArray[Any] | None) -> bool:
+def _is_banded(shape: tuple[int, ...], psf: Floats | None) -> bool:
     bands = 3 if psf is None else psf.size
     return len(shape) == 1 and bands <= _MOST_BANDS and bands * shape[0] <= _MOST_ENTRIES
 
 
-def margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[Margins, Margins]:
+def margins(shape: tuple[int, ...], psf: Floats | None) -> tuple[Margins, Margins]:
     """Around data of this shape: those of the input of `blur`, and those of its output."""
     if _is_banded(shape, psf):
         length = 1 if psf is None else psf.size
@@ -86,11 +88,11 @@ def margins(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[Margins, 
     return canvas_margins(shape, psf), canvas_margins(shape, psf)
 
 
-def canvas(shape: tuple[int, ...], psf: NDArray[Any] | None) -> tuple[int, ...]:
+def canvas(shape: tuple[int, ...], psf: Floats | None) -> tuple[int, ...]:
     return tuple(n + sum(pair) for n, pair in zip(shape, canvas_margins(shape, psf), strict=True))
 
 
-def blur(shape: tuple[int, ...], psf: NDArray[Any] | None, dtype: Any) -> BandedBlur | CyclicBlur:
+def blur(shape: tuple[int, ...], psf: Floats | None, dtype: DTypeLike) -> BandedBlur | CyclicBlur:
     if _is_banded(shape, psf):
         return BandedBlur(jnp.asarray(np.ones(1, dtype) if psf is None else psf[::-1].astype(dtype)))
     return CyclicBlur(None if psf is None else jnp.asarray(transfer(psf.astype(dtype), canvas(shape, psf))))

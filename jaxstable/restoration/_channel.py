@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 from scipy import ndimage
 
 from ..base._preparation import prepared, replaced
@@ -75,7 +76,7 @@ class Channel(NamedTuple):
         model = self.model._replace(noise=noise._in_units(shift, 1.0), bounds=moved, level=level + shift)
         return Channel(self.data - shift, self.sound - shift, self.start - shift, model)
 
-    def at_data(self, prediction: Any) -> Floats:
+    def at_data(self, prediction: ArrayLike) -> Floats:
         return _window.cropped(prediction, _window.margins(self.data.shape, self.model.psf)[1])
 
     def task(self) -> Task:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from ..base import _arguments
 from ..distributions._radial import require_alpha
@@ -35,7 +36,7 @@ def complaint(status: Status, dtype: Any) -> str:
     return f"reconstruct did not converge: {_CAUSES[status]}.{hint}"
 
 
-def start(init: Any, link: str | None) -> Array:
+def start(init: ArrayLike, link: str | None) -> Array:
     """In the prior's coordinates."""
     init = _arguments.float_array("init", init)
     if not 1 <= init.ndim <= 3 or init.size < 2:

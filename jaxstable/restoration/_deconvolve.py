@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, Device
 from jax.typing import ArrayLike
 
 from ..base import _arguments
@@ -144,7 +144,7 @@ def deconvolve(
     tolerance: float | None = None,
     uncertainty: bool = False,
     chains: int | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[Device] | None = None,
     key: Array | None = None,
     progress: bool = False,
 ) -> Deconvolution:

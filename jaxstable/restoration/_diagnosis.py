@@ -1,9 +1,10 @@
 """Does the result explain the data, and is it more than amplified noise?"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 from scipy import ndimage
 
 from ..base._types import Floats
@@ -95,7 +96,7 @@ def is_rough(u: Floats) -> bool:
     )
 
 
-def blind_spots(forward: Any) -> list[str]:
+def blind_spots(forward: Callable[[Array], Array]) -> list[str]:
     """Of which the error bars know nothing, since chains keep the edges that the mode has."""
     if not isinstance(forward, XRayTransform):
         return []

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
 from tqdm import tqdm
 
 from ..base import _arguments
@@ -38,7 +38,7 @@ _TOGETHER = 4  # chains, which share the reading of a stored Jacobian
 class Request(NamedTuple):
     key: Array
     chains: int | None
-    devices: Sequence[Any] | None
+    devices: Sequence[Device] | None
     progress: bool
     is_noise_known: bool = True  # or else the mode may have taken some of it for detail
 
@@ -56,7 +56,7 @@ class Drawn(NamedTuple):
 
 
 def request(
-    is_wanted: bool, key: Array | None, chains: int | None, devices: Sequence[Any] | None, progress: bool
+    is_wanted: bool, key: Array | None, chains: int | None, devices: Sequence[Device] | None, progress: bool
 ) -> Request | None:
     """From the user's arguments, checked."""
     _arguments.require_choice("uncertainty", is_wanted or False, (False, True))

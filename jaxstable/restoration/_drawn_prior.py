@@ -17,6 +17,7 @@ from jax import Array
 
 from ..base._preparation import replaced
 from ..base._rounding import three_digits
+from ..base._types import Floats
 from ..model._term import Term
 from ..sampling._hamiltonian import Hamiltonian
 from ..selection.families._family import Family, Settings
@@ -63,7 +64,7 @@ class _Verdict(NamedTuple):
 
 
 @eqx.filter_jit
-def _verdict(sampler: Hamiltonian, chains: Any) -> _Verdict:
+def _verdict(sampler: Hamiltonian, chains: Floats) -> _Verdict:
     data, draws = sampler.data, chains.reshape(-1, *sampler.data.point.shape)
 
     def roughness(u: Array) -> Array:

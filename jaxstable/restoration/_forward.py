@@ -1,5 +1,6 @@
 """A user's forward model as one from the prior's unknown to real readings."""
 
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -7,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from ..base import _arguments
 from ..base._preparation import as_pytree, prepared
@@ -14,7 +16,7 @@ from ..model._likelihood import readings
 
 
 class _AfterExp(eqx.Module):
-    forward: Any
+    forward: Callable[[Array], Array]
 
     def __call__(self, log_u: Array) -> Array:
         return self.forward(jnp.exp(log_u))
@@ -26,7 +28,7 @@ class _AfterExp(eqx.Module):
 class _InParts(eqx.Module):
     """The real and the imaginary part, along a new last axis."""
 
-    forward: Any
+    forward: Callable[[Array], Array]
     shape: tuple[int, ...] = eqx.field(static=True)
 
     def __call__(self, u: Array) -> Array:
@@ -37,7 +39,7 @@ class _InParts(eqx.Module):
 
 
 def on_real_readings(
-    forward: Any, data: Any, noise_std: Any, init: Array, link: str | None
+    forward: Callable[[Array], Array], data: ArrayLike, noise_std: Any, init: Array, link: str | None
 ) -> tuple[Any, Array, Any]:
     """The model, the data and the noise level. The last two are in the precision of `init`."""
     forward = as_pytree("forward", forward)
@@ -54,7 +56,7 @@ def on_real_readings(
     return _AfterExp(forward) if link == "log" else forward, data, noise_std
 
 
-def as_given(forward: Any, values: Array | None) -> Array | None:
+def as_given(forward: Callable[[Array], Array], values: Array | None) -> Array | None:
     """Values for the real readings of `forward`, or a mask of them, in the form of the user's data."""
     if values is None or not isinstance(
         forward.forward if isinstance(forward, _AfterExp) else forward, _InParts

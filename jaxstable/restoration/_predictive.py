@@ -101,7 +101,7 @@ def _complaints(task: Task, job: Job, noise: Noise, mode: Array, factor: float) 
 
 def outcome(
     plain: Task,
-    forward: Any,
+    forward: Callable[[Array], Array],
     job: Job,
     asked: _drawing.Request | None,
     to_values: Callable[[Floats], Floats],

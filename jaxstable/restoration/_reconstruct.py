@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
 from jax.typing import ArrayLike
 
 from ..base import _arguments
@@ -68,7 +68,7 @@ def reconstruct(
     link: str | None = None,
     uncertainty: bool = False,
     chains: int | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[Device] | None = None,
     key: Array | None = None,
     progress: bool = False,
 ) -> Reconstruction:
@@ -210,7 +210,7 @@ def reconstruct(
     return _finished(found or by_validation(), trial, forward, bounds)
 
 
-def _finished(found: Outcome, task: Task, forward: Any, bounds: Any) -> Reconstruction:
+def _finished(found: Outcome, task: Task, forward: Callable[[Array], Array], bounds: Any) -> Reconstruction:
     complaints = found.complaints + (_diagnosis.blind_spots(forward) if found.drawn else [])
     for complaint in complaints:
         warnings.warn(complaint, ModelWarning, stacklevel=3)

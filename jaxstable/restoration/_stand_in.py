@@ -1,5 +1,6 @@
 """The exact sampler of signals, on the linear Gaussian model that touches the true one at the mode."""
 
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -33,7 +34,7 @@ class _Linearised(eqx.Module):
 class _WithValues(eqx.Module):
     """The readings, and after them the nodes."""
 
-    forward: Any
+    forward: Callable[[Array], Array]
 
     def __call__(self, u: Array) -> Array:
         return jnp.append(self.forward(u).astype(u.dtype), u)

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from ..linalg._cosine import CosineTransform
 
@@ -47,7 +48,7 @@ def tangent_map(function: Callable[[Array], Array], point: Array) -> Linear:
     return tangent
 
 
-def in_batches(function: Linear, count: int, shape: tuple[int, ...], dtype: Any) -> Array:
+def in_batches(function: Linear, count: int, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """`function` of each of the `count` unit arrays of this shape, flattened, in the rows."""
     batches = -(-count // _ROWS_AT_ONCE)  # equal ones, since a remainder would compile `function` again
 

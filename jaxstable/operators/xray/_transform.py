@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _arguments
 from ...base._model import Model
@@ -132,7 +132,7 @@ class XRayTransform(Model):
         spacing = self.detector_size / (self._magnification() * self.pixel_size)
         return Beam(self.shape, self.detectors, spacing, self.pixel_size / (self.source_distance or math.inf))
 
-    def _geometry(self, dtype: Any) -> tuple[Beam, Views]:
+    def _geometry(self, dtype: DTypeLike) -> tuple[Beam, Views]:
         beam = self._beam()
         radians = jnp.deg2rad(self.angles % 360).astype(dtype)
         first = beam.spacing * (self.offset.astype(dtype) / self.detector_size - (self.detectors - 1) / 2)

@@ -10,6 +10,7 @@ from jax import Array
 from ...base._arguments import concrete
 from ...base._loop import loop
 from ...base._preparation import replaced
+from ...model._posterior import LogDensity
 from ...model._term import Term
 from ...system._linearisation import Linearisation, linearise
 from . import _gauss_newton, _start
@@ -20,14 +21,14 @@ _DIRECT_ROUNDS_AT_ONCE = 16
 _PULL_ROUNDS, _FIRST_PULL = 16, 0.1
 
 
-def linearised(likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
+def linearised(likelihood: LogDensity, terms: tuple[Term, ...], u: Array, bounds: Any) -> Linearisation:
     data = linearise(likelihood, tuple(term.operator for term in terms), u, bounds)
     # Drop the copies that compiled code returns.
     return replaced(data, likelihood=likelihood, point=u) if data.matrix is None else data
 
 
 def opened(
-    likelihood: Any, terms: tuple[Term, ...], u: Array, bounds: Any, contrast: float | None = None
+    likelihood: LogDensity, terms: tuple[Term, ...], u: Array, bounds: Any, contrast: float | None = None
 ) -> tuple[Problem, Run]:
     """The problem linearised at `u`, and a run from a smooth fit; from `u` if the `contrast` is known."""
     data = linearised(likelihood, terms, u, bounds)
@@ -39,7 +40,13 @@ def opened(
 
 
 def solved(
-    likelihood: Any, problem: Problem, run: Run, rounds: Any, max_steps: Any, *, in_logarithms: bool
+    likelihood: LogDensity,
+    problem: Problem,
+    run: Run,
+    rounds: int | Array,
+    max_steps: int | Array,
+    *,
+    in_logarithms: bool,
 ) -> tuple[Problem, Run]:
     """After so many rounds, each on a new linearisation if the forward model is not linear."""
     if problem.data.is_exact:
@@ -49,11 +56,11 @@ def solved(
 
 
 def guided(
-    likelihood: Any,
+    likelihood: LogDensity,
     problem: Problem,
     run: Run,
     guide: tuple[Term, ...],
-    max_steps: Any,
+    max_steps: int | Array,
     *,
     in_logarithms: bool,
 ) -> tuple[Problem, Run]:

@@ -78,7 +78,7 @@ def _contrast(first: Array, data: Linearisation) -> Array:
 
 
 def descend(
-    likelihood: Any, problem: Problem, run: Run, rounds: Any, max_steps: Any, longest: float
+    likelihood: Any, problem: Problem, run: Run, rounds: int | Array, max_steps: int | Array, longest: float
 ) -> tuple[Problem, Run]:
     """From a run on `problem`, until so many rounds are done. Both then stand at the last accepted point.
 

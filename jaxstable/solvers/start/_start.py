@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _compilation
 from ...linalg._bounds import inside
@@ -94,9 +95,9 @@ def handed_over(problem: Problem, run: Run) -> Run:
 
 
 class Limits(NamedTuple):
-    rounds: Any
-    round_steps: Any
-    steps: Any
+    rounds: int | Array
+    round_steps: int | Array
+    steps: int | Array
     tolerance: Any  # of what a step gains in the log-posterior, for each node
 
 
@@ -122,7 +123,7 @@ _advance = _compilation.jit(
 )
 
 
-def _array(value: Any, dtype: Any) -> Any:
+def _array(value: ArrayLike, dtype: DTypeLike) -> Any:
     """So that a new value compiles nothing."""
     return value.astype(dtype) if isinstance(value, Array) else np.asarray(value, dtype)
 
@@ -130,10 +131,10 @@ def _array(value: Any, dtype: Any) -> Any:
 def advance(
     problem: Problem,
     run: Run,
-    rounds: Any,
+    rounds: int | Array,
     *,
     round_steps: Any = None,
-    max_steps: Any = 2**31 - 1,
+    max_steps: int | Array = 2**31 - 1,
     tolerance: Any = 0.0,
     in_place: bool = False,
 ) -> Run:
