@@ -16,7 +16,8 @@ from ._cross_validation import Trials
 from ._score import Score
 
 _TV_SHARE = 0.3  # of the slope at an edge
-_HEDGE = -2  # standard errors
+_HEDGE = 2  # standard errors by which it must be beaten, as the readings hardly show its gain
+_STRONG = 5  # the logarithm of a Bayes factor that is very strong (Kass and Raftery 1995)
 
 
 class Entry(NamedTuple):
@@ -79,7 +80,7 @@ def _with_total_variation(trials: Trials, first: Settings, contrast: float) -> S
     plain = first._replace(tv_weight=0.0)
     share = seven_digits(_TV_SHARE * trials.family.slope(first, contrast))
     tempered = first.times(1 - _TV_SHARE)._replace(tv_weight=share)
-    return plain if trials(plain).beats(trials(tempered)) else tempered
+    return plain if trials(plain).lead(trials(tempered)) > _HEDGE else tempered
 
 
 def entries(
@@ -135,9 +136,9 @@ def leader(entries: Sequence[Entry]) -> Entry:
     """A Gaussian field unless it is beaten, and else the best."""
 
     def better(one: Entry, other: Entry) -> Entry:
-        # Total variation hedges on an edge's place, which serves the predictions more than the result.
-        is_hedged = one.settings.tv_weight and other.family.refines(one.family)
-        return other if other.score.lead(one.score) > (_HEDGE if is_hedged else other.family.margin) else one
+        if one.settings.tv_weight and other.family.refines(one.family):  # only the former hedges on edges
+            return one if one.score.gains(other.score).sum() > _STRONG else other
+        return other if other.score.lead(one.score) > other.family.margin else one
 
     fields = [each for each in entries if each.family.is_gaussian]
     others = [each for each in entries if not each.family.is_gaussian]
