@@ -28,9 +28,15 @@ def cores() -> int:
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """The results of independent jobs. XLA keeps a loop of small operations on one core."""
     has_double, promotion = jax.config.jax_enable_x64, jax.config.jax_numpy_dtype_promotion  # type: ignore[attr-defined]
+    precision = jax.default_matmul_precision.value
 
     def run(job: Callable[[], T]) -> T:
-        with jax.enable_x64(has_double), jax.numpy_dtype_promotion(promotion):  # each thread has its own
+        """Each thread has settings of its own."""
+        with (
+            jax.enable_x64(has_double),
+            jax.numpy_dtype_promotion(promotion),
+            jax.default_matmul_precision(precision),
+        ):
             return job()
 
     with ThreadPoolExecutor(max(min(len(jobs), cores()), 1)) as pool:

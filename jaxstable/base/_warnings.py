@@ -1,5 +1,18 @@
 """The warnings that every solver and sampler shares."""
 
+import inspect
+import itertools
+import traceback
+import warnings
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """At the line that called the package."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    names = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    own = itertools.takewhile(lambda name: name.partition(".")[0] == "jaxstable", names)
+    warnings.warn(message, category, stacklevel=1 + len(list(own)))
+
 
 class ConvergenceWarning(RuntimeWarning):
     """A solver stopped before it converged, or a sampler before its chains mixed.

@@ -1,6 +1,5 @@
 """Deblurring and denoising in one call."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,9 +11,10 @@ from jax.typing import ArrayLike
 
 from ..base import _arguments
 from ..base._code_memory import make_room
+from ..base._precision import with_full_products
 from ..base._preparation import replaced
 from ..base._threads import one_blas_thread
-from ..base._warnings import ConvergenceWarning, ModelWarning
+from ..base._warnings import ConvergenceWarning, ModelWarning, warn
 from ..model import _noise
 from ..model._likelihood import GaussianLikelihood
 from ..model._noise import Noise
@@ -115,6 +115,7 @@ class Deconvolution(eqx.Module):
         return _findings.settings_of(self)
 
 
+@with_full_products
 @_noise.with_shared_text
 def deconvolve(
     data: ArrayLike,
@@ -286,7 +287,7 @@ def deconvolve(
         fitted[k], values[k] = np.nanmin(values[k]), 0 if blur.gain else np.nanmin(values[k])
     if not found.converged:
         message = f"deconvolve did not converge in {found.steps} steps. Raise max_steps."
-        warnings.warn(message, ConvergenceWarning, 2)
+        warn(message, ConvergenceWarning)
     complaints = (*blur.warnings, *found.complaints)
     shaped = given.shaped(values.clip(*found.limits, out=values))
     drawn = [found.drawn.get(k, channel) for k, channel in enumerate(values)]
@@ -310,5 +311,5 @@ def deconvolve(
         complaints += tuple(_report.unresolved(least))
         result = replaced(result, warnings=complaints, _resolution=shares)
     for complaint in complaints:
-        warnings.warn(complaint, ModelWarning, 2)
+        warn(complaint, ModelWarning)
     return result

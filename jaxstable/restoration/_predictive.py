@@ -1,6 +1,5 @@
 """The outcome of `reconstruct` where withheld readings choose the prior: for all but most signals."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from ..base import _arguments
 from ..base._preparation import prepared
 from ..base._threads import one_blas_thread
 from ..base._types import Floats
-from ..base._warnings import ConvergenceWarning
+from ..base._warnings import ConvergenceWarning, warn
 from ..model._noise import Noise
 from ..model._posterior import Posterior
 from ..selection.families._edges import binary
@@ -127,7 +126,7 @@ def outcome(
 
     prior, found = solved(family, settings)
     if (known := _arguments.concrete(found.status)) is not None and known != Status.CONVERGED:
-        warnings.warn(_checks.complaint(Status(known.item()), like.dtype), ConvergenceWarning, 4)
+        warn(_checks.complaint(Status(known.item()), like.dtype), ConvergenceWarning)
     complaints, drawn, fixed = list(plan.left_out), None, None
     if must_choose and not complaints:
         complaints = _complaints(plain, job, noise, found.value, plan.factor)

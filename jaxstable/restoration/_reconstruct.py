@@ -1,6 +1,5 @@
 """Any forward model, with nothing to tune."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,9 +11,10 @@ from jax.typing import ArrayLike
 
 from ..base import _arguments
 from ..base._code_memory import make_room
+from ..base._precision import with_full_products
 from ..base._preparation import prepared
 from ..base._types import Floats
-from ..base._warnings import ModelWarning
+from ..base._warnings import ModelWarning, warn
 from ..linalg._bounds import inside
 from ..model import _noise
 from ..model._noise import Noise
@@ -41,6 +41,7 @@ def _limits_of_values(task: Task, bounds: Any) -> tuple[Any, Any]:
     return 0 if lower is None else np.array(lower), np.inf if upper is None else np.array(upper)
 
 
+@with_full_products
 @_noise.with_shared_text
 def reconstruct(
     forward: Callable[[Array], Array],
@@ -213,7 +214,7 @@ def reconstruct(
 def _finished(found: Outcome, task: Task, forward: Callable[[Array], Array], bounds: Any) -> Reconstruction:
     complaints = found.complaints + (_diagnosis.blind_spots(forward) if found.drawn else [])
     for complaint in complaints:
-        warnings.warn(complaint, ModelWarning, stacklevel=3)
+        warn(complaint, ModelWarning)
     value = _checks.within(jnp.exp(found.mode), bounds) if task.in_logarithms else found.mode
     spread = found.drawn and _uncertainty.gathered(
         [found.drawn], lambda one: one[0].astype(task.init.dtype), _limits_of_values(task, bounds)

@@ -1,7 +1,6 @@
 """How far the unknown may be from its estimate."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from jax.typing import ArrayLike
 from scipy import special
 
 from ..base._types import Floats
-from ..base._warnings import ConvergenceWarning
+from ..base._warnings import ConvergenceWarning, warn
 from ..sampling._samples import MOST_RHAT, checked_level, share_of_edges
 from ._drawing import Drawn
 
@@ -151,10 +150,10 @@ def gathered(
     mixed = float(np.mean(rhat <= MOST_RHAT))
     if not np.isfinite(mean).all():
         message = "the draws are not finite, so there is no uncertainty. Check the model and the prior"
-        warnings.warn(message, ConvergenceWarning, 3)
+        warn(message, ConvergenceWarning)
     elif name in ("gibbs", "nuts") and (share := np.mean(rhat <= _MOST_MIXED_RHAT)) < _LEAST_MIXED:
         message = f"the chains mixed at only {share:.0%} of the values, so the uncertainty is rough"
-        warnings.warn(message, ConvergenceWarning, 3)
+        warn(message, ConvergenceWarning)
     priors = tuple(each.prior if isinstance(each, Drawn) else None for each in channels)
     prior, band = priors[0] if channel_axis is None else priors, _band(draws, 0.9, limits)
     return Uncertainty(mean, std, *band, mixed, draws, rhat, not caveats, method, prior, limits, channel_axis)

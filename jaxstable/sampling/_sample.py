@@ -1,6 +1,5 @@
 """Sampling a posterior in one call."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._precision import with_full_products
 from ..base._sharding import with_automatic_axes
 from ..base._threads import one_blas_thread
-from ..base._warnings import ConvergenceWarning
+from ..base._warnings import ConvergenceWarning, warn
 from ..model._posterior import LogDensity, require_log_prob
 from ..solvers import _coordinates
 from . import _chains, _choice, _devices, _summaries
@@ -29,6 +29,7 @@ def _require_scalar(posterior: LogDensity, init: object) -> None:
         raise ValueError(f"log_prob must return one number, got shape {shape}")
 
 
+@with_full_products
 @with_automatic_axes
 def sample_posterior(
     key: Array,
@@ -151,5 +152,5 @@ def sample_posterior(
             )
     if _arguments.concrete(samples.converged) is not None and not samples.converged:
         message = f"sample_posterior ({samples.sampler}) did not converge: {_summaries.complaint(samples)}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     return samples

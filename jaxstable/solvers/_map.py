@@ -1,6 +1,5 @@
 """The maximum a posteriori estimate."""
 
-import warnings
 from typing import Any
 
 import equinox as eqx
@@ -9,9 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import _arguments, _compilation
+from ..base._precision import with_full_products
 from ..base._preparation import prepared
 from ..base._sharding import with_automatic_axes
-from ..base._warnings import ConvergenceWarning
+from ..base._warnings import ConvergenceWarning, warn
 from ..model._posterior import LogDensity, require_log_prob
 from . import _coordinates, _descent, _implicit, _plateau, _progress, _restarts, _stages
 from ._line_search import Bounds
@@ -81,6 +81,7 @@ def _is_brief(posterior: Any, init: Any, *_: Any) -> bool:
 _solve_compiled_once = _compilation.jit(_solve, is_brief=_is_brief)
 
 
+@with_full_products
 @with_automatic_axes
 def find_map(
     posterior: LogDensity,
@@ -185,5 +186,5 @@ def find_map(
             message = f"find_map did not converge in {result.steps} steps: {_REMEDIES[Status(known.item())]}."
         if result.log_prob.dtype.itemsize < 8:
             message += " This ran in float32: float64, by jax_enable_x64, resolves sharper modes."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     return result

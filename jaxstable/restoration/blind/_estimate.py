@@ -1,6 +1,5 @@
 """The point-spread function from the blurred data alone."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +9,10 @@ from jax.typing import ArrayLike
 
 from ...base import _arguments
 from ...base._code_memory import make_room
+from ...base._precision import with_full_products
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
-from ...base._warnings import ModelWarning
+from ...base._warnings import ModelWarning, warn
 from .._inputs import Inputs
 from .._psf import Blur
 from . import _find, _support
@@ -62,6 +62,7 @@ def found_blur(given: Inputs, kind: str, sides: Floats | None = None, *, progres
         return _find.find(Observed(np.array(varying), sides - (sides + 1) % 2), kind, start, progress)
 
 
+@with_full_products
 def estimate_psf(
     data: ArrayLike,
     kind: str = "free",
@@ -120,6 +121,6 @@ def estimate_psf(
         given, kind, None if sides is None else sides[np.array(given.shape) > 1], progress=progress
     )
     for complaint in found.warnings:
-        warnings.warn(complaint, ModelWarning, 2)
+        warn(complaint, ModelWarning)
     weights = given.with_all_axes(found.weights)
     return weights if sides is None else _support.with_sides(weights, sides)

@@ -1,6 +1,5 @@
 """The outcome of `reconstruct` for a signal."""
 
-import warnings
 from collections.abc import Callable
 
 import equinox as eqx
@@ -14,7 +13,7 @@ from ...base import _arguments
 from ...base._preparation import prepared, replaced
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
-from ...base._warnings import ConvergenceWarning
+from ...base._warnings import ConvergenceWarning, warn
 from ...model._likelihood import GaussianLikelihood
 from ...model._noise import Noise, closed
 from ...model._posterior import Posterior
@@ -132,7 +131,7 @@ def outcome(
                 complaints += _report.unresolved(solution.resolution)
     if not (is_traced or found.converged):
         message = "reconstruct did not converge: the model is far from linear. Give an init near the answer"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
 
     def array(x: ArrayLike, dtype: DTypeLike = dtype) -> Array:
         return x.astype(dtype) if isinstance(x, jax.core.Tracer) else jax.device_put(np.asarray(x, dtype))
