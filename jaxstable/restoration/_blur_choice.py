@@ -21,13 +21,12 @@ from ..selection.noise._outliers import filled, is_slight
 from ..selection.predictive import _choice
 from ..selection.predictive._choice import Choice
 from ..selection.predictive._cross_validation import CrossValidation, Part
-from ..selection.predictive._score import Levels
+from ..selection.predictive._score import LEVEL_ERROR, Levels
 from . import _inputs, _parts, _units
 from ._channel import Channel
 from ._psf import Blur
 
 _MOST_POWER = 200  # of 2, beyond which squares might overflow
-_LEVEL_ERROR = 1.1  # by which the noise may exceed its estimate
 _BLUR_ERROR = 0.1  # of what the blur does to the data
 
 
@@ -82,13 +81,13 @@ def channels(values: Floats, blur: Blur, bounds: object, noise: Noise) -> list[C
 def _most_level(parts: Sequence[Channel]) -> float:
     """A measured blur is a little off, and that acts as more noise. Without a blur nothing is."""
     if (psf := parts[0].model.psf) is None:
-        return _LEVEL_ERROR
+        return LEVEL_ERROR
     changes = []
     for part in parts:
         shape = [max(2 * n, 2 * k) for n, k in zip(part.data.shape, psf.shape, strict=True)]
         gains = np.abs(scipy.fft.rfftn(psf, shape))[tuple(map(slice, part.data.shape))]
         changes.append(np.mean((scipy.fft.dctn(filled(part.start), norm="ortho") * (1 - gains)) ** 2))
-    return math.sqrt(_LEVEL_ERROR**2 + _BLUR_ERROR**2 * np.mean(changes))
+    return math.sqrt(LEVEL_ERROR**2 + _BLUR_ERROR**2 * np.mean(changes))
 
 
 def planned(

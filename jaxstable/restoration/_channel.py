@@ -13,14 +13,14 @@ from ..base._types import Floats
 from ..model._noise import Noise
 from ..operators import _window
 from ..selection.families._family import Family, Settings
-from ..selection.noise._outliers import filled
+from ..selection.noise._outliers import ISOLATED, filled
 from ..solvers._driver import Task, estimate, predicted
 from ..solvers._minimise import Status
 from . import _diagnosis
 from ._background import background
 from ._psf import is_band_pass
 
-_LEAST_CONTRAST = 16.0
+_LEAST_CONTRAST, _PASSES = 16.0, 3
 _MOST_SPREAD_IN_SINGLE = 1e4
 
 
@@ -62,9 +62,11 @@ class Channel(NamedTuple):
     sound: Floats  # by which a fit is judged: NaN at outliers, and around steep saturation
     start: Floats
     model: Model
+    is_wild: np.ndarray | None = None  # if the outliers are few: those that stand out from their neighbours
 
     def within(self, region: tuple[slice, ...]) -> "Channel":
-        return Channel(self.data[region], self.sound[region], self.start[region], self.model)
+        is_wild = None if self.is_wild is None else self.is_wild[region]
+        return Channel(self.data[region], self.sound[region], self.start[region], self.model, is_wild)
 
     def grounded(self, has_origin: bool, has_background: bool, is_stiff: bool = False) -> "Channel":
         """With zero at the background, or where the user has it. Most priors do not care."""
@@ -74,7 +76,7 @@ class Channel(NamedTuple):
         shift = seven_digits(background(self.sound, psf, noise)) if has_background else -level
         moved: Any = bounds and tuple(bound - shift for bound in bounds)
         model = self.model._replace(noise=noise._in_units(shift, 1.0), bounds=moved, level=level + shift)
-        return Channel(self.data - shift, self.sound - shift, self.start - shift, model)
+        return Channel(self.data - shift, self.sound - shift, self.start - shift, model, self.is_wild)
 
     def at_data(self, prediction: ArrayLike) -> Floats:
         return _window.cropped(prediction, _window.margins(self.data.shape, self.model.psf)[1])
@@ -110,6 +112,24 @@ class Channel(NamedTuple):
         return _diagnosis.signs(self.data.astype(u.dtype), fit, noise, u, limits, is_noise=is_noise)
 
     def restored(
+        self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
+    ) -> Restored:
+        """Without the outliers, if they can be named. Heavy tails would also excuse a misplaced edge."""
+        is_wild, noise = self.is_wild, replaced(self.model.noise, outliers=False)
+        for _ in range(_PASSES if is_wild is not None else 0):
+            rest = self._replace(
+                data=np.where(is_wild, np.nan, self.data), model=self.model._replace(noise=noise)
+            )
+            found = rest._solved(family, settings, max_steps, tolerance, progress)
+            sizes = np.abs(noise._standardised(rest.data, found.prediction))
+            sizes = np.where(noise._is_clipped(rest.data) | np.isnan(sizes), 0, sizes)
+            if sizes.max() < ISOLATED:
+                return found
+            reach = 1 if self.model.psf is None else self.model.psf.shape  # of the ringing around one
+            is_wild = is_wild | (sizes >= np.maximum(ndimage.maximum_filter(sizes, reach), ISOLATED))
+        return self._solved(family, settings, max_steps, tolerance, progress)
+
+    def _solved(
         self, family: Family, settings: Settings, max_steps: int, tolerance: float | None, progress: bool
     ) -> Restored:
         task, options = self.task(), {"max_steps": max_steps, "tolerance": tolerance, "progress": progress}

@@ -5,7 +5,7 @@ import numpy as np
 from ..base._rounding import seven_digits
 from ..base._types import Floats
 from ..model._noise import Noise
-from ..selection.noise._outliers import without_outliers
+from ..selection.noise import _outliers
 from . import _hidden
 from ._background import plain_offset
 from ._channel import Channel, Model
@@ -13,6 +13,16 @@ from ._psf import is_band_pass
 
 _LEAST_SPREAD = 4.0  # in noise standard deviations; noise alone spreads that far
 _MOST_SPREAD = 1e12
+_FEW = 0.005  # of the readings
+
+
+def _cleaned(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Floats, bool]:
+    """Also whether the outliers are so few that each stands alone. Hampel's filter takes thin lines too."""
+    if not noise.outliers:
+        return data, False
+    if data.ndim > 1 and 0 < (is_wild := _outliers.isolated(data, psf, noise)).mean() < _FEW:
+        return np.where(is_wild, _outliers.running_median(_outliers.filled(data)), data), True
+    return _outliers.without_outliers(data, noise), False
 
 
 def in_noise_units(
@@ -22,19 +32,20 @@ def in_noise_units(
     levels = list(map(plain_offset, channels)) if is_band_pass(psf) else levels
     data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
     noises = [noise._in_units(level, noise.std) for level in levels]
-    clean = list(map(without_outliers, data, noises)) if noise.outliers else data
+    clean, few = zip(*(_cleaned(each, psf, own) for each, own in zip(data, noises, strict=True)), strict=True)
     spread = max(_LEAST_SPREAD, *(float(np.nanmax(each) - np.nanmin(each)) for each in clean))
     if not spread <= _MOST_SPREAD:
         raise ValueError(
             f"noise_std must be at least {1 / _MOST_SPREAD:g} of the data's range, got {noise.std:g}"
         )
 
-    def channel(data: Floats, clean: Floats, level: float, own: Noise) -> Channel:
+    def channel(data: Floats, clean: Floats, level: float, own: Noise, is_few: bool) -> Channel:
         offset = 0.0 if is_band_pass(psf) else level  # such a kernel does not make the data's
         lower, upper = ((bound - offset) / noise.std for bound in bounds)
         limits = (lower, upper) if np.isfinite(bounds).any() else None
         sound, start = _hidden.sound_and_start(clean, psf, own)
         sound = sound if clean is data else np.where(clean == data, sound, np.nan)
-        return Channel(data, sound, start, Model(psf, own, limits, seven_digits(spread), offset / noise.std))
+        model = Model(psf, own, limits, seven_digits(spread), offset / noise.std)
+        return Channel(data, sound, start, model, clean != data if is_few else None)
 
-    return list(map(channel, data, clean, levels, noises))
+    return list(map(channel, data, clean, levels, noises, few))

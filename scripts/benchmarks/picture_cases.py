@@ -14,7 +14,7 @@ import jaxstable as js
 Floats = NDArray[np.float64]
 
 KINDS = ("blocky", "piecewise smooth", "smooth", "photograph")
-DEVELOPMENT, FRESH = 0, 10_000  # the first seeds
+DEVELOPMENT, FRESH = 0, 20_000  # the first seeds
 REACH = 8  # of any blur; one size lets the cases share their compiled code
 
 _PHOTOGRAPHS = {

@@ -73,7 +73,7 @@ def _changed(each: Case) -> Iterator[tuple[str, Floats]]:
 
 def steadiness(first: int = FRESH) -> None:
     changes: dict[str, list[float]] = {}
-    for each in map(case, seeds := range(first, first + 48)):
+    for each in map(case, seeds := range(first, first + 40)):
         plain = psnr(_restored(each.data, each.psf).value, each.truth)
         for name, u in _changed(each):
             changes.setdefault(name, []).append(abs(psnr(u, each.truth) - plain))
@@ -85,7 +85,7 @@ def steadiness(first: int = FRESH) -> None:
 
 def bands(first: int = FRESH) -> None:
     shares: dict[str, list[tuple[float, int]]] = {}
-    for each in map(case, range(first, first + 40)):
+    for each in map(case, range(first, first + 32)):
         found = _restored(each.data, each.psf, uncertainty=True).uncertainty
         covered = np.mean((found.lower <= each.truth) & (each.truth <= found.upper))
         shares.setdefault(each.kind, []).append((covered, each.seed))

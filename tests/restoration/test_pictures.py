@@ -181,3 +181,28 @@ def test_a_larger_noise_std_gives_a_smoother_result():
     data = noisy(pictures.astronaut()[40:104:2, 180:244:2, 1] / 255, 0.03)
     roughness = [rms(np.diff(js.deconvolve(data, noise_std=std).value)) for std in (0.01, 0.03, 0.09)]
     assert roughness == sorted(roughness, reverse=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4, 15])
+def test_a_few_hot_pixels_cost_next_to_nothing(seed):
+    """Under a blur with little noise, and in a sharp photograph with thin lines."""
+    case, rng = picture_cases.case(seed), np.random.default_rng([seed, 2])
+    hot = case.data.copy()
+    hot.flat[rng.choice(hot.size, 8, replace=False)] = 4
+    plain, found = (rms(js.deconvolve(data, case.psf).value - case.truth) for data in (case.data, hot))
+    assert found < 1.2 * plain
+
+
+@pytest.mark.parametrize(
+    "psf", [BELL, js.psf.disk(2.0), js.psf.motion(5, 30)], ids=["bell", "disk", "streak"]
+)
+def test_a_convolution_gets_the_mode_that_a_plain_function_gets(psf):
+    blur, settings = (
+        js.Convolution(psf),
+        {"alpha": 2, "order": 1, "scale": 0.1, "weight": 1, "noise_std": 0.02},
+    )
+    declared, plain = (
+        js.reconstruct(each, BLURRED, 0 * BLURRED, **settings).value for each in (blur, lambda u: blur(u))
+    )
+    np.testing.assert_allclose(declared, plain, atol=1e-3)

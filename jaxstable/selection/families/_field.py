@@ -11,7 +11,7 @@ from ...model._potential import GaussianPotential
 from ...model._term import Prior, Term
 from ...solvers.start._problem import Problem, point_noise
 from ...spaces._differences import differences
-from ._family import Family, Move, Settings
+from ._family import Family, Move, Outlook, Settings
 
 ORDERS = (2, 3, 1)  # as they are tried
 
@@ -48,6 +48,10 @@ class Field(Family):
         squares = sum(np.sum(np.diff(values, own.order, axis) ** 2) for axis in range(u.ndim)) / u.size
         scale = own.scale or float(np.sqrt(squares / 2) or problem.contrast)
         return own._replace(scale=scale, weight=own.weight or variance)
+
+    def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
+        """It explains a blur's errors by ringing, and withheld readings share those errors."""
+        return not edges.is_inexact
 
     def refines(self, other: Family) -> bool:
         return isinstance(other, Field) and other.defaults.order == ORDERS[0] != self.defaults.order

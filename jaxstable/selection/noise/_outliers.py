@@ -10,7 +10,7 @@ from ...model._noise import Noise
 MAD_TO_STD = 1 / special.ndtri(0.75)
 
 _WINDOWS = {2: 5, 3: 3}  # of the running median, by the number of axes; a signal's follows its length
-_OUTLYING, _ISOLATED = 3.5, 6.5  # standard deviations
+_OUTLYING, ISOLATED = 3.5, 6.5  # standard deviations
 _NEAR, _WIDE = {1: 5, 2: 3, 3: 3}, {1: 11, 2: 5, 3: 5}  # the sides of a reading's neighbourhoods
 _LEAST_SHARPNESS, _MOST_SHARPNESS, _MARGIN = 0.7, 2.0, 1.5
 _NOISE_RANGE = 2.5  # of the neighbours, in standard deviations
@@ -49,7 +49,7 @@ def _ranges(values: Floats, places: tuple[np.ndarray, ...]) -> Floats:
     return ordered[:, -3] - ordered[:, 2]
 
 
-def _median(values: Floats) -> Floats:
+def running_median(values: Floats) -> Floats:
     return ndimage.median_filter(values, _NEAR[values.ndim], mode="mirror")
 
 
@@ -58,7 +58,7 @@ def _sharpness(psf: Floats | None) -> float:
     if psf is None:
         return _MOST_SHARPNESS
     point = np.pad(psf, _WIDE[psf.ndim])
-    excess = np.abs(point - _median(point))
+    excess = np.abs(point - running_median(point))
     places = np.nonzero(excess >= max(0.3 * excess.max(), 1e-9))
     ratios = excess[places] / np.maximum(_ranges(point, places), 1e-9)
     return float(np.clip(_MARGIN * ratios.max(initial=0), _LEAST_SHARPNESS, _MOST_SHARPNESS))
@@ -67,12 +67,12 @@ def _sharpness(psf: Floats | None) -> float:
 def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     """The readings that stand out from their neighbours more than the noise and any blurred scene can."""
     whole = filled(data)
-    median = _median(whole)
+    median = running_median(whole)
     stds = np.broadcast_to(noise._leeway(median), data.shape)
     stds = stds * max(
         1, MAD_TO_STD * np.median((np.abs(whole - median) / stds).flat[:: 1 + data.size // _MOST_SUSPECTS])
     )
-    excess = np.abs(data - median) - _ISOLATED * stds
+    excess = np.abs(data - median) - ISOLATED * stds
     places = tuple(index[:_MOST_SUSPECTS] for index in np.nonzero(excess > 0))
     scene = np.maximum(_ranges(whole, places) - _NOISE_RANGE * stds[places], 0)
     found = np.zeros(data.shape, bool)

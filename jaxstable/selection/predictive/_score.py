@@ -13,6 +13,7 @@ from ...base._types import Floats
 from ..noise._level import robust_std
 
 _DEGREES, _SWEEPS = (1, 4, 16, 64), 12
+LEVEL_ERROR = 1.1  # by which the noise may exceed its estimate
 _WINSORISED = 0.01  # at each end
 
 

@@ -4,6 +4,7 @@ Each step is taken by the rule of one standard error: what is simpler or smoothe
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ...base._rounding import seven_digits
 from ..families._edges import Edges
 from ..families._family import Family, Move, Outlook, Settings
 from ._cross_validation import Trials
-from ._score import Score
+from ._score import LEVEL_ERROR, Score
 
 _TV_SHARE = 0.3  # of the slope at an edge
 _HEDGE = 2  # standard errors by which it must be beaten, as the readings hardly show its gain
@@ -116,9 +117,9 @@ def entries(
     usual = next((family for family in roots if type(family) is Edges), roots[0])
     enter(usual, first := first_of(usual), usual.moves, None)
     edges, problem = found[usual], trials_of(usual).folds[0].problem
-    outlook = Outlook(
-        edges.settings.scale < first.scale, [np.asarray(run.u) for run in trials_of(usual).last]
-    )
+    is_inexact = edges.score.level > LEVEL_ERROR and math.isfinite(trials_of(usual).levels.most)
+    estimates = [np.asarray(run.u) for run in trials_of(usual).last]
+    outlook = Outlook(edges.settings.scale < first.scale, is_inexact, estimates)
     for family in roots:
         if family is not usual and family.is_plausible(problem, outlook):
             enter(family, first_of(family), family.moves, edges)
