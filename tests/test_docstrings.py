@@ -86,7 +86,7 @@ def faults_of_call(item, owner=None, *, raises=True):
         yield "no Returns"
     if raises != bool(entries(item, "Raises")):
         yield "no Raises" if raises else "is listed as raising nothing"
-    if "warnings.warn(" in inspect.getsource(item) and not entries(item, "Warns"):
+    if "warn(" in inspect.getsource(item) and not entries(item, "Warns"):
         yield "no Warns"
     code = example(item) + (example(owner) if owner else "")
     if not (

@@ -116,7 +116,9 @@ class Channel(NamedTuple):
     ) -> Restored:
         """Without the outliers, if they can be named. Heavy tails would also excuse a misplaced edge."""
         is_wild, noise = self.is_wild, replaced(self.model.noise, outliers=False)
-        for _ in range(_PASSES if is_wild is not None else 0):
+        if is_wild is None:
+            return self._solved(family, settings, max_steps, tolerance, progress)
+        for _ in range(_PASSES):
             rest = self._replace(
                 data=np.where(is_wild, np.nan, self.data), model=self.model._replace(noise=noise)
             )

@@ -27,6 +27,7 @@ def forward_model(structure):
         Structure.FOURIER: ((5, 6), _window.CyclicBlur(jnp.asarray(_window.transfer(TAPS[None], (5, 6))))),
         Structure.READINGS: ((5, 6), lambda u: FEW @ u.ravel()),
         Structure.RAMP: ((5, 6), js.XRayTransform((5, 6), [0, 50, 110])),
+        Structure.EVEN: ((5, 6), js.Convolution(js.psf.gaussian(0.6))._prepared(jnp.zeros((5, 6)))),
         Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
     }[structure]
 

@@ -71,10 +71,7 @@ class Plate(Edges):
         contrast, plain = float(problem.contrast), settings._replace(tv_weight=settings.tv_weight and 0.0)
         # Total variation would leave the edges soft, and the plate would then melt them.
         weight = settings.weight * self.slope(settings, contrast) / self.slope(plain, contrast) / _AS_STEEP
-        first = plain._replace(
-            alpha=1.0, scale=min(_WIDER * self.knee(settings), KNEE * contrast), weight=weight
-        )
-        return first, (Move(scale=2, allowed=range(-1, 3)),)
+        return plain._replace(alpha=1.0, scale=KNEE * contrast, weight=weight), self.moves
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """No chain could move an edge through the plate."""

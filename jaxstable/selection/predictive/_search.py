@@ -48,7 +48,8 @@ def tuned(score: Trials, moves: Sequence[Move], first: Settings, given: Settings
     moves = _open_moves(moves, given) or _open_moves(Family.moves, given)
 
     def at(place: np.ndarray) -> Settings:
-        scale, weight = np.prod(np.array([move[:2] for move in moves], float).T ** place, axis=1).tolist()
+        scale = math.prod(move.scale ** int(n) for move, n in zip(moves, place, strict=True))
+        weight = math.prod(move.weight ** int(n) for move, n in zip(moves, place, strict=True))
         found = first.times(weight)._replace(scale=first.scale * scale)
         return found if given.tv_weight is None else found._replace(tv_weight=first.tv_weight)
 
