@@ -128,7 +128,8 @@ def outcome(
         if is_automatic:
             signs.append(channel.signs(found, family, factor))
         if asked:
-            its = _drawing.drawn(in_units, solver.mode, asked._replace(key=jax.random.fold_in(asked.key, k)))
+            asking = asked._replace(key=jax.random.fold_in(asked.key, k), is_noise_known=is_known(known))
+            its = _drawing.drawn(in_units, solver.mode, asking)
             drawn[k] = its._replace(prior=its.prior and replaced(its.prior, scale=unit * its.prior.scale))
     complaints = list(left_out) or _diagnosis.complaints(
         signs, job.noise, job.suspect, has_bounds=job.has_bounds, factor=factor
