@@ -71,7 +71,7 @@ def _changed(each: Case) -> Iterator[tuple[str, Floats]]:
     yield f"{FEW} clipped pixels", _restored(data.clip(max=np.sort(data, None)[-FEW - 1]), psf).value
 
 
-def steadiness(first: int = FRESH) -> None:
+def steadiness(first: int = FRESH + 1000) -> None:
     changes: dict[str, list[float]] = {}
     for each in map(case, seeds := range(first, first + 40)):
         plain = psnr(_restored(each.data, each.psf).value, each.truth)

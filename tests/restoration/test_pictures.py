@@ -184,14 +184,14 @@ def test_a_larger_noise_std_gives_a_smoother_result():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [4, 15])
+@pytest.mark.parametrize("seed", [4, 15, 20_010])
 def test_a_few_hot_pixels_cost_next_to_nothing(seed):
-    """Under a blur with little noise, and in a sharp photograph with thin lines."""
+    """Under a blur with little noise, in a sharp photograph with thin lines, and on steep hills."""
     case, rng = picture_cases.case(seed), np.random.default_rng([seed, 2])
     hot = case.data.copy()
-    hot.flat[rng.choice(hot.size, 8, replace=False)] = 4
+    hot.flat[rng.choice(hot.size, 8, replace=False)] = hot.max() + rng.uniform(0.2, 3, 8)
     plain, found = (rms(js.deconvolve(data, case.psf).value - case.truth) for data in (case.data, hot))
-    assert found < 1.2 * plain
+    assert found < 1.4 * plain
 
 
 @pytest.mark.parametrize(

@@ -41,11 +41,15 @@ def is_slight(psf: Floats | None) -> bool:
     return bool(psf is None or psf.max() > _SLIGHT)
 
 
+def _around(values: Floats, places: tuple[np.ndarray, ...], side: int) -> Floats:
+    """A row for each place."""
+    windows = sliding_window_view(np.pad(values, side // 2, "reflect"), (side,) * values.ndim)[places]
+    return windows.reshape(len(windows), side**values.ndim)
+
+
 def _ranges(values: Floats, places: tuple[np.ndarray, ...]) -> Floats:
     """Around these places, without the two highest and the two lowest values."""
-    side = _WIDE[values.ndim]
-    windows = sliding_window_view(np.pad(values, side // 2, "reflect"), (side,) * values.ndim)[places]
-    ordered = np.sort(windows.reshape(len(windows), side**values.ndim), axis=1)
+    ordered = np.sort(_around(values, places, _WIDE[values.ndim]), axis=1)
     return ordered[:, -3] - ordered[:, 2]
 
 
@@ -65,7 +69,10 @@ def _sharpness(psf: Floats | None) -> float:
 
 
 def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
-    """The readings that stand out from their neighbours more than the noise and any blurred scene can."""
+    """The readings that stand out from their neighbours more than the noise and any blurred scene can.
+
+    If the noise is known to have outliers, any is one that lies beyond all its neighbours by their range.
+    """
     whole = filled(data)
     median = running_median(whole)
     stds = np.broadcast_to(noise._leeway(median), data.shape)
@@ -87,5 +94,10 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
         low, high = median.min(), median.max()
         is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
         is_isolated &= is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)
+    if noise.outliers:
+        around = _around(whole, places, _NEAR[data.ndim])
+        others = np.delete(around, around.shape[1] // 2, axis=1)
+        beyond = np.maximum(data[places] - others.max(axis=1), others.min(axis=1) - data[places])
+        is_isolated |= beyond > ISOLATED * stds[places] + np.ptp(others, axis=1)
     found[places] = is_isolated
     return found
