@@ -116,7 +116,10 @@ def planned(
 
     @functools.cache
     def on_ground(has_origin: bool, has_background: bool, is_stiff: bool) -> list[Part]:
-        tasks = [each.grounded(has_origin, has_background, is_stiff).for_trials() for each in excerpts]
+        tasks = [
+            each.grounded(has_origin, has_background).with_stiffness(is_stiff).for_trials()
+            for each in excerpts
+        ]
         terms = Edges(values.ndim - 1).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
         return [(task, task.opened(terms)[0]) for task in tasks]
 

@@ -68,11 +68,14 @@ class Channel(NamedTuple):
         is_wild = None if self.is_wild is None else self.is_wild[region]
         return Channel(self.data[region], self.sound[region], self.start[region], self.model, is_wild)
 
-    def grounded(self, has_origin: bool, has_background: bool, is_stiff: bool = False) -> "Channel":
+    def with_stiffness(self, is_stiff: bool) -> "Channel":
+        return self._replace(model=self.model._replace(is_stiff=is_stiff))
+
+    def grounded(self, has_origin: bool, has_background: bool) -> "Channel":
         """With zero at the background, or where the user has it. Most priors do not care."""
         psf, noise, bounds, _, level, _ = self.model
         if not has_origin or is_band_pass(psf):
-            return self._replace(model=self.model._replace(is_stiff=is_stiff))
+            return self
         shift = seven_digits(background(self.sound, psf, noise)) if has_background else -level
         moved: Any = bounds and tuple(bound - shift for bound in bounds)
         model = self.model._replace(noise=noise._in_units(shift, 1.0), bounds=moved, level=level + shift)

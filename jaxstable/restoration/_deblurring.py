@@ -67,7 +67,9 @@ class _Solver:
 
     def solved(self, family: Family, settings: Settings) -> tuple[Channel, Restored]:
         if family not in self._solved:
-            channel = self._whole.grounded(family.has_origin, family.is_sparse, family.is_gaussian)
+            channel = self._whole.grounded(family.has_origin, family.is_sparse).with_stiffness(
+                family.is_gaussian
+            )
             self._solved[family] = channel, _restored(channel, family, settings, self._job)
         return self._solved[family]
 

@@ -1,7 +1,6 @@
 """Maximum-likelihood estimates of a stable law's parameters."""
 
 import functools
-import warnings
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ...base import _arguments, _compilation
-from ...base._warnings import ConvergenceWarning
+from ...base._warnings import ConvergenceWarning, warn
 from . import _law
 from ._likelihood import NAMES, Likelihood
 
@@ -151,5 +150,5 @@ def fit(
             if np.isnan(np.asarray(result.log_likelihood))
             else "the likelihood has no smooth maximum, as with few or tied values. Hold alpha or loc fixed"
         )
-        warnings.warn(f"fit did not converge: {cause}.", ConvergenceWarning, stacklevel=2)
+        warn(f"fit did not converge: {cause}.", ConvergenceWarning)
     return result
