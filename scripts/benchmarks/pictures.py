@@ -19,6 +19,7 @@ from .total_variation import psnr
 NAMED = ("edges", "smooth", "texture")
 VOLUME, LARGE = (24, 24, 24), (256, 256)
 FEW = 8  # bad pixels
+SCORED = FRESH + 2000  # the tests hold some earlier seeds
 
 
 def _restored(data: Any, psf: Floats, **options: Any) -> Any:
@@ -50,11 +51,11 @@ def _choice(seeds: range, shape: tuple[int, ...]) -> None:
     print("\nOver 2 dB behind a named prior:", *np.array(seeds)[ours < named - 2])
 
 
-def main(first: int = FRESH) -> None:
+def main(first: int = SCORED) -> None:
     _choice(range(first, first + 80), (64, 64))
 
 
-def volumes(first: int = FRESH) -> None:
+def volumes(first: int = SCORED) -> None:
     _choice(range(first, first + 18), VOLUME)
 
 
@@ -71,7 +72,7 @@ def _changed(each: Case) -> Iterator[tuple[str, Floats]]:
     yield f"{FEW} clipped pixels", _restored(data.clip(max=np.sort(data, None)[-FEW - 1]), psf).value
 
 
-def steadiness(first: int = FRESH + 1000) -> None:
+def steadiness(first: int = SCORED + 1000) -> None:
     changes: dict[str, list[float]] = {}
     for each in map(case, seeds := range(first, first + 40)):
         plain = psnr(_restored(each.data, each.psf).value, each.truth)
@@ -83,7 +84,7 @@ def steadiness(first: int = FRESH + 1000) -> None:
         table.add(name, len(sizes), f"{np.mean(np.less(sizes, 1)):.0%}", *worst)
 
 
-def bands(first: int = FRESH) -> None:
+def bands(first: int = SCORED) -> None:
     shares: dict[str, list[tuple[float, int]]] = {}
     for each in map(case, range(first, first + 32)):
         found = _restored(each.data, each.psf, uncertainty=True).uncertainty

@@ -184,14 +184,21 @@ def test_a_larger_noise_std_gives_a_smoother_result():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [4, 15, 20_010])
+@pytest.mark.parametrize("seed", [4, 15, 20_010, 21_004])
 def test_a_few_hot_pixels_cost_next_to_nothing(seed):
-    """Under a blur with little noise, in a sharp photograph with thin lines, and on steep hills."""
+    """Under a blur with little noise, beside thin lines, on steep hills, and beside a true dark point."""
     case, rng = picture_cases.case(seed), np.random.default_rng([seed, 2])
     hot = case.data.copy()
     hot.flat[rng.choice(hot.size, 8, replace=False)] = hot.max() + rng.uniform(0.2, 3, 8)
     plain, found = (rms(js.deconvolve(data, case.psf).value - case.truth) for data in (case.data, hot))
     assert found < 1.4 * plain
+
+
+@pytest.mark.slow
+def test_a_photograph_that_is_mostly_sky_is_tried_as_a_texture():
+    case = picture_cases.case(20_019)
+    found, edges = (js.deconvolve(case.data, case.psf, prior=prior) for prior in ("auto", "edges"))
+    assert rms(found.value - case.truth) < 0.8 * rms(edges.value - case.truth)
 
 
 @pytest.mark.parametrize(

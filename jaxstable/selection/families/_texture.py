@@ -43,7 +43,7 @@ class Texture(Family):
     def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
         """Only a picture has learned filters."""
         u = problem.data.point
-        return u.ndim == 2 and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES and not edges.is_flat
+        return u.ndim == 2 and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """Chains under its many filters would take far longer."""

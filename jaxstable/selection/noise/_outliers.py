@@ -72,6 +72,7 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     """The readings that stand out from their neighbours more than the noise and any blurred scene can.
 
     If the noise is known to have outliers, any is one that lies beyond all its neighbours by their range.
+    Each side is judged on its own, so that hot pixels cast no doubt on a dark point of the scene.
     """
     whole = filled(data)
     median = running_median(whole)
@@ -90,14 +91,17 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     sharpness = np.where(is_inner, _sharpness(psf), _MOST_SHARPNESS)
     is_isolated = excess[places] > sharpness * scene
     # Where much stands out, as fine detail or compression does, some does so alone. Then it must be large.
-    if is_isolated.sum() < _LEAST_SHARE * is_isolated.size:
-        low, high = median.min(), median.max()
-        is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
-        is_isolated &= is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)
+    low, high, is_above = median.min(), median.max(), (data > median)[places]
+    is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
+    is_large = is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)
+    for side in (is_above, ~is_above):
+        if is_isolated[side].sum() < _LEAST_SHARE * side.sum():
+            is_isolated[side] &= is_large[side]
     if noise.outliers:
         around = _around(whole, places, _NEAR[data.ndim])
         others = np.delete(around, around.shape[1] // 2, axis=1)
         beyond = np.maximum(data[places] - others.max(axis=1), others.min(axis=1) - data[places])
-        is_isolated |= beyond > ISOLATED * stds[places] + np.ptp(others, axis=1)
+        is_alike = np.isin(is_above, is_above[is_isolated]) | ~is_isolated.any()
+        is_isolated |= is_alike & (beyond > ISOLATED * stds[places] + np.ptp(others, axis=1))
     found[places] = is_isolated
     return found

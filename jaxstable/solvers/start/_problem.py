@@ -17,7 +17,7 @@ from ...system._linearisation import Linearisation
 LARGE = 1 << 18  # nodes, from which memory counts
 EDGE = 1 / 16  # of the contrast
 # Total variation's best weight, roughly, times the contrast. Its key is the number of axes.
-USUAL_SLOPE = {1: 28.0, 2: 7.0, 3: 2.5}
+USUAL_SLOPE = {1: 28.0, 2: 7.0, 3: 4.0}
 _OCTAVES = range(7)  # above an edge, in which the steepest slope is sought
 
 
