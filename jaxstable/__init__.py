@@ -15,6 +15,7 @@ from .model._hierarchical import HierarchicalPrior, ParameterProcess
 from .model._likelihood import GaussianLikelihood, PoissonLikelihood, StableLikelihood
 from .model._matern import MaternPrior
 from .model._noise import Noise
+from .model._parameter import Parameter
 from .model._posterior import Posterior
 from .model._potential import Potential
 from .model._stable import StablePrior
@@ -22,10 +23,12 @@ from .model._term import Term
 from .operators import psf
 from .operators._convolution import Convolution
 from .operators._elliptic import solve_elliptic
+from .operators._external import External
 from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
 from .operators.xray._transform import XRayTransform
 from .restoration._deconvolve import Deconvolution, deconvolve
+from .restoration._load import load
 from .restoration._reconstruct import reconstruct
 from .restoration._result import Reconstruction
 from .restoration._uncertainty import Uncertainty
@@ -42,6 +45,7 @@ __all__ = [
     "Convolution",
     "Deconvolution",
     "DifferencePrior",
+    "External",
     "GaussianLikelihood",
     "Grid",
     "HierarchicalPrior",
@@ -50,6 +54,7 @@ __all__ = [
     "MaternPrior",
     "ModelWarning",
     "Noise",
+    "Parameter",
     "ParameterProcess",
     "PointSampler",
     "PoissonLikelihood",
@@ -66,6 +71,7 @@ __all__ = [
     "deconvolve",
     "estimate_psf",
     "find_map",
+    "load",
     "problems",
     "psf",
     "reconstruct",

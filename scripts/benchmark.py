@@ -38,6 +38,11 @@ PARTS = {
     "pictures-steadiness": "pictures.steadiness",
     "pictures-bands": "pictures.bands",
     "pictures-time": "pictures.times",
+    "cross-well": "own_problems.cross_well",
+    "coils": "own_problems.coils",
+    "lags": "own_problems.lags",
+    "instruments": "own_problems.instruments",
+    "black-box": "own_problems.black_box",
     "restoration-time": "restoration_time.main",
     "size": "size.main",
     "blind": "blind.formulas",
@@ -75,6 +80,7 @@ ON_REQUEST = {
     "noise-development": "measured.development",
     "quality-development": "quality.development",
     "pictures-development": "pictures.development",
+    "own-development": "own_problems.development",
     "signals-development": "signals.development",
 }
 

@@ -1,7 +1,8 @@
 """Conversion and checking of the arguments that users pass."""
 
+import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -80,6 +81,14 @@ def float_array(name: str, value: object) -> Array:
     value = real(name, value, copy=False)
     with jax.ensure_compile_time_eval():
         return owned(value, float_dtype(value))
+
+
+def inexact_array(name: str, value: object) -> Array:
+    """`value` as a floating-point or complex JAX array."""
+    if np.iscomplexobj(found := array(name, value, copy=False)):
+        with jax.ensure_compile_time_eval():
+            return owned(found)
+    return float_array(name, value)
 
 
 def require(name: str, value: object, holds: Callable[[np.ndarray], np.ndarray], allowed: str) -> None:
@@ -174,6 +183,22 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     except ValueError:
         listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"these shapes do not broadcast together: {listing}") from None
+
+
+def require_names(name: str, entries: Mapping[Any, object]) -> None:
+    if not entries or not all(isinstance(key, str) for key in entries):
+        raise ValueError(f"a dict as {name} must have entries, and texts as their keys, got {list(entries)}")
+
+
+def require_one_each(name: str, value: Any, shape: tuple[int, ...]) -> None:
+    """Of a standard deviation, for readings of this shape."""
+    if math.prod(shape) > 1 and np.shape(value) == (math.prod(shape),) * 2:
+        raise ValueError(
+            f"{name} has the shape {np.shape(value)} of a covariance matrix, but must be one number, or one for "
+            "each reading. For independent readings give the root of its diagonal. Else whiten the data and "
+            "the forward model by its Cholesky factor, and give 1"
+        )
+    require_fits(name, value, "data", shape)
 
 
 def require_fits(name: str, value: ArrayLike, target: str, shape: tuple[int, ...]) -> None:

@@ -50,13 +50,13 @@ def of_array(array: jax.typing.ArrayLike) -> Hashable:
     return known.shape, known.dtype, hashlib.sha256(known.ravel().view(np.uint8).data).digest()
 
 
-def _of_callback(part: object, outer: tuple[object, ...] = ()) -> Hashable:
+def of_callback(part: object, outer: tuple[object, ...] = ()) -> Hashable:
     """Compiled code calls it anew each time, so it matters which objects it reads, and not what they hold."""
     if any(part is each for each in outer):  # it calls itself
         return len(outer)
 
     def of_all(*parts: object) -> Hashable:
-        return tuple(_of_callback(each, (*outer, part)) for each in parts)
+        return tuple(of_callback(each, (*outer, part)) for each in parts)
 
     if isinstance(part, types.FunctionType):
         cells = (cell.cell_contents for cell in part.__closure__ or ())
@@ -85,7 +85,7 @@ def _of_parameter(value: object) -> Hashable:
     if isinstance(value, (np.ndarray, jax.Array, float, complex)):
         return of_array(value)
     if callable(value):
-        return _of_callback(getattr(value, "callback_func", value)), getattr(value, "in_tree", None)
+        return of_callback(getattr(value, "callback_func", value)), getattr(value, "in_tree", None)
     return value if isinstance(value, Hashable) else _Same(value)
 
 

@@ -1,13 +1,33 @@
 """The warnings that every solver and sampler shares."""
 
+import contextlib
+import contextvars
 import inspect
 import itertools
 import traceback
 import warnings
+from collections.abc import Iterator
+
+Held = list[tuple[str, type[Warning]]]
+
+_HELD: contextvars.ContextVar[Held | None] = contextvars.ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def held() -> Iterator[Held]:
+    """Keeps our warnings back, for a result that may only be a step toward the answer."""
+    found: Held = []
+    token = _HELD.set(found)
+    try:
+        yield found
+    finally:
+        _HELD.reset(token)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """At the line that called the package."""
+    if (kept := _HELD.get()) is not None:
+        return kept.append((message, category))
     frames = traceback.walk_stack(inspect.currentframe())
     names = (frame.f_globals.get("__name__", "") for frame, _ in frames)
     own = itertools.takewhile(lambda name: name.partition(".")[0] == "jaxstable", names)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..io import Contents, _output
+from ..base import _output
+from ..io import Contents
 from ._excerpt import Excerpt
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .. import problems
-from ..io import _output
+from ..base import _output
 from ..restoration._reconstruct import reconstruct
 
 

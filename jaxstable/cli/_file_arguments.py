@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import io
-from ..io import _output
+from ..base import _output
 from . import _comparison_figure, _psf_argument, _psf_file, _uncertainty_file
 from ._excerpt import Excerpt
 from ._planes import Put, Restored

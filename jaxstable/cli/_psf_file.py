@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
-from ..io import _output
+from ..base import _output
 from ..io._formats import FORMATS
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}  # and else a blank

@@ -10,11 +10,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from tqdm import tqdm
 
-from ..base import _arguments
+from ..base import _arguments, _output
 from ..base._warnings import ConvergenceWarning
 from ..distributions import _hybrid
 from ..distributions._hybrid import HybridDensity
-from ..io import _output
 from ..model._posterior import Posterior
 from ..problems import Problem
 from ..solvers._map import find_map

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io import _output
+from ..base import _output
 
 FORMAT_VERSION = 1
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
-from ..io import Contents, _output
+from ..base import _output
+from ..io import Contents
 from ._planes import Put, Restored
 
 _LOSE_FRACTIONS = (".png", ".jpg", ".jpeg")

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base import _output
 from ..restoration._size import require_size
-from . import _disk, _formats, _output, _tables
+from . import _disk, _formats, _tables
 from ._contents import Choices, Contents
 from ._depth import Depth
 from ._lazy import Box, Index, Lazy

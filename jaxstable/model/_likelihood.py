@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import equinox as eqx
@@ -16,9 +16,10 @@ from jax.typing import ArrayLike, DTypeLike
 from ..base import _arguments
 from ..base._docstrings import filled
 from ..base._model import Model
-from ..base._preparation import as_pytree, prepared, replaced
+from ..base._preparation import prepared, replaced
 from ..distributions import _radial
 from ..distributions._cells import CellTable
+from ..operators._matrix import as_model
 from ._potential import StablePotential
 
 _LEAST_VARIANCE = 1e-3  # of a count, over that of the mean count
@@ -26,6 +27,7 @@ _LEAST_VARIANCE = 1e-3  # of a count, over that of the mean count
 _with_shared_text = filled(
     model="""
         forward: The forward model F: a JAX function, linear or not, from the unknown to an array like `data`.
+            Or a matrix, a `LinearOperator` or an `External` model, as in `reconstruct`.
         data: The real readings y. Those that are NaN or masked are missing, and carry no weight.
     """,
     log_prob="""
@@ -80,7 +82,7 @@ class Likelihood(Model):
         except jax.errors.TracerArrayConversionError as error:
             raise ValueError(
                 "forward must be a JAX function, but it hands u to NumPy or SciPy. Write it with jax.numpy, "
-                "or wrap it in jax.pure_callback and give its adjoint by jax.custom_vjp"
+                "or wrap it in js.External"
             ) from error
         if prediction.shape != self.data.shape:
             raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
@@ -132,8 +134,11 @@ class Likelihood(Model):
         return replaced(self, forward=prepared(self.forward, u))
 
 
-def _checked(forward: Callable[[Array], Array], data: ArrayLike) -> tuple[Any, Array]:
-    return as_pytree("forward", forward), _arguments.float_array("data", readings(data))
+def _checked(forward: Any, data: ArrayLike) -> tuple[Any, Array]:
+    if isinstance(data, Mapping):
+        raise ValueError("a likelihood takes one array as data. For a dict of data sets, use reconstruct")
+    data = _arguments.float_array("data", readings(data))
+    return as_model(forward, data), data
 
 
 @_with_shared_text
@@ -147,7 +152,7 @@ class GaussianLikelihood(Likelihood):
         noise_std: The noise's standard deviation s: a number, or an array that broadcasts to `data`.
 
     Raises:
-        ValueError: If `forward` is not callable, or `data` is empty, infinite or not real. If `noise_std`
+        ValueError: If `forward` is none of those, or `data` is empty, infinite or not real. If `noise_std`
             is not positive, or does not fit `data`.
 
     Example:
@@ -164,7 +169,7 @@ class GaussianLikelihood(Likelihood):
     data: Array
     noise_std: Array
 
-    def __init__(self, forward: Callable[[Any], Array], data: ArrayLike, noise_std: ArrayLike) -> None:
+    def __init__(self, forward: Any, data: ArrayLike, noise_std: ArrayLike) -> None:
         self.forward, self.data = _checked(forward, data)
         self.noise_std = self._for_each_reading("noise_std", noise_std, _arguments.require_positive)
 
@@ -209,7 +214,7 @@ class StableLikelihood(Likelihood):
             is Gaussian, with the standard deviation :math:`\sqrt{2}\,\sigma`.
 
     Raises:
-        ValueError: If `forward` is not callable, or `data` is empty, infinite or not real. If `alpha` or
+        ValueError: If `forward` is none of those, or `data` is empty, infinite or not real. If `alpha` or
             `scale` is out of range, or does not fit `data`.
 
     Example:
@@ -228,9 +233,7 @@ class StableLikelihood(Likelihood):
     scale: Array
     _table: CellTable | None
 
-    def __init__(
-        self, forward: Callable[[Any], Array], data: ArrayLike, alpha: ArrayLike, scale: ArrayLike
-    ) -> None:
+    def __init__(self, forward: Any, data: ArrayLike, alpha: ArrayLike, scale: ArrayLike) -> None:
         (self.forward, self.data), self._table = _checked(forward, data), None
         self.alpha = self._for_each_reading("alpha", alpha, lambda _, known: _radial.require_alpha(known))
         self.scale = self._for_each_reading("scale", scale, _arguments.require_positive)
@@ -276,7 +279,7 @@ class PoissonLikelihood(Likelihood):
         {model}
 
     Raises:
-        ValueError: If `forward` is not callable, or `data` is empty, infinite or not real. If a count is
+        ValueError: If `forward` is none of those, or `data` is empty, infinite or not real. If a count is
             negative.
 
     Example:
@@ -291,7 +294,7 @@ class PoissonLikelihood(Likelihood):
     forward: Callable[[Any], Array]
     data: Array
 
-    def __init__(self, forward: Callable[[Any], Array], data: ArrayLike) -> None:
+    def __init__(self, forward: Any, data: ArrayLike) -> None:
         self.forward, self.data = _checked(forward, data)
         require_counts(self.data)
 

@@ -24,6 +24,8 @@ _STABLE_ALPHA = 1.5  # its core is close to a Gaussian
 _SOUND = 0.95  # the share of the readings that no outlier is among
 _LEAST_VARIANCE = 1e-3  # over that at the data's mean
 
+_LAW = ("gain", "offset", "read_noise", "relative", "law")
+
 with_shared_text = filled(
     detector="""
         gain: With the next three, the law of noise that grows with the signal. At the level m the variance is
@@ -173,6 +175,16 @@ class Noise(eqx.Module):
         least = _LEAST_VARIANCE * self.std**2 if self.gain is None else DARK * self.gain**2
         return (self._law(level) + least) ** 0.5
 
+    def _for_each_reading(self, data: Any, level: Any) -> Any:
+        """The standard deviations at this level. The law is scaled to each `std` at the mean of the data."""
+        if not self._grows():
+            return self.std if isinstance(level, np.ndarray) else jnp.asarray(self.std)
+        law, xp = replaced(self, std=None)._at(data), np if isinstance(level, np.ndarray) else jnp
+        return (1 if self.std is None else self.std / law.std) * law._std_at(xp.nan_to_num(level))
+
+    def _with_law(self, other: "Noise") -> "Noise":
+        return replaced(self, **{name: getattr(other, name) for name in ("std", *_LAW)})
+
     def _leeway(self, level: Any) -> Any:
         """A standard deviation and one count: the unit in which outliers are judged."""
         return np.sqrt(self._variance(level)) + (self.gain or 0)
@@ -271,11 +283,15 @@ def given(kind: str, raw: Noise) -> Noise:
         _arguments.require_positive(
             "noise_std", jnp.nanmin(std) if _arguments.is_traced(std) else np.nanmin(std)
         )
-    if std is not None and (read_noise is not None or kind == "poisson"):
-        _arguments.require_number("for noise that grows with the signal, noise_std", std)
     outliers = True if kind == "stable" and outliers is None else outliers
     effects = _saturation(raw.saturation), outliers, relative, correlation, rounding
     return Noise(std, gain, offset, read_noise, *effects, raw.law)
+
+
+def law_for_each(kind: str, stated: Noise) -> Noise | None:
+    """The noise, if it grows with the signal and has a `std` for each reading too."""
+    law = closed(replaced(stated, **COUNTS) if kind == "poisson" and stated.gain is None else stated)
+    return law if np.ndim(stated.std) and law._grows() else None
 
 
 def require_unclipped(noise: Noise, data: Any) -> None:

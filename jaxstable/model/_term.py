@@ -1,7 +1,9 @@
 """A prior is a sum of terms, and a term is a potential on the outputs of a linear operator."""
 
 import abc
-from collections.abc import Callable, Sequence
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -18,6 +20,21 @@ from ._potential import Potential
 
 Outputs = tuple[Array, ...]
 Operator = Callable[[Array], Any]
+
+_HEARD: contextvars.ContextVar[list[tuple["Term", Array]] | None] = contextvars.ContextVar(
+    "heard", default=None
+)
+
+
+@contextlib.contextmanager
+def overheard() -> Iterator[list[tuple["Term", Array]]]:
+    """Each term whose density is taken meanwhile, with its argument."""
+    heard: list[tuple[Term, Array]] = []
+    token = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(token)
 
 
 def outputs_of(operator: Operator, u: Array) -> Outputs:
@@ -160,6 +177,8 @@ class Term(Prior):
             ValueError: If `u` is not real, or `scale` does not broadcast to the operator's outputs.
         """
         outputs = self._outputs(u := _arguments.float_array("u", u))
+        if (heard := _HEARD.get()) is not None:
+            heard.append((self, u))
         scale, weight = self.scale.astype(u.dtype), self.weight.astype(u.dtype)
         if hasattr(self.operator, "pool"):
             each = self.potential._of_squares(self._squares(outputs), scale)

@@ -8,6 +8,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from ..spaces._space import of_one_part
+
 
 class Values(eqx.Module):
     """All the values, or those at `nodes`, which has an array of indices for each axis."""
@@ -26,4 +28,5 @@ class Values(eqx.Module):
 
 
 def is_identity(operator: Any) -> bool:
+    operator = of_one_part(operator)
     return isinstance(operator, Values) and not operator.nodes

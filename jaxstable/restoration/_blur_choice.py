@@ -120,7 +120,7 @@ def planned(
             each.grounded(has_origin, has_background).with_stiffness(is_stiff).for_trials()
             for each in excerpts
         ]
-        terms = Edges(values.ndim - 1).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
+        terms = Edges(families[0].space).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
         return [(task, task.opened(terms)[0]) for task in tasks]
 
     with _choice.progress_bar(progress) as bar:
@@ -151,5 +151,5 @@ def for_any_prior(
     """A prior without terms has no quick fits. So it stays as it is, and that for edges shows the noise."""
     if families[0].has_terms:
         return plan_for(families, given)
-    plan = plan_for([Edges(families[0].ndim)], Settings())
+    plan = plan_for([Edges(families[0].space)], Settings())
     return plan._replace(choice=Choice(families[0], Settings(scale=1.0, weight=1.0).with_given(given)))

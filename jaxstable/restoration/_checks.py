@@ -6,17 +6,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend import core
 from jax.typing import ArrayLike
 
 from ..base import _arguments
 from ..distributions._radial import require_alpha
 from ..linalg._hints import compiling_quickly
+from ..model._parameter import Parameter
 from ..selection.families._family import Settings
 from ..selection.families._field import ORDERS
 from ..solvers._driver import Task
 from ..solvers._minimise import Status
 
-_LEAST_READINGS = 10  # from which to choose settings
+LEAST_READINGS = 10  # from which to choose settings
 
 _CAUSES = {
     Status.OUT_OF_STEPS: "it ran out of steps. Go on by find_map on its posterior, with start='init'",
@@ -36,20 +38,32 @@ def complaint(status: Status, dtype: Any) -> str:
     return f"reconstruct did not converge: {_CAUSES[status]}.{hint}"
 
 
-def start(init: ArrayLike, link: str | None) -> Array:
-    """In the prior's coordinates."""
-    init = _arguments.float_array("init", init)
+def start(init: ArrayLike, link: str | None, name: str = "init") -> Array:
+    if isinstance(init, Parameter):
+        raise ValueError("a Parameter goes into a dict as init, beside a field")
+    init = _arguments.inexact_array(name, init)
     if not 1 <= init.ndim <= 3 or init.size < 2:
         raise ValueError(
-            f"init must be a signal, picture or volume of two values or more, such as jnp.zeros((64, 64)), "
+            f"{name} must be a signal, picture or volume of two values or more, such as jnp.zeros((64, 64)), "
             f"got shape {init.shape}"
         )
-    _arguments.require_finite("init", init)
-    if link == "log":
-        _arguments.require_positive("with link='log', init", init)
+    _arguments.require_finite(name, init)
+    if link == "log" and not jnp.iscomplexobj(init):
+        _arguments.require_positive(f"with link='log', {name}", init)
     with jax.ensure_compile_time_eval():
-        init = jnp.asarray(init, _arguments.working_dtype(init.dtype))
-        return init if link is None else jnp.log(init)
+        return jnp.asarray(init, _arguments.working_dtype(init.dtype))
+
+
+def reference(given: Any, init: Array, link: str | None) -> Array | None:
+    if given is None:
+        return None
+    convert = _arguments.inexact_array if jnp.iscomplexobj(init) else _arguments.float_array
+    _arguments.require_fits("reference", found := convert("reference", given), "init", init.shape)
+    _arguments.require_finite("reference", found)
+    if link == "log":
+        _arguments.require_positive("with link='log', reference", found)
+    with jax.ensure_compile_time_eval():
+        return jnp.broadcast_to(found.astype(init.dtype), init.shape)
 
 
 def settings(alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = None) -> Settings:
@@ -65,10 +79,8 @@ def settings(alpha: Any, scale: Any, weight: Any, order: Any, tv_weight: Any = N
     )
 
 
-def limits(bounds: Any, init: Array, link: str | None, *, counts: bool) -> tuple[Array, Array] | None:
+def limits(bounds: Any, init: Array, link: str | None, reference: Array | None) -> tuple[Array, Array] | None:
     """In the prior's coordinates."""
-    if bounds is None and counts and link is None:
-        bounds = (0.0, None)
     if bounds is None:
         return None
     _arguments.require_bounds_pair(bounds)
@@ -84,10 +96,20 @@ def limits(bounds: Any, init: Array, link: str | None, *, counts: bool) -> tuple
     with jax.ensure_compile_time_eval():
         lower, upper = (jnp.asarray(bound, init.dtype) for bound in pair)
         _arguments.require("upper bound - lower bound", upper - lower, lambda gap: gap >= 0, "at least 0")
-        if link is None:
-            return lower, upper
-        _arguments.require("with link='log', the upper bound", upper, lambda bound: bound > 0, "positive")
-        return jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), -jnp.inf), jnp.log(upper)
+        if link is not None:
+            _arguments.require("with link='log', the upper bound", upper, lambda bound: bound > 0, "positive")
+            lower, upper = (
+                jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), -jnp.inf),
+                jnp.log(upper),
+            )
+        return (lower, upper) if reference is None else (lower - reference, upper - reference)
+
+
+def ends(bounds: Any, link: str | None) -> tuple[Any, Any]:
+    """The user's own, which the trip through the prior's coordinates would round."""
+    lower, upper = bounds or (None, None)
+    least = 0.0 if link else -np.inf
+    return least if lower is None else np.array(lower), np.inf if upper is None else np.array(upper)
 
 
 def require_two_levels(limits: tuple[Array, Array] | None) -> tuple[Array, Array]:
@@ -106,35 +128,38 @@ def within(u: Array, bounds: Any) -> Array:
     return jnp.clip(held, *ends) + (u - held)
 
 
-def is_traced(task: Task, others: Any) -> bool:
-    """Whether anything is, closed-over values included. This also runs the model's checks of shapes."""
+def program(task: Task) -> core.ClosedJaxpr:
+    """Of the forward model, with the values that it closes over. This also runs its checks of shapes."""
     try:
         with compiling_quickly():
-            used = jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init).consts
+            return jax.make_jaxpr(lambda u: task.likelihood._predicted(u))(task.init)
     except (TypeError, IndexError) as error:
         raise ValueError(f"forward failed for an init of shape {task.init.shape}: {error}") from error
-    return _arguments.is_traced((task, others, used, jnp.zeros(()) + 0))
 
 
 def require_readings(count: int, *, must_choose: bool) -> None:
     if not count:
         raise ValueError("data must hold readings, but all are missing")
-    if must_choose and count < _LEAST_READINGS:
+    if must_choose and count < LEAST_READINGS:
         raise ValueError(
-            f"too few readings to choose the settings from: {count}, and at least {_LEAST_READINGS} "
+            f"too few readings to choose the settings from: {count}, and at least {LEAST_READINGS} "
             "are needed. Give noise_std and the prior's settings"
+        )
+
+
+def require_finite_model(name: str, values: np.ndarray) -> None:
+    if count := np.count_nonzero(~np.isfinite(values)):
+        raise ValueError(
+            f"{name} is NaN or infinite at {count:,} of {values.size:,} places. Start where forward is "
+            "finite; for a positive unknown use a positive init and link='log'"
         )
 
 
 def require_informative(task: Task, *, must_choose: bool) -> None:
     require_readings(int((~np.isnan(np.asarray(task.likelihood.data))).sum()), must_choose=must_choose)
     prediction, slope = task.prediction_and_slope()
-    for name, values in (("forward(init)", prediction), ("the derivative of forward at init", slope)):
-        if count := np.count_nonzero(~np.isfinite(values)):
-            raise ValueError(
-                f"{name} is NaN or infinite at {count:,} of {values.size:,} places. Start where forward is "
-                "finite; for a positive unknown use a positive init and link='log'"
-            )
+    require_finite_model("forward(init)", prediction)
+    require_finite_model("the derivative of forward at init", slope)
     if not slope.any():
         raise ValueError(
             "forward ignores its input: its derivative at init is zero for every reading. Check that it "

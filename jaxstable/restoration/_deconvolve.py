@@ -1,5 +1,6 @@
 """Deblurring and denoising in one call."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,8 @@ from ..operators._convolution import Convolution
 from ..selection.evidence._noises import is_known
 from ..selection.families._named import candidates
 from ..selection.predictive import _choice
-from . import _checks, _deblurring, _drawing, _findings, _inputs, _uncertainty
+from ..spaces._space import Space
+from . import _checks, _deblurring, _drawing, _findings, _inputs, _records, _storage, _uncertainty
 from ._deblurring import Job, Outcome
 from ._resolution import resolution
 from ._uncertainty import Uncertainty
@@ -51,7 +53,7 @@ def _resolution_of(psf: Any, noise: Noise, value: Any, fitted: Any, residuals: A
 
 @_findings.with_shared_text
 class Deconvolution(eqx.Module):
-    """The result of `deconvolve`, which has an example.
+    """The result of `deconvolve`.
 
     Attributes:
         value: The restored NumPy array, in the data's shape. It has their dtype, or float64 for integers.
@@ -72,6 +74,14 @@ class Deconvolution(eqx.Module):
         uncertainty: An `Uncertainty` if it was asked for, and else None.
         psf: The blur that was found or given, with its origin in the middle. None if `psf` was None.
         {findings}
+
+    Example:
+        >>> import tempfile
+        >>> result = js.deconvolve(np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/step.npz")
+        ...     print(js.load(f"{folder}/step.npz").prior)
+        edges
     """
 
     value: np.ndarray
@@ -113,6 +123,16 @@ class Deconvolution(eqx.Module):
     @property
     def settings(self) -> dict[str, Any]:
         return _findings.settings_of(self)
+
+    @_findings.with_shared_text
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """
+        {save}
+        """
+        own = {"notes": self.notes, "psf": self.psf, "channel_axis": self._channel_axis}
+        # It follows from the rest, unless the noise has a law that is not saved.
+        own["resolution"] = self.resolution if self.noise.law else self._resolution
+        _storage.write(_storage.as_path(path), "deconvolution", _records.of_result(self, own))
 
 
 @with_full_products
@@ -253,7 +273,7 @@ def deconvolve(
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
-    families = candidates(prior, values.shape[1:], float, fixed)
+    families = candidates(prior, Space(values.shape[1:]), float, fixed)
     for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
     _noise.require_unclipped(stated, values)
     if asked:

@@ -86,6 +86,24 @@ def blank(data: Floats, fit: Floats, model: str) -> list[str]:
     return []
 
 
+def two_instruments(errors: Floats, fit: Floats, noise: Noise) -> list[str]:
+    """A warning if the residuals change their size at one reading, and keep it."""
+    places = np.flatnonzero(np.abs(errors) > 0)
+    logs = np.log(np.abs(errors / noise._std_at(fit)).ravel()[places])
+    counts = np.arange(_LEAST_COUNT // 3, len(logs) - _LEAST_COUNT // 3 + 1)
+    if not len(counts) or noise._is_clipped(fit + errors).any():
+        return []
+    gaps = (logs - logs.mean()).cumsum()[counts - 1] / np.sqrt(counts * (len(logs) - counts))
+    first, second = np.split(logs, [count := counts[np.abs(gaps).argmax()]])
+    (lower, upper) = sorted((np.quantile(each, [1 / 4, 3 / 4]) for each in (first, second)), key=sum)
+    if upper[0] - lower[1] < np.log(_MOST_FACTOR):
+        return []
+    return [
+        f"the noise changes its size at reading {places[count]}, as if two instruments were in one array. Give "
+        "the data as a dict of data sets, or a noise_std for each reading"
+    ]
+
+
 def is_rough(u: Floats) -> bool:
     """Whether neighbours are nearly unrelated, and not just a few spikes."""
     if u.size < _LEAST_COUNT or not (spread := u.var()):

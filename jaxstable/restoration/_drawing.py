@@ -138,7 +138,8 @@ def _sampler(
         flat: Any = task.bounds and tuple(jnp.broadcast_to(end, like.shape).ravel() for end in task.bounds)
         return prior, _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype)), ()
     task = task._replace(likelihood=_softened(task.likelihood))
-    if like.ndim == 1 and not (isinstance(family, Own) or family.is_sparse or family.is_gaussian):
+    is_walk = not (isinstance(family, Own) or family.is_sparse or family.is_gaussian)
+    if family.ndim == 1 and family.space.is_plain and is_walk:
         with jax.enable_x64(True):
             spread = _drawn_prior.contrast(task, family.terms(settings, like))
             if gibbs := _stand_in.signal_sampler(task, settings.order, spread):

@@ -94,7 +94,7 @@ def choose(
 
     @functools.cache
     def unit() -> float:  # it costs a solve, which spikes do not need
-        return contrast(task, family.terms(mode, like)) / _FINER ** ((like.ndim == 1) + (mode.order == 2))
+        return contrast(task, family.terms(mode, like)) / _FINER ** ((family.ndim == 1) + (mode.order == 2))
 
     def settings(stage: int) -> Settings:
         if family.is_gaussian:
@@ -102,7 +102,7 @@ def choose(
         if family.is_sparse:  # the mode's knee suits, but its weight must be a density's
             return Settings(alpha, family.knee(mode), 1.0, 1)
         knee, power = _STAGES[stage]
-        scale, weight = knee * unit() / family.curve(alpha).knee, power / (1 + like.ndim) if alpha else 1.0
+        scale, weight = knee * unit() / family.curve(alpha).knee, power / (1 + family.ndim) if alpha else 1.0
         return Settings(alpha, three_digits(scale), three_digits(weight), mode.order)
 
     def prior(stage: int) -> Any:
@@ -126,10 +126,10 @@ def choose(
 
     if family.is_sparse or family.is_gaussian:
         return prior(_USUAL), sampler(_USUAL)
-    for_edges = _FOR_SURFACES * (like.ndim == 3)
+    for_edges = _FOR_SURFACES * (family.ndim == 3)
     if verdict(_USUAL).roughness <= 1 + for_edges:
         # A narrow prior's pull on a volume's large surfaces shifts its levels by more than their bands.
-        allowed = range(_USUAL, _USUAL + 1 if like.ndim == 3 else len(_STAGES))
+        allowed = range(_USUAL, _USUAL + 1 if family.ndim == 3 else len(_STAGES))
         stage = _search.descend(lambda k: verdict(k).risk, _USUAL, allowed, (1,))
     else:
         stage = next(

@@ -1,5 +1,6 @@
 """What the results of `reconstruct` and `deconvolve` have in common."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..base._docstrings import filled
@@ -7,12 +8,25 @@ from ..model._noise import Noise, law_name
 from ..selection.evidence._search import effects_of
 from ..selection.families._family import Settings
 from ..selection.predictive._choice import Choice
+from ._options import OF_DATA_SET
 from .signal._given import as_numbers
 
 with_shared_text = filled(
     settings="""
         components: For a signal whose prior was chosen by its evidence, a dict of the prior's parts, and else
             None. It has the size of each part over `scale`, and the shape of any field.
+    """,
+    save="""
+        Write the result to a file, from which `load` opens it.
+
+        The file is an `.npz` of arrays and JSON, with a version. It holds no pickle and no forward model. It
+        takes the place of an existing file only once it is whole.
+
+        Args:
+            path: The file's name, which is used as it is.
+
+        Raises:
+            ValueError: If the file cannot be written there, or the result is traced.
     """,
     findings="""
         fitted: The readings that the estimate predicts, in the data's shape.
@@ -29,6 +43,13 @@ with_shared_text = filled(
             `components` it is simulated when it is read, and is None under `jit`.
     """,
 )
+
+
+class ByName(dict[str, Any]):
+    """A dict that can be a static field."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
 
 
 class Row(NamedTuple):
@@ -73,8 +94,31 @@ class Findings(NamedTuple):
     resolution: Any = None
 
 
+def _by_argument(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, own in entries.items():
+        for argument, value in own.items():
+            if value is not None:
+                found.setdefault(argument, {})[name] = value
+    return found
+
+
 def settings_of(result: Any) -> dict[str, Any]:
     named = {name: getattr(result, name, None) for name in ("prior", *Settings._fields, "components")}
-    named["prior"] = named["prior"] if isinstance(named["prior"], str) else None
-    known = {name: value for name, value in named.items() if value is not None}
-    return {name: as_numbers(value) for name, value in (known | result.noise._settings()).items()}
+
+    def of_prior(own: dict[str, Any]) -> dict[str, Any]:
+        return own | {"prior": own["prior"] if isinstance(own["prior"], str) else None}
+
+    if isinstance(result.value, Mapping):
+        fields = {field: {name: each[field] for name, each in named.items()} for field in named["prior"]}
+        named = _by_argument({field: of_prior(own) for field, own in fields.items()})
+    else:
+        named = of_prior(named)
+    if isinstance(result.noise, Mapping):
+        by_set = _by_argument({name: noise._settings() for name, noise in result.noise.items()})
+        named |= {
+            name: each if name in OF_DATA_SET else next(iter(each.values())) for name, each in by_set.items()
+        }
+    else:
+        named |= result.noise._settings()
+    return {name: as_numbers(value) for name, value in named.items() if value is not None}

@@ -46,10 +46,17 @@ class Job(NamedTuple):
 
 def _as_blur(task: Task, job: Job) -> Selection | None:
     bounds, data = jax.device_get(task.bounds) or (-np.inf, np.inf), np.asarray(task.likelihood.data, float)
+    space = job.families[0].space
     by_node = any(map(np.ndim, (*bounds, job.noise.std))) or any(
         isinstance(each, Own) for each in job.families
     )
-    if by_node or job.given.tv_weight is not None or not np.nanmin(data) < np.nanmax(data):
+    if (
+        by_node
+        or space.is_complex
+        or not space.is_even
+        or job.given.tv_weight is not None
+        or not np.nanmin(data) < np.nanmax(data)
+    ):
         return None
     if not bounds[0] < bounds[1] or (psf := _probing.blur_of(task)) is None:
         return None
@@ -91,7 +98,9 @@ def _complaints(task: Task, job: Job, noise: Noise, mode: Array, factor: float) 
     data, fit, noise, u, bounds = jax.device_get(
         (task.likelihood.data, predicted(task.likelihood, mode), noise, mode, task.bounds)
     )
-    signs = _diagnosis.signs(data, fit, noise, u, bounds, is_noise=_diagnosis.is_rough(u))
+    signs = _diagnosis.signs(
+        data, fit, noise, u, bounds, is_noise=_diagnosis.is_rough(job.families[0].space.part(u))
+    )
     found = _diagnosis.complaints(
         [signs], job.noise, job.suspect, has_bounds=bounds is not None, factor=factor
     )
@@ -138,7 +147,9 @@ def outcome(
 
         is_known = job.noise.std is not None or noise._grows()
         drawn = _drawing.drawn(plan.choice, at_mode, asked._replace(is_noise_known=is_known))
-        complaints += _report.unresolved(own := resolution(task.likelihood, found.value))
+        complaints += _report.unresolved(
+            own := resolution(task.likelihood, found.value, is_complex=family.space.is_complex)
+        )
         fixed = jax.device_put(own)
     findings = Findings(candidates=_findings.table(plan.choice, noise), resolution=fixed)
     posterior, name = (

@@ -1,72 +1,54 @@
 """Any forward model, with nothing to tune."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 from jax import Array, Device
 from jax.typing import ArrayLike
 
-from ..base import _arguments
-from ..base._code_memory import make_room
+from ..base import _arguments, _callbacks
 from ..base._precision import with_full_products
-from ..base._preparation import prepared
-from ..base._types import Floats
-from ..base._warnings import ModelWarning, warn
-from ..linalg._bounds import inside
+from ..base._preparation import replaced
 from ..model import _noise
-from ..model._noise import Noise
-from ..selection.evidence._noises import is_known
-from ..selection.families._named import NAMES, candidates
-from ..solvers._driver import Task, predicted
-from . import _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
-from ._result import Outcome, Reconstruction
-from .signal import _given, _outcome
-from .signal._linear import TooLarge
+from ..operators._matrix import as_model
+from . import _field, _rounds
+from ._options import OF_DATA_SET, OF_FIELD, OF_SPACE, Options
+from ._result import Reconstruction
 
-_WRONG_MODEL = "Check the forward model, or for a nonlinear one try another init"
-_TOO_LARGE = (
-    "the signal is too long for a prior of components, since each reading sees many nodes. "
-    "Give alpha=1 for a prior on differences, and choose its other settings outside jit, vmap and grad"
-)
+T = TypeVar("T")
+ByName: TypeAlias = T | Mapping[str, T] | None
 
 
-def _limits_of_values(task: Task, bounds: Any) -> tuple[Any, Any]:
-    if not task.in_logarithms:
-        return (-np.inf, np.inf) if task.bounds is None else jax.device_get(task.bounds)
-    # The user's own, which the trip through logarithms would round.
-    lower, upper = bounds or (None, None)
-    return 0 if lower is None else np.array(lower), np.inf if upper is None else np.array(upper)
-
-
+@_callbacks.with_own_errors
 @with_full_products
 @_noise.with_shared_text
 def reconstruct(
-    forward: Callable[[Array], Array],
-    data: ArrayLike,
-    init: ArrayLike,
+    forward: Any,
+    data: Any,
+    init: Any,
     *,
     prior: Any = "auto",
     noise: str | Callable[[Array], Array] = "auto",
-    noise_std: ArrayLike | None = None,
-    gain: ArrayLike | None = None,
-    offset: ArrayLike | None = None,
-    read_noise: ArrayLike | None = None,
-    relative: ArrayLike | None = None,
+    noise_std: ByName[ArrayLike] = None,
+    gain: ByName[ArrayLike] = None,
+    offset: ByName[ArrayLike] = None,
+    read_noise: ByName[ArrayLike] = None,
+    relative: ByName[ArrayLike] = None,
     correlation: ArrayLike | None = None,
     rounding: ArrayLike | None = None,
     saturation: Any = None,
     outliers: bool | None = None,
-    alpha: ArrayLike | None = None,
-    scale: ArrayLike | None = None,
-    weight: ArrayLike | None = None,
-    order: int | None = None,
-    tv_weight: ArrayLike | None = None,
-    components: Mapping[str, ArrayLike] | None = None,
-    bounds: tuple[Any, Any] | None = None,
-    link: str | None = None,
+    alpha: ByName[ArrayLike] = None,
+    scale: ByName[ArrayLike] = None,
+    weight: ByName[ArrayLike] = None,
+    order: ByName[int] = None,
+    tv_weight: ByName[ArrayLike] = None,
+    components: ByName[Mapping[str, ArrayLike]] = None,
+    bounds: ByName[tuple[Any, Any]] = None,
+    link: ByName[str] = None,
+    reference: ByName[ArrayLike] = None,
+    spacing: Any = None,
     uncertainty: bool = False,
     chains: int | None = None,
     devices: Sequence[Device] | None = None,
@@ -87,11 +69,15 @@ def reconstruct(
     settings, the bounds and all that `forward` holds or closes over.
 
     Args:
-        forward: The forward model: a JAX function, linear or not, from an array like `init` to one like
-            `data`.
-        data: The real or complex readings. Those that are NaN or masked are missing.
-        init: A signal, picture or volume, which gives the unknown its shape and dtype. A nonlinear model is
-            first linearised there.
+        forward: The forward model: a JAX function, linear or not, from what is like `init` to what is like
+            `data`. Or an `External` model. Or a matrix, which acts on the flattened unknown: NumPy's or
+            JAX's, dense or sparse, or a `LinearOperator` of SciPy or PyLops. For a dict of data sets it may
+            be a dict of those.
+        data: The real or complex readings. Those that are NaN or masked are missing. Or a dict of data sets,
+            each with its own noise. `noise_std` and the law of the noise may then be dicts too.
+        init: A real or complex signal, picture or volume, which gives the unknown its shape and dtype. A
+            nonlinear model is first linearised there. Or a dict of such fields and of `Parameter` objects.
+            Each argument from `alpha` to `spacing`, and `prior`, then holds for all fields or is a dict.
         prior: "edges" is for flat pieces, and "spikes" for isolated values on zero. "smooth" is for smooth
             scenes with few or no jumps, and "texture" for photographs. "auto" chooses among these four. With
             any of the prior's numbers given, it is "edges". "binary" is "edges" for an object of one
@@ -105,7 +91,7 @@ def reconstruct(
             outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
             prior's settings given, nothing is looked for, but for the outliers beside `components`.
         noise_std: The noise's standard deviation: a number, or one for each reading. It holds at the data's
-            mean, and leaves out any outliers. For complex data it is that of each of the two parts.
+            mean level, and leaves out any outliers. For complex data it is that of each of the two parts.
         {detector}
         alpha: The prior's stability, in [0.1, 2]. A smaller one gives sharper edges.
         scale: The prior's scale, in the units of u, or of log u under `link="log"`.
@@ -119,6 +105,10 @@ def reconstruct(
         bounds: `(lower, upper)` on u. Each is None, a number or an array, and they may coincide. Without
             them and without a link, `noise="poisson"` implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
+        reference: A known background, as a number or an array. The prior is then on u - reference, or under
+            `link="log"` on log(u / reference).
+        spacing: The size of the cells, if they are not square or not even. For each axis it has a number, or
+            an array with the width of each cell. Only the ratios matter.
         uncertainty: Whether to draw from a posterior too, whose prior is chosen for that. The result's
             `uncertainty` then has the posterior mean, error bars and the draws.
         chains: The number of chains that make those draws, at least 2. The default is 16 short ones, or for
@@ -151,81 +141,13 @@ def reconstruct(
         >>> print(result.converged, f"noise {result.noise_std:.2f}", problem.error(result.value) < 0.2)
         True noise 0.02 True
     """
-    _arguments.require_choice("link", link, (None, "log"))
-    asked = _drawing.request(uncertainty, key, chains, devices, progress)
-    init = _checks.start(init, link)
-    if asked:
-        _uncertainty.require_size(init.shape)
-    if isinstance(prior, str):
-        _arguments.require_choice("prior", prior, (*NAMES, "binary"))
-    given = _checks.settings(alpha, scale, weight, order, tv_weight)
-    # No withheld reading shows what the pull of "binary" gains, so it follows the settings for edges.
-    is_binary = isinstance(prior, str) and prior == "binary"
-    families = candidates("edges" if is_binary else prior, init.shape, init.dtype, given)
-    forward, data, noise_std = _forward.on_real_readings(forward, data, noise_std, init, link)
-    noise, law = _noise.kind_and_law(noise)
-    effects = saturation, outliers, relative, correlation, rounding, law
-    stated = _noise.given(noise, Noise(noise_std, gain, offset, read_noise, *effects))
-    for_signal = _given.given(prior, given, components, noise, stated, init.ndim)
-    _noise.require_unclipped(stated, data)
-    limits = _checks.limits(bounds, init, link, counts=noise == "poisson")
-    if is_binary:
-        _checks.require_two_levels(limits)
-    init = inside(init, limits)
-    plain = Noise(1.0 if noise_std is None else noise_std)._likelihood(prepared(forward, init), data)
-    trial = Task(prepared(plain, init), init, limits, in_logarithms=link == "log")
-    is_traced = _checks.is_traced(trial, (prior, given, stated, components))
-    wanted = families[0].wanted(given) * (components is None) + ["noise_std"] * (not is_known(stated))
-    if is_traced and asked:
-        raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
-    if not is_traced:
-        make_room()
-        _checks.require_informative(trial, must_choose=bool(wanted))
-
-    def to_values(u: Floats) -> Floats:
-        return (np.exp(u) if link == "log" else u).clip(*_limits_of_values(trial, bounds))
-
-    def by_validation() -> Outcome:
-        _given.require_common(stated)
-        if is_traced and wanted:
-            raise ValueError(
-                f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once "
-                "outside, and pass **result.settings"
-            )
-        is_open = wanted and isinstance(prior, str) and init.ndim == 1 and noise == "auto" and not law
-        own = _outcome.noise_alone(trial, stated) if is_open and not is_known(stated) else stated
-        seed = None if key is None or not wanted else int(jax.random.bits(key, dtype=np.uint32))
-        job = _predictive.Job(noise, own, families, given, is_binary, seed, _WRONG_MODEL, progress)
-        return _predictive.outcome(
-            trial, forward, job, asked, to_values, must_choose=bool(wanted), is_traced=is_traced
-        )
-
-    try:
-        found = for_signal and _outcome.outcome(
-            trial, forward, for_signal, asked, to_values, _WRONG_MODEL, is_traced=is_traced, progress=progress
-        )
-    except TooLarge:
-        if is_traced or components is not None:
-            raise ValueError(_TOO_LARGE) from None
-        found = None
-    return _finished(found or by_validation(), trial, forward, bounds)
-
-
-def _finished(found: Outcome, task: Task, forward: Callable[[Array], Array], bounds: Any) -> Reconstruction:
-    complaints = found.complaints + (_diagnosis.blind_spots(forward) if found.drawn else [])
-    for complaint in complaints:
-        warn(complaint, ModelWarning)
-    value = _checks.within(jnp.exp(found.mode), bounds) if task.in_logarithms else found.mode
-    spread = found.drawn and _uncertainty.gathered(
-        [found.drawn], lambda one: one[0].astype(task.init.dtype), _limits_of_values(task, bounds)
-    )
-    own = predicted(task.likelihood, found.mode)
-    fitted, residuals, set_aside = (
-        _forward.as_given(forward, each)
-        for each in (own, task.likelihood.data - own.astype(task.init.dtype), found.findings.set_aside)
-    )
-    name, code = (found.prior, None) if isinstance(found.prior, str | None) else (None, found.prior)
-    ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
-    findings = found.findings._replace(set_aside=set_aside)
-    fields: Any = *found.settings, found.noise, *ends, *findings, found.mode
-    return Reconstruction(value, found.posterior, name, code, *fields)
+    given = locals()
+    options, before = Options(**{name: given[name] for name in Options._fields}), _callbacks.runs()
+    has_names = [isinstance(each, Mapping) for each in (data, init)]
+    options.require_no_dicts(() if has_names[0] else OF_DATA_SET, "data")
+    options.require_no_dicts(() if has_names[1] else OF_FIELD + OF_SPACE, "init")
+    found = (_rounds if any(has_names) else _field).solved(as_model(forward, data), data, init, options)
+    if _callbacks.runs() == before or _arguments.is_traced(found):
+        return found
+    jax.block_until_ready(found)
+    return replaced(found, runs=_callbacks.runs() - before)

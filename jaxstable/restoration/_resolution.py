@@ -4,6 +4,8 @@ A chosen prior may be stiff enough to bridge any gap, so the field is a Matérn 
 Draws of it are restored from their own simulated data.
 """
 
+import math
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -46,14 +48,16 @@ def _variances(data: Linearisation, operator: MaternOperator, keys: Array) -> Ar
     return jax.lax.scan(add, jnp.zeros((2, *like.shape), like.dtype), keys)[0]
 
 
-def resolution(likelihood: Likelihood, mode: Array) -> Floats:
+def resolution(likelihood: Likelihood, mode: Array, *, is_complex: bool = False) -> Floats:
     """A nonlinear model is linearised at the `mode`."""
-    length = _LENGTH * mode.size ** (1 / mode.ndim)
-    operator, count = MaternOperator(jnp.full(mode.ndim, length, mode.dtype), 1), _VALUES // mode.size
+    grid = mode.shape[is_complex:]
+    lengths = np.array([0] * is_complex + [_LENGTH * math.prod(grid) ** (1 / len(grid))] * len(grid))
+    operator, count = MaternOperator(jnp.asarray(lengths, mode.dtype), 1), _VALUES // mode.size
     keys = jax.random.split(jax.random.key(0), int(np.clip(count, _LEAST_DRAWS, _MOST_DRAWS)))
     with one_blas_thread():
         data = linearise(prepared(likelihood, mode), (operator,), mode, None)
         fixed, left = (
-            ndimage.gaussian_filter(each, length / 4) for each in np.asarray(_variances(data, operator, keys))
+            ndimage.gaussian_filter(each, lengths / 4).reshape(-1, *grid).sum(axis=0)
+            for each in np.asarray(_variances(data, operator, keys))
         )
     return fixed / (fixed + left)

@@ -1,18 +1,22 @@
 """The result of `reconstruct`."""
 
+import os
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._preparation import replaced
 from ..model._noise import Noise
-from ..model._posterior import Posterior
 from ..selection.families._family import Settings
-from . import _findings
+from ..solvers._line_search import Bounds
+from . import _findings, _records, _storage
 from ._drawing import Drawn
-from ._findings import Findings
+from ._findings import ByName, Findings
+from ._forward import Unknown
 from ._resolution import resolution
 from ._uncertainty import Uncertainty
 from .signal._given import PRIORS
@@ -33,16 +37,27 @@ class Outcome(NamedTuple):
     findings: Findings = Findings()
 
 
+class Mode(NamedTuple):
+    """In the prior's coordinates."""
+
+    value: Array
+    unknown: Unknown
+    bounds: Bounds | None
+
+
 @_findings.with_shared_text
 class Reconstruction(eqx.Module):
-    """The result of `reconstruct`, which has an example.
+    """The result of `reconstruct`.
 
-    Each of the prior's settings is None if the prior lacks it.
+    Each of the prior's settings is None if the prior lacks it. For a dict of unknowns, each is a dict with an
+    entry for each field, and so are `posterior`, `candidates` and `resolution`. For a dict of data sets,
+    `noise`, `noise_std`, `fitted`, `residuals` and `set_aside` are dicts.
 
     Attributes:
-        value: The estimate, in the shape of `init`.
-        posterior: The `Posterior` of which the estimate is a mode. Under `link="log"` its unknown is
-            `log(value)`. With `components` it is Gaussian, with the steps and the like held in their places,
+        value: The estimate, like `init`.
+        posterior: The `Posterior` of which the estimate is a mode. Its unknown is `value` less any
+            `reference`: their logarithms under `link="log"`, and if they are complex, their two parts along a
+            first axis. It is None in a result that was loaded. With `components` it is Gaussian, with the steps and the like held in their places,
             and cannot be read under `jit`.
         prior: The prior's name: "edges", "spikes", "smooth", "texture" or "binary". None for one of your
             own. If it is chosen under `jit` or `vmap`, it is 0, 1 or 2, for the first three.
@@ -61,52 +76,107 @@ class Reconstruction(eqx.Module):
         warnings: The message of each `ModelWarning`.
         uncertainty: An `Uncertainty` if it was asked for, and else None.
         {findings}
+        runs: How often the call ran the `f` of an `External` model. None if there is none.
+
+    Example:
+        >>> import tempfile
+        >>> data = np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60)
+        >>> result = js.reconstruct(np.eye(60), data, np.zeros(60))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/step.npz")
+        ...     print(js.load(f"{folder}/step.npz").prior)
+        edges
     """
 
-    value: Array
-    _posterior: Any = eqx.field(repr=False)
-    _name: str | None = eqx.field(static=True)
+    value: Any
+    _posterior: Any = eqx.field(repr=False)  # or what builds it, or the result of each field
+    _name: Any = eqx.field(static=True)
     _code: Array | None = eqx.field(repr=False)
     alpha: Any
     scale: Any
     weight: Any
     order: int | None = eqx.field(static=True)
     tv_weight: Any
-    noise: Noise
+    noise: Any
     converged: Array
     steps: Array
     warnings: tuple[str, ...] = eqx.field(static=True)
     uncertainty: Uncertainty | None
-    fitted: Array
-    residuals: Array
+    fitted: Any
+    residuals: Any
     components: dict[str, Any] | None
     set_aside: Array | None
     log_evidence: Array | None
     candidates: Any = eqx.field(static=True, repr=False)
     _resolution: Array | None = eqx.field(repr=False)
-    _mode: Array = eqx.field(repr=False)
+    _mode: Any = eqx.field(repr=False)  # a `Mode`, unless it was loaded
+    runs: int | None = eqx.field(static=True, default=None)
 
     @property
-    def posterior(self) -> Posterior:
-        return self._posterior if isinstance(self._posterior, Posterior) else self._posterior()
+    def posterior(self) -> Any:
+        if isinstance(self._posterior, dict):
+            return {name: part.posterior for name, part in self._posterior.items()}
+        return self._posterior() if callable(self._posterior) else self._posterior
 
     @property
     def prior(self) -> Any:
+        if isinstance(self._posterior, dict):
+            return {name: part.prior for name, part in self._posterior.items()}
         if self._code is None:
             return self._name
         known = _arguments.concrete(self._code)
         return self._code if known is None or known.ndim else PRIORS[known]
 
     @property
-    def resolution(self) -> Array | None:
-        if self._resolution is not None or _arguments.is_traced((self._mode, jnp.zeros(()) + 0)):
+    def resolution(self) -> Any:
+        if isinstance(self._posterior, dict):
+            return {name: part.resolution for name, part in self._posterior.items()}
+        if (
+            self._resolution is not None
+            or self._mode is None
+            or _arguments.is_traced((self._mode, jnp.zeros(()) + 0))
+        ):
             return self._resolution
-        return jnp.asarray(resolution(self.posterior.likelihood, self._mode))  # type: ignore[arg-type]
+        mode, unknown, _ = self._mode
+        if np.ndim(self.value) > unknown.ndim:  # a batch
+            return None
+        return jnp.asarray(resolution(self.posterior.likelihood, mode, is_complex=unknown.phase is not None))
 
     @property
     def noise_std(self) -> Any:
+        if isinstance(self.noise, dict):
+            return {name: noise.std for name, noise in self.noise.items()}
         return self.noise.std
 
     @property
     def settings(self) -> dict[str, Any]:
         return _findings.settings_of(self)
+
+    @_findings.with_shared_text
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """
+        {save}
+        """
+        own = {name: getattr(self, name) for name in ("tv_weight", "resolution", "runs")}
+        _storage.write(_storage.as_path(path), "reconstruction", _records.of_result(self, own))
+
+
+def by_name(values: dict[str, Array], parts: dict[str, Reconstruction]) -> Reconstruction:
+    """From a result for each field. The last one has seen the others at their estimates."""
+    *others, last = parts.values()
+
+    def each(attribute: str) -> dict[str, Any]:
+        return {name: getattr(part, attribute) for name, part in parts.items()}
+
+    return replaced(
+        last,
+        **{
+            attribute: each(attribute)
+            for attribute in ("alpha", "scale", "weight", "tv_weight", "components")
+        },
+        **{attribute: ByName(each(attribute)) for attribute in ("order", "candidates")},
+        value=values,
+        _posterior=parts,
+        converged=jnp.stack([*each("converged").values()]).all(),
+        log_evidence=None if others else last.log_evidence,
+    )

@@ -10,13 +10,16 @@ import numpy as np
 from jax.typing import ArrayLike
 from scipy import special
 
+from ..base._preparation import replaced
 from ..base._types import Floats
 from ..base._warnings import ConvergenceWarning, warn
 from ..sampling._samples import MOST_RHAT, checked_level, share_of_edges
 from ._drawing import Drawn
+from ._tally import Tally
 
 _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
 _LEAST_MIXED, _MOST_MIXED_RHAT = 0.9, 1.1
+_BY_NAME = ("mean", "std", "lower", "upper", "draws", "rhat")
 _SAMPLERS = {
     "gibbs": "Gibbs sampling, with alpha and the scale inferred",
     "hamiltonian": "Hamiltonian Monte Carlo",
@@ -28,6 +31,9 @@ _SAMPLERS = {
 
 def _band(draws: Floats, level: float, limits: tuple[Any, Any]) -> tuple[Floats, Floats]:
     """Beyond the most extreme draws, each side goes on as a Gaussian would."""
+    if np.iscomplexobj(draws):
+        real, imaginary = (np.array(_band(part, level, limits)) for part in (draws.real, draws.imag))
+        return tuple(real + 1j * imaginary)
     tail, last = (1 - level) / 2, 1 / (len(draws) + 1)
     lower, middle, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0, method="weibull")
     if tail < last:
@@ -40,6 +46,10 @@ class Uncertainty(eqx.Module):
     """Error bars from posterior draws: the `uncertainty` of a result of `reconstruct` or `deconvolve`.
 
     Ask for it with `uncertainty=True`. The arrays are NumPy's, in the unknown's shape and units.
+
+    For a dict of unknowns they are dicts, and `uncertainty[name]` is the `Uncertainty` of one entry. For a
+    complex unknown, `std` is the root mean square of the distance from the mean, and each of the two parts
+    has its own interval.
 
     Attributes:
         mean: The posterior mean at each node. The result's `value` is a mode, and so differs.
@@ -67,20 +77,20 @@ class Uncertainty(eqx.Module):
         an edge at [15]
     """
 
-    mean: np.ndarray
-    std: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
+    mean: Any
+    std: Any
+    lower: Any
+    upper: Any
     mixed: float
-    draws: np.ndarray = eqx.field(repr=False)
-    rhat: np.ndarray
+    draws: Any = eqx.field(repr=False)
+    rhat: Any
     exact: bool
     method: str = eqx.field(static=True)
     prior: Any
-    _limits: tuple[Any, Any] = eqx.field(repr=False)
+    _limits: Any = eqx.field(repr=False)
     _channel_axis: int | None = eqx.field(static=True, repr=False)
 
-    def interval(self, level: ArrayLike = 0.9) -> tuple[np.ndarray, np.ndarray]:
+    def interval(self, level: ArrayLike = 0.9) -> tuple[Any, Any]:
         """The central credible interval at each node, from the quantiles of the draws.
 
         A high `level` may reach beyond the most extreme draws. Each side then goes on as a Gaussian's
@@ -95,7 +105,18 @@ class Uncertainty(eqx.Module):
         Raises:
             ValueError: If `level` is not one number in that range.
         """
-        return _band(self.draws, float(checked_level(level)), self._limits)
+        if not isinstance(self.draws, dict):
+            return _band(self.draws, float(checked_level(level)), self._limits)
+        bands = {name: self[name].interval(level) for name in self.draws}
+        return {name: each[0] for name, each in bands.items()}, {
+            name: each[1] for name, each in bands.items()
+        }
+
+    def __getitem__(self, name: str) -> "Uncertainty":
+        if not isinstance(self.draws, dict) or name not in self.draws:
+            raise KeyError(f"{name!r} is not in the dict of unknowns")
+        own = {field: getattr(self, field)[name] for field in (*_BY_NAME, "_limits")}
+        return replaced(self, **own, prior=self.prior and self.prior[name])
 
     def edge_probability(self, threshold: ArrayLike | None = None) -> np.ndarray:
         """The posterior probability of an edge at each node.
@@ -111,8 +132,13 @@ class Uncertainty(eqx.Module):
             An array of probabilities, in the unknown's shape.
 
         Raises:
-            ValueError: If `threshold` is not positive, or does not fit the unknown.
+            ValueError: If `threshold` is not positive, or does not fit the unknown. If that is complex or a
+                dict.
         """
+        if isinstance(self.draws, dict) or np.iscomplexobj(self.draws):
+            raise ValueError(
+                "edge_probability is for one real field. Of a dict, take uncertainty[name] first"
+            )
         axes = [k for k in range(self.mean.ndim) if self._channel_axis not in (k, k - self.mean.ndim)]
         with jax.enable_x64(True):
             return np.asarray(share_of_edges(self.draws[None], self.mean, threshold, tuple(axes)))
@@ -157,3 +183,39 @@ def gathered(
     priors = tuple(each.prior if isinstance(each, Drawn) else None for each in channels)
     prior, band = priors[0] if channel_axis is None else priors, _band(draws, 0.9, limits)
     return Uncertainty(mean, std, *band, mixed, draws, rhat, not caveats, method, prior, limits, channel_axis)
+
+
+def as_complex(parts: Uncertainty) -> Uncertainty:
+    """From that of the real and the imaginary part, along a first axis."""
+    ends = {name: getattr(parts, name) for name in ("mean", "lower", "upper")}
+    ends["draws"] = parts.draws.swapaxes(0, 1)
+    joined = {name: real + 1j * imaginary for name, (real, imaginary) in ends.items()}
+    return replaced(parts, **joined, std=np.hypot(*parts.std), rhat=parts.rhat.max(axis=0))
+
+
+def with_draws(like: Uncertainty, draws: Floats) -> Uncertainty:
+    draws = draws if np.iscomplexobj(draws) else draws.clip(*like._limits).astype(draws.dtype)
+    lower, upper = _band(draws, 0.9, like._limits)
+    summary = {"mean": draws.mean(axis=0), "std": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+    return replaced(
+        like, **{name: np.asarray(each) for name, each in summary.items()}, draws=draws, exact=False
+    )
+
+
+def of_draws(like: Uncertainty, draws: Floats, limits: tuple[Any, Any]) -> Uncertainty:
+    """Of a parameter, whose draws go with those of a field. R-hat compares their two halves."""
+    (tally := Tally(draws[0], 1)).add(draws[: len(draws) // 2 * 2])
+    return with_draws(replaced(like, _limits=limits, prior=None, rhat=np.asarray(tally.summary()[2])), draws)
+
+
+def by_name(entries: dict[str, Uncertainty]) -> Uncertainty:
+    count = min(len(each.draws) for each in entries.values())
+    entries = {name: replaced(each, draws=each.draws[:count]) for name, each in entries.items()}
+    own = {
+        field: {name: getattr(each, field) for name, each in entries.items()}
+        for field in (*_BY_NAME, "_limits", "prior")
+    }
+    methods = dict.fromkeys(each.method for each in entries.values())
+    method = "; ".join(methods) + ". The entries depend on each other as in the Gaussian model at the mode"
+    mixed = min(each.mixed for each in entries.values())
+    return Uncertainty(**own, mixed=mixed, exact=False, method=method, _channel_axis=None)

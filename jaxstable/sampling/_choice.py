@@ -164,13 +164,19 @@ def hamiltonian(posterior: Any, init: Any, bounds: Bounds | None, infer: Infer) 
     return Clipped(data, terms, limits, jnp.ones((), init.dtype))
 
 
-def nuts(posterior: Any, init: object, bounds: Bounds | None, inferred: Inferred) -> Sampler:
+def nuts(
+    posterior: Any, init: object, bounds: Bounds | None, inferred: Inferred, units: Array | None = None
+) -> Sampler:
     from ._nuts import Nuts  # BlackJAX is slow to import
 
     ready = prepared(posterior, init)
     if set(inferred.names) - {"noise_std"}:  # a prepared prior holds its parameters fixed
         ready = eqx.tree_at(lambda each: each.prior, ready, posterior.prior)
-    sampler = Nuts(ready, init, bounds, inferred)
+    if units is not None:  # a bounded unknown's coordinate has none
+        units = jnp.where(
+            bounds is not None and jnp.isfinite(jnp.stack(bounds)).any(axis=0), 1, units / jnp.median(units)
+        )
+    sampler = Nuts(ready, init, bounds, inferred, units)
     if (known := _arguments.concrete(sampler.log_density_at_init())) is not None and not np.isfinite(known):
         raise ValueError(f"log_prob is not finite at init, but {known}. Start elsewhere, or set bounds")
     return sampler

@@ -36,12 +36,14 @@ class Nuts(eqx.Module):
     init: Any
     bounds: Bounds | None
     inferred: Inferred
+    units: Array | None = None  # of the coordinates
 
     name, is_vectorised = "nuts", False
 
     def _unpacked(self, z: Array) -> tuple[Any, Array, Array]:
         flat, unravel = ravel_pytree(self.init)
-        x, log_jacobian = _unbounded.values(z[: flat.size], self.bounds)
+        own = z[: flat.size] if self.units is None else z[: flat.size] * self.units
+        x, log_jacobian = _unbounded.values(own, self.bounds)
         return unravel(x), z[flat.size :], log_jacobian
 
     def _log_density(self, z: Array) -> Array:
@@ -50,9 +52,8 @@ class Nuts(eqx.Module):
         return value.astype(z.dtype) + log_jacobian + self.inferred.log_prior(coordinates)
 
     def _around_init(self, key: Array) -> Array:
-        return jnp.append(
-            _unbounded.coordinates(ravel_pytree(self.init)[0], self.bounds), self.inferred.start(key)
-        )
+        own = _unbounded.coordinates(ravel_pytree(self.init)[0], self.bounds)
+        return jnp.append(own if self.units is None else own / self.units, self.inferred.start(key))
 
     @eqx.filter_jit
     def log_density_at_init(self) -> Array:

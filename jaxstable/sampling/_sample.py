@@ -8,12 +8,14 @@ import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._callbacks import with_own_errors
 from ..base._precision import with_full_products
 from ..base._sharding import with_automatic_axes
 from ..base._threads import one_blas_thread
 from ..base._warnings import ConvergenceWarning, warn
 from ..model._posterior import LogDensity, require_log_prob
-from ..solvers import _coordinates
+from ..solvers import _coordinates, _entries
+from ..solvers._map import find_map
 from . import _chains, _choice, _devices, _summaries
 from ._chains import Chains
 from ._inferred import Infer, Inferred
@@ -29,6 +31,7 @@ def _require_scalar(posterior: LogDensity, init: object) -> None:
         raise ValueError(f"log_prob must return one number, got shape {shape}")
 
 
+@with_own_errors
 @with_full_products
 @with_automatic_axes
 def sample_posterior(
@@ -59,7 +62,8 @@ def sample_posterior(
         key: A JAX random key, such as `jax.random.key(0)`.
         posterior: A `Posterior`, or any object with a scalar `log_prob(u)`.
         init: An array, or a pytree of arrays, which gives the draws their shape and dtype. The chains start
-            apart around it. Under a `HierarchicalPrior`, a plain array or bound is that of u.
+            apart around it, or for a dict around the start of `find_map`. A dict may hold a `Parameter`.
+            Under a `HierarchicalPrior`, a plain array or bound is that of u.
         draws: The number of draws in each chain, after the warm-up. It is at least 8.
         chains: The number of chains.
         warmup: The number of first steps, which tune the sampler and are dropped. The default is 300 for
@@ -115,10 +119,14 @@ def sample_posterior(
         _arguments.require_count("warmup", warmup, least=0)
     _arguments.require_choice("sampler", sampler, ("auto", *_WARMUP))
     mesh = _devices.mesh_of(devices, chains)
-    init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
+    init, flat_bounds = _coordinates.checked_start(posterior, *_entries.unwrapped(init, bounds))
     dtype = _arguments.working_dtype(_arguments.float_dtype(*jax.tree.leaves(init)))
     init = jax.tree.map(lambda leaf: leaf.astype(dtype), init)
     _require_scalar(posterior, init)
+    units = None
+    if _entries.is_flat_dict(posterior, init):
+        init = _entries.started(posterior, init, flat_bounds, find_map)
+        units = _entries.InUnits(posterior, _entries.units(posterior, init)).flat(init)
 
     def sampled(chosen: _chains.Sampler) -> PosteriorSamples:
         steps = _WARMUP[chosen.name] if warmup is None else int(warmup)
@@ -147,9 +155,8 @@ def sample_posterior(
             if sampler != "auto":
                 raise ValueError(f"sampler={sampler!r} needs {lack}. Use sampler='nuts'") from None
         if samples is None:
-            samples = sampled(
-                _choice.nuts(posterior, init, flat_bounds, Inferred(infer, posterior, init, dtype))
-            )
+            inferred = Inferred(infer, posterior, init, dtype)
+            samples = sampled(_choice.nuts(posterior, init, flat_bounds, inferred, units))
     if _arguments.concrete(samples.converged) is not None and not samples.converged:
         message = f"sample_posterior ({samples.sampler}) did not converge: {_summaries.complaint(samples)}."
         warn(message, ConvergenceWarning)

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from ..base import _arguments
 from ..base._preparation import prepared
+from ..base._types import Floats
 from ..linalg._bounds import inside
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import Likelihood
@@ -51,6 +52,7 @@ class Task(NamedTuple):
     bounds: Bounds | None
     contrast: float | None = None
     in_logarithms: bool = False
+    centres: Floats | None = None  # of a signal's cells, if they are not even
 
     def prediction_and_slope(self) -> tuple[np.ndarray, np.ndarray]:
         """At `init`. The slope is that of an arbitrary sum of the readings."""

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import _arguments, _compilation
+from ..base._callbacks import with_own_errors
 from ..base._precision import with_full_products
-from ..base._preparation import prepared
+from ..base._preparation import prepared, replaced
 from ..base._sharding import with_automatic_axes
 from ..base._warnings import ConvergenceWarning, warn
 from ..model._posterior import LogDensity, require_log_prob
-from . import _coordinates, _descent, _implicit, _plateau, _progress, _restarts, _stages
+from . import _coordinates, _descent, _entries, _implicit, _plateau, _progress, _restarts, _stages
 from ._line_search import Bounds
 from ._minimise import Status
 from ._optax import Optimizer, prepared_optimizer, require_optimizer
@@ -81,6 +82,7 @@ def _is_brief(posterior: Any, init: Any, *_: Any) -> bool:
 _solve_compiled_once = _compilation.jit(_solve, is_brief=_is_brief)
 
 
+@with_own_errors
 @with_full_products
 @with_automatic_axes
 def find_map(
@@ -110,7 +112,8 @@ def find_map(
 
     Args:
         posterior: A `Posterior`, or any object with a scalar `log_prob(u)`.
-        init: The first guess: an array, or a pytree of arrays. The search runs in its dtype. Under a
+        init: The first guess: an array, or a pytree of arrays. The search runs in its dtype. A dict
+            may hold a `Parameter`. Under a
             `HierarchicalPrior`, a plain array or bound is that of u.
         bounds: `(lower, upper)`. Each is None, a number, an array or a pytree like `init`. No point outside
             is evaluated. An `init` outside moves to the nearest point inside.
@@ -159,14 +162,22 @@ def find_map(
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps)
         max_steps = min(max_steps, 2**31 - 1)
-    init, flat_bounds = _coordinates.checked_start(posterior, init, bounds)
+    init, flat_bounds = _coordinates.checked_start(posterior, *_entries.unwrapped(init, bounds))
     if coordinates == "log":
         for leaf in jax.tree.leaves(init):
             _arguments.require_positive("with coordinates='log', init", leaf)
     if tolerance is None:
         tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
-    hierarchy = _coordinates.hierarchy_of(posterior)
+    hierarchy, in_units = _coordinates.hierarchy_of(posterior), None
+    if _entries.is_flat_dict(posterior, init):
+        init = _entries.started(posterior, init, flat_bounds, find_map) if start == "auto" else init
+        if optimizer is None and coordinates != "plain":
+            posterior = in_units = _entries.InUnits(posterior, _entries.units(posterior, init))
+            init, flat_bounds = (
+                in_units.scaled(init),
+                flat_bounds and tuple(end / in_units.flat(init) for end in flat_bounds),
+            )
     posterior = prepared(posterior, init)
     optimizer = None if optimizer is None else prepared_optimizer(optimizer, init)
     bar = _progress.new_number() if progress else None
@@ -177,7 +188,9 @@ def find_map(
     arguments = (init, flat_bounds, settings, relax, _coordinates.resolved(coordinates, flat_bounds))
     result, status = _solve_compiled_once(posterior, *arguments)
     if hierarchy is not None:
-        result = eqx.tree_at(lambda r: r.value, result, hierarchy.describe(result.value))
+        result = replaced(result, value=hierarchy.describe(result.value))
+    if in_units is not None:
+        result = replaced(result, value=in_units.plain(result.value))
     known = _arguments.concrete(status)
     if known is not None and known != Status.CONVERGED:
         if known == Status.NO_DERIVATIVE:

@@ -28,9 +28,39 @@ def _multiplicity(index: MultiIndex) -> int:
     return math.factorial(sum(index)) // math.prod(map(math.factorial, index))
 
 
-def _difference(u: Array, index: MultiIndex) -> Array:
+def centres_of(widths: Any) -> Any:
+    return widths.cumsum() - widths / 2
+
+
+class Cells(eqx.Module):
+    """Differences become derivatives, each times the size of its cell to the `power`.
+
+    At 1/2 their squares add up to an integral, and at 1 their lengths do, however the cells are graded.
+    """
+
+    widths: tuple[Array, ...]  # along each axis: one number, or one for each cell
+    power: float = eqx.field(static=True)
+
+    def difference(self, u: Array, count: int, axis: int) -> Array:
+        widths = self.widths[axis].astype(u.dtype)
+        if not widths.ndim:
+            return jnp.diff(u, count, axis) * widths ** (self.power - count)
+        centres, along = centres_of(widths), (-1, *[1] * (u.ndim - 1 - axis))
+        for k in range(1, count + 1):
+            widths = (centres[k:] - centres[:-k]) / k
+            u = jnp.diff(u, 1, axis) / widths.reshape(along)
+        return u * widths.reshape(along) ** self.power
+
+    def squared_gain(self, index: MultiIndex, like: Array) -> Array:
+        """The mean, over that in square cells."""
+        pairs = zip(self.widths, index, strict=True)
+        gains = [(each ** (2 * (self.power - count))).mean() for each, count in pairs]
+        return jnp.stack(gains).prod().astype(like.dtype)
+
+
+def _difference(u: Array, index: MultiIndex, cells: Cells | None) -> Array:
     for axis, count in enumerate(index):
-        u = jnp.diff(u, count, axis)
+        u = jnp.diff(u, count, axis) if cells is None else cells.difference(u, count, axis)
     return u if _multiplicity(index) == 1 else _multiplicity(index) ** 0.5 * u
 
 
@@ -43,6 +73,7 @@ class Differences(eqx.Module):
     """The gradient or the Hessian at each node that has all of it. A difference belongs to its last node."""
 
     indices: tuple[MultiIndex, ...] = eqx.field(static=True)
+    cells: Cells | None = None
 
     @property
     def reach(self) -> int:
@@ -59,13 +90,17 @@ class Differences(eqx.Module):
             return tuple(slice(n.start - count, None) for n, count in zip(self.nodes, index, strict=True))
 
         # Differencing first makes an adjoint that XLA runs twice as fast as that of slicing first.
-        return tuple(_difference(u, index)[at_nodes(index)] for index in self.indices)
+        return tuple(_difference(u, index, self.cells)[at_nodes(index)] for index in self.indices)
 
     def spectrum(self, angles: Sequence[Array]) -> Array:
         """The squared gain for a wave that turns by these angles from node to node, along each axis."""
         gains = [squared_gain(angle) for angle in angles]
-        parts = (_multiplicity(index) * math.prod(map(pow, gains, index)) for index in self.indices)
-        return functools.reduce(jnp.add, parts, 0 * gains[0])
+
+        def part(index: MultiIndex) -> Array:
+            stretch = 1 if self.cells is None else self.cells.squared_gain(index, gains[0])
+            return _multiplicity(index) * stretch * math.prod(map(pow, gains, index))
+
+        return functools.reduce(jnp.add, map(part, self.indices), 0 * gains[0])
 
 
 class SymmetricDifferences(Differences):
@@ -76,7 +111,7 @@ class SymmetricDifferences(Differences):
         return ()
 
     def __call__(self, u: Array) -> tuple[Array, ...]:
-        return tuple(_difference(u, index) for index in self.indices) or (0 * u,)
+        return tuple(_difference(u, index, self.cells) for index in self.indices) or (0 * u,)
 
     def pool(self, squares: Sequence[Array]) -> Array:
         """The squared length at each node, from the squared outputs."""

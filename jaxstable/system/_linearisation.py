@@ -18,6 +18,7 @@ from ..operators._convolution import EvenBlur
 from ..operators._values import is_identity
 from ..operators._window import BandedBlur, CyclicBlur
 from ..operators.xray._transform import XRayTransform
+from ..spaces._space import Jointly
 from . import _derivatives, _spectra
 from ._derivatives import Linear
 
@@ -55,6 +56,10 @@ class Structure(enum.Enum):
 _DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, EvenBlur: Structure.EVEN}
 
 
+def _declaring(forward: Any) -> Any:
+    return forward._declaring if hasattr(type(forward), "_declaring") else forward
+
+
 def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_linear: bool) -> Structure:
     is_ours = isinstance(likelihood, Likelihood)
     forward, readings = (likelihood.forward, likelihood.data.size) if is_ours else (None, u.size)
@@ -68,14 +73,16 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     ):
         return Structure.FOURIER
     fits = readings * u.size <= (_MOST_LINEAR_ENTRIES if is_linear else _MOST_ENTRIES)
-    if u.ndim == 1 and u.size <= _MOST_DENSE and fits:
+    if u.ndim == 1 + isinstance(operators[0], Jointly) and u.size <= _MOST_DENSE and fits:
         return Structure.DENSE
     if is_diagonal:
         return Structure.DIAGONAL
     is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
     if is_few and fits:
         return Structure.READINGS
-    return next((each for kind, each in _DECLARED.items() if isinstance(forward, kind)), Structure.COSINE)
+    return next(
+        (each for kind, each in _DECLARED.items() if isinstance(_declaring(forward), kind)), Structure.COSINE
+    )
 
 
 class Linearisation(eqx.Module):
@@ -220,7 +227,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
     if structure is Structure.READINGS:
         return _with_gram(found, operators[0], bounds)
     if structure in _DECLARED.values():
-        declaring: Any = likelihood.forward
+        declaring = _declaring(likelihood.forward)
         return replaced(found, spectrum=declaring._gram_spectrum(CosineTransform(u).angles()))
     if structure is Structure.COSINE:
         (apply, transposed), precision = found.products(), found.precision(prediction)

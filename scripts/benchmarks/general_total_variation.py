@@ -27,21 +27,25 @@ def _admm(residual: Callable[[Array], Array], bounds: Any, state: Any, weight: f
     def split(u: Array) -> Array:
         return _gradient(u) if bounds is None else jnp.concatenate([_gradient(u), u[None]])
 
+    def transposed(function: Callable[[Array], Array], u: Array) -> Callable[[Array], Array]:
+        back = jax.vjp(function, u)[1]
+        return lambda v: back(v.conj())[0].conj()
+
     def step(_: int, state: Any) -> Any:
         u, z, multiplier, _ = state
         error, apply = jax.linearize(residual, u)
-        adjoint, divergence = jax.vjp(residual, u)[1], jax.vjp(split, u)[1]
+        adjoint, divergence = transposed(residual, u), transposed(split, u)
 
         def system(v: Array) -> Array:
-            return adjoint(apply(v))[0] + penalty * divergence(split(v))[0]
+            return adjoint(apply(v)) + penalty * divergence(split(v))
 
-        right = divergence(penalty * (z - split(u)) - multiplier)[0] - adjoint(error)[0]
+        right = divergence(penalty * (z - split(u)) - multiplier) - adjoint(error)
         if u.ndim == 1:
             u += jnp.linalg.solve(jax.vmap(system, out_axes=1)(jnp.eye(u.size)), right)
         else:
             u += jax.scipy.sparse.linalg.cg(system, right, maxiter=_SOLVER_STEPS)[0]
         wanted = split(u) + multiplier / penalty
-        lengths = jnp.sqrt((wanted[: u.ndim] ** 2).sum(axis=0)) + 1e-30
+        lengths = jnp.sqrt((jnp.abs(wanted[: u.ndim]) ** 2).sum(axis=0)) + 1e-30
         new = wanted * jnp.maximum(1 - weight / penalty / lengths, 0)
         new = new if bounds is None else new.at[-1].set(jnp.clip(wanted[-1], *bounds))
         sizes = jnp.stack([jnp.linalg.norm(split(u) - new), jnp.linalg.norm(new - z)])
@@ -60,9 +64,9 @@ class TotalVariation:
 
         self._truth, self._round = np.asarray(truth), jax.jit(functools.partial(_admm, residual, bounds))
         u = jnp.full(truth.shape, self._truth.mean())
-        zeros = jnp.zeros((u.ndim + (bounds is not None), *u.shape))
+        zeros = jnp.zeros((u.ndim + (bounds is not None), *u.shape), u.dtype)
         self._state, self._solutions = (u, zeros, zeros, jnp.zeros(2)), {}  # type: ignore[var-annotated]
-        self._usual = 7 * float(jnp.mean(residual(jnp.asarray(truth)) ** 2)) / np.ptp(self._truth)
+        self._usual = 7 * float(jnp.mean(residual(jnp.asarray(truth)) ** 2)) / np.ptp(self._truth.real)
 
     def _error(self, octave: float, norm: int) -> float:
         def error() -> float:

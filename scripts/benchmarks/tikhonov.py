@@ -1,4 +1,4 @@
-"""Tikhonov's method for a blur, with the order and the weight that the truth shows to be best."""
+"""Tikhonov's method, with the order and the weight that the truth shows to be best."""
 
 import functools
 
@@ -74,3 +74,15 @@ def best_tikhonov(data: Floats, psf: Floats, truth: Floats) -> Floats:
         return solved(found.x)
 
     return min(map(best_of, range(3)), key=lambda u: np.linalg.norm(u - truth))
+
+
+def best_for_matrix(matrix: sparse.sparray, data: Floats, truth: Floats) -> Floats:
+    """Of order 1 or 2, with a faint term of order 0 around the truth's mean. It works among the readings."""
+    found = []
+    for order in (1, 2):
+        prior = _roughness(truth.shape, order) + 1e-8 * sparse.eye_array(truth.size)
+        spread = linalg.splu(sparse.csc_array(prior)).solve(matrix.T.toarray())
+        values, vectors = np.linalg.eigh(matrix @ spread)
+        along = (data - matrix @ np.full(truth.size, truth.mean())) @ vectors
+        found += list((spread @ (vectors @ (along[:, None] / np.add.outer(values, np.logspace(-3, 6, 73))))).T)
+    return min((truth.mean() + u.reshape(truth.shape) for u in found), key=lambda u: np.linalg.norm(u - truth))

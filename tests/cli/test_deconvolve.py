@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import jaxstable as js
 from jaxstable.cli import _planes
-from jaxstable.io import _output
+from jaxstable.base import _output
 
 RNG = np.random.default_rng(0)
 SHARP = np.kron([[40, 200], [160, 80]], np.ones((8, 10)))

@@ -10,7 +10,7 @@ import scipy.io
 import tifffile
 from command import run
 
-from jaxstable.io import _output
+from jaxstable.base import _output
 
 PICTURE = np.arange(20.0).reshape(4, 5)
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

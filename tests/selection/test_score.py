@@ -14,6 +14,7 @@ from jaxstable.selection.families._family import Settings
 from jaxstable.selection.families._field import Field
 from jaxstable.selection.predictive._cross_validation import CrossValidation
 from jaxstable.selection.predictive._score import Levels, Student, scored
+from jaxstable.spaces._space import Space
 from jaxstable.solvers._driver import Task
 
 SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
@@ -53,7 +54,7 @@ def test_the_folds_of_a_field_are_those_of_dense_solves():
     matrix = np.exp(-((np.linspace(0, 79, 70)[:, None] - x) ** 2) / 8) / 5
     data = np.where(x[:70] % 9 == 4, np.nan, noisy(matrix @ np.sin(x / 9), 0.02))
     task = Task(js.GaussianLikelihood(Partial(jnp.matmul, matrix), data, 0.02), jnp.zeros(80), None)
-    family, settings = Field(1, 1), Settings(2.0, 0.05, 1.0, 1)
+    family, settings = Field(Space((1,)), 1), Settings(2.0, 0.05, 1.0, 1)
     parts = [(task, task.opened(family.terms(settings, task.init))[0])]
     trials = CrossValidation(lambda _: parts, Levels(), None, lambda: None).of(family)
     trials(settings)

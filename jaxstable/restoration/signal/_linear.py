@@ -25,6 +25,7 @@ class Linear(NamedTuple):
     prediction: Array | np.ndarray
     data: Any
     bounds: tuple[ArrayLike, ArrayLike]
+    centres: Any = None
 
     def problem(self) -> Problem:
         data, point = np.asarray(self.data).ravel(), np.asarray(self.point, float)
@@ -39,7 +40,8 @@ class Linear(NamedTuple):
         baseline = np.asarray(self.prediction, float).ravel()[is_taken] - matrix @ point.ravel()
         lower, upper = (np.broadcast_to(np.asarray(end, float), point.shape).ravel() for end in self.bounds)
         taken = data[is_taken].astype(float), np.flatnonzero(is_taken)
-        found = Problem(matrix, baseline, *taken, point.shape, lower, upper)
+        centres = None if self.centres is None else np.asarray(self.centres, float)
+        found = Problem(matrix, baseline, *taken, point.shape, lower, upper, centres=centres)
         _arguments.require_finite("forward and its derivative", baseline.sum() + found.gain)
         _arguments.require_finite("data", found.data)
         _arguments.require_positive("the size of forward's derivative", found.gain)
@@ -59,8 +61,8 @@ def linearised(task: Task, u: Any, *, is_traced: bool) -> Linear:
         if period is None and likelihood.data.size * u.size > _jacobian.MOST_ENTRIES:
             raise TooLarge
         probes = _jacobian.probes(likelihood, u, period or u.size)
-        return Linear(probes, u, probes.prediction, likelihood.data, bounds)
+        return Linear(probes, u, probes.prediction, likelihood.data, bounds, task.centres)
     data = np.asarray(likelihood.data)
     if (matrix := _jacobian.at(likelihood, u, ~np.isnan(data).ravel())) is None:
         raise TooLarge
-    return Linear(matrix, u, np.asarray(predicted(likelihood, u)), data, bounds)
+    return Linear(matrix, u, np.asarray(predicted(likelihood, u)), data, bounds, task.centres)

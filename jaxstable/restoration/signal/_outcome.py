@@ -41,14 +41,16 @@ class _Unbuilt(eqx.Module):
     point: Array
     bounds: Bounds | None
     settings: _host.Settings
+    centres: Floats | None
 
     def __call__(self) -> Posterior:
         if _arguments.is_traced((self, jnp.zeros(()) + 0)) or self.point.ndim > 1:
             raise ValueError("a signal's posterior cannot be built under jit or grad, nor for a batch")
         plain = prepared(GaussianLikelihood(self.forward, self.data, 1.0), self.point)
+        task = Task(plain, self.point, self.bounds, centres=self.centres)
         host = Host(Given("auto", self.settings.noise, [], self.settings.recipe), is_traced=False)
         with one_blas_thread():
-            linear = linearised(Task(plain, self.point, self.bounds), self.point, is_traced=False)
+            linear = linearised(task, self.point, is_traced=False)
             found = host.solved(linear, self.settings).solution
             prior = _posterior.prior(host.pieces(linear, self.settings), self.point.size, self.point.dtype)
         readings, stds = (
@@ -137,7 +139,7 @@ def outcome(
         return x.astype(dtype) if isinstance(x, jax.core.Tracer) else jax.device_put(np.asarray(x, dtype))
 
     numbers = array(solution.is_aside, bool), array(solution.log_evidence), table, array(solution.resolution)
-    unbuilt = _Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings)
+    unbuilt = _Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings, task.centres)
     name, order = _named(given, recipe)
     return Outcome(
         array(solution.value),

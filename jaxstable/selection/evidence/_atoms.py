@@ -18,15 +18,18 @@ SUMS = {"spikes": 0, "steps": 1, "kinks": 2}
 _COLUMNS_AT_ONCE = 256
 
 
-@functools.lru_cache(maxsize=4)
-def trends(nodes: int) -> Floats:
-    """The constant and the straight line, each with a mean square of 1, in the columns."""
-    line = np.arange(nodes) - (nodes - 1) / 2
-    return np.c_[np.ones(nodes), line / (line.std() or 1)]
+def trends(x: Floats) -> Floats:
+    """The constant and the straight line at the nodes' places, each with a mean square of 1."""
+    found = np.ones((len(x), 2))
+    found[:, 1] = line = x - x.sum() / len(x)
+    found[:, 1] /= (line @ line / len(x)) ** 0.5 or 1
+    return found
 
 
-def _detrended(columns: Floats, kind: str) -> Floats:
-    lower = trends(len(columns))[:, : SUMS[kind]]
+def _detrended(columns: Floats, kind: str, x: Floats) -> Floats:
+    if kind == "spikes":
+        return columns
+    lower = trends(x)[:, : SUMS[kind]]
     return columns - lower @ (lower.T @ columns / len(columns))
 
 
@@ -35,54 +38,65 @@ def _unit(kind: str, nodes: int) -> float:
     return 1 / nodes if kind == "kinks" else 1.0
 
 
-def _tails(columns: Floats, count: int = 1) -> Floats:
-    """The sums from each row to the last, taken `count` times."""
-    for _ in range(count):
-        columns = columns[::-1].cumsum(axis=0)[::-1]
-    return columns
+def _gaps(x: Floats) -> Floats:
+    """Before each node."""
+    return np.append(1, x[1:] - x[:-1])
 
 
-def shapes(kind: str, places: Indices, nodes: int) -> Floats:
+def _tails(columns: Floats) -> Floats:
+    """The sums from each row to the last."""
+    return columns[::-1].cumsum(axis=0)[::-1]
+
+
+def _with_atoms(kind: str, columns: Floats, x: Floats) -> Floats:
+    """The inner products before the lower shapes are taken out. A kink is the steps that follow it."""
+    steps = columns if kind == "spikes" else _tails(columns)
+    return _tails(_gaps(x)[:, None] * steps) if kind == "kinks" else steps
+
+
+def shapes(kind: str, places: Indices, x: Floats) -> Floats:
     """The atoms at these places, in the columns."""
-    ahead = np.arange(1.0, nodes + 1)[:, None] - places
-    columns = (ahead == 1, ahead > 0, np.maximum(ahead, 0))[SUMS[kind]]
-    return _detrended(columns * _unit(kind, nodes), kind)
+    if kind == "kinks":
+        columns = np.maximum(x[:, None] - (x - _gaps(x))[places], 0)
+    else:
+        columns = (np.equal if kind == "spikes" else np.greater_equal).outer(np.arange(len(x)), places)
+    return _detrended(columns * _unit(kind, len(x)), kind, x)
 
 
-def inner_products(kind: str, columns: Floats) -> Floats:
+def inner_products(kind: str, columns: Floats, x: Floats) -> Floats:
     """Of the atom at each place with each column."""
-    return _tails(_detrended(columns, kind), SUMS[kind]) * _unit(kind, len(columns))
+    return _with_atoms(kind, _detrended(columns, kind, x), x) * _unit(kind, len(columns))
 
 
-def _raw_norms(matrix: Matrix) -> Floats:
+def _raw_norms(matrix: Matrix, x: Floats) -> Floats:
     """Before the lower shapes are taken out, for each number of running sums."""
-    readings, nodes = matrix.shape
+    (readings, nodes), gaps = matrix.shape, _gaps(x)
     if isinstance(matrix, sparse.csr_array):
-        # With s the step and k the kink at a node, s = spike + next s, and k = s + next k.
+        # With s the step and k the kink at a node, s = spike + next s, and k = gap s + next k.
         gram = sparse.csr_array(matrix.T @ matrix)
         above = sparse.triu(gram, 1, "coo")
-        near, far = (np.bincount(above.row, above.data * w, nodes) for w in (1, above.col - above.row))
+        near, far = (np.bincount(above.row, above.data * w, nodes) for w in (1, x[above.col] - x[above.row]))
         steps = _tails(gram.diagonal() + 2 * near)
-        step_with_next_kink = _tails(np.append(steps[1:], 0) + far)
-        return np.array([gram.diagonal(), steps, _tails(steps + 2 * step_with_next_kink)])
+        step_with_next_kink = _tails(np.append((gaps * steps)[1:], 0) + far)
+        return np.array([gram.diagonal(), steps, _tails(gaps * (gaps * steps + 2 * step_with_next_kink))])
     norms, carried = np.empty((3, nodes)), np.zeros((3, readings))
     for stop in range(nodes, 0, -_COLUMNS_AT_ONCE):
         places = np.arange(max(stop - _COLUMNS_AT_ONCE, 0), stop)
         is_stored = not isinstance(matrix, LinearOperator)
-        seen = (matrix[:, places] if is_stored else matrix @ shapes("spikes", places, nodes)).T
+        seen = (matrix[:, places] if is_stored else matrix @ shapes("spikes", places, x)).T
         for sums in range(3):
-            seen = carried[sums] + _tails(seen) if sums else seen
+            seen = carried[sums] + _tails(seen if sums == 1 else gaps[places, None] * seen) if sums else seen
             norms[sums, places], carried[sums] = np.einsum("ij,ij->i", seen, seen), seen[0]
     return norms
 
 
-def norms(matrix: Matrix) -> dict[str, Floats]:
+def norms(matrix: Matrix, x: Floats) -> dict[str, Floats]:
     """The squared length of the readings of each atom."""
-    nodes, raw, found = matrix.shape[1], _raw_norms(matrix), {}
-    seen = matrix @ trends(nodes)
+    nodes, raw, found = matrix.shape[1], _raw_norms(matrix, x), {}
+    seen = matrix @ trends(x)
     back = matrix.T @ seen
     for kind, sums in SUMS.items():
-        shares, crossed = _tails(trends(nodes)[:, :sums], sums) / nodes, _tails(back[:, :sums], sums)
+        shares, crossed = (_with_atoms(kind, each[:, :sums], x) for each in (trends(x) / nodes, back))
         lower = (shares @ (seen.T @ seen)[:sums, :sums] - 2 * crossed) * shares
         found[kind] = np.maximum(raw[sums] + lower.sum(axis=1), 0) * _unit(kind, nodes) ** 2
     return found

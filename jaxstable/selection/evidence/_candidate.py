@@ -82,7 +82,7 @@ def field_of(system: System, family: Family) -> Expansion:
     problem = system.problem
     if family.field is None or family.amplitude is None:
         return Expansion(np.zeros((problem.nodes, 0)), np.zeros((system.count, 0)))
-    modes = system.unit * family.amplitude * family.field.modes(problem.shape, system.spacing)
+    modes = system.unit * family.amplitude * family.field.modes(*system.grid)
     return Expansion(system.knots @ modes, system.unwhitened(system.basis @ modes) / system.unit)
 
 

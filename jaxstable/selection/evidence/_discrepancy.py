@@ -24,9 +24,7 @@ class Discrepancy:
         system, prior = candidate.system, _candidate.expansion(candidate)
         fit, problem = _candidate.posterior(candidate, prior), system.problem
         value = problem.centre + prior.shapes @ fit.mean
-        modes = Field(_SMOOTHNESS, _LENGTH * max(problem.shape)).modes(problem.shape, system.spacing)[
-            :, :_MODES
-        ]
+        modes = Field(_SMOOTHNESS, _LENGTH * max(problem.shape)).modes(*system.grid)[:, :_MODES]
         modes = modes * max(rms(value if problem.has_zero else value - value.mean()), problem.unit)
         seen = system.basis @ modes / system.unit
         # The candidate's own parts are integrated out.

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,8 @@ SMOOTHNESSES = (*_POLYNOMIALS, math.inf)
 KNOTS = 256  # an eigendecomposition of this size takes milliseconds
 ROUNDING = 1e-14  # eigenvalues below this share of the largest are lost in it
 
+Uneven = tuple[float, ...] | None  # the places of a signal's nodes
+
 
 class Field(NamedTuple):
     """Of unit variance. Lengths are in nodes."""
@@ -22,9 +24,12 @@ class Field(NamedTuple):
     smoothness: float
     length: float
 
-    def covariance(self, shape: tuple[int, ...], spacing: float) -> Floats:
+    def covariance(self, shape: tuple[int, ...], spacing: float, uneven: Uneven = None) -> Floats:
         """Between the knots."""
+        table: Any
         distances, table = _distances(_counts(shape, spacing))
+        if uneven and spacing == 1:
+            distances, table = np.abs(np.subtract.outer(uneven, uneven)), ...
         r = distances * (spacing / self.length)
         if self.smoothness == math.inf:
             return np.exp(-r * r / 2)[table]
@@ -32,9 +37,9 @@ class Field(NamedTuple):
         return (np.polyval(_POLYNOMIALS[self.smoothness], r) * np.exp(-r))[table]
 
     @functools.lru_cache(maxsize=4)  # noqa: B019  (a field is two numbers)
-    def modes(self, shape: tuple[int, ...], spacing: float) -> Floats:
+    def modes(self, shape: tuple[int, ...], spacing: float, uneven: Uneven = None) -> Floats:
         """On the knots: a square root of the covariance."""
-        values, vectors = significant(self.covariance(shape, spacing))
+        values, vectors = significant(self.covariance(shape, spacing, uneven))
         return vectors * np.sqrt(values)
 
 
@@ -58,13 +63,13 @@ def _distances(counts: tuple[int, ...]) -> tuple[Floats, np.ndarray]:
     )
 
 
-def interpolation(shape: tuple[int, ...], spacing: float) -> sparse.csr_array:
+def interpolation(shape: tuple[int, ...], spacing: float, uneven: Uneven = None) -> sparse.csr_array:
     """From the knots to the nodes, by cubic B-splines. At a spacing of 1 the knots are the nodes."""
     if spacing == 1:
         return sparse.eye_array(math.prod(shape), format="csr")
 
     def along(n: int, count: int) -> sparse.csr_array:
-        places = (np.arange(n) - (n - 1) / 2) / spacing + (count - 1) / 2
+        places = (np.array(uneven or range(n)) - (n - 1) / 2) / spacing + (count - 1) / 2
         knots = np.minimum(places.astype(int).clip(1), count - 3)[:, None] + np.arange(-1, 3)
         distances = np.abs(places[:, None] - knots)
         weights = (np.maximum(2 - distances, 0) ** 3 - 4 * np.maximum(1 - distances, 0) ** 3) / 6

@@ -47,11 +47,24 @@ class Problem:
     has_zero: bool = True  # whether zero is a level that the unknown may well have
     is_on_zero: bool = False  # whether it has no other
     whole: "Problem | None" = None  # of which it is an excerpt
+    centres: Floats | None = None  # of a signal's cells, if they are not even
     known: dict[Hashable, Any] = dataclasses.field(default_factory=dict)  # what was found under some settings
 
     @property
     def nodes(self) -> int:
         return self.matrix.shape[1]
+
+    @functools.cached_property
+    def x(self) -> Floats:
+        """The nodes' places, in their mean distance."""
+        if self.centres is None:
+            return np.arange(float(self.nodes))
+        return (self.centres - self.centres[0]) / np.ptp(self.centres) * (self.nodes - 1)
+
+    @functools.cached_property
+    def uneven(self) -> tuple[float, ...] | None:
+        """Those places as a key."""
+        return None if self.centres is None else tuple(self.x)
 
     @functools.cached_property
     def is_bounded(self) -> bool:
@@ -142,4 +155,5 @@ class Problem:
         of_rows = self.baseline[rows], self.data[rows], self.places[rows]
         shape = (nodes.stop - nodes.start,)
         limits = self.lower[nodes], self.upper[nodes]
-        return Problem(self.matrix[rows][:, nodes], *of_rows, shape, *limits, self.has_zero, whole=self), rows
+        part = Problem(self.matrix[rows][:, nodes], *of_rows, shape, *limits, self.has_zero, whole=self)
+        return part if self.centres is None else dataclasses.replace(part, centres=self.centres[nodes]), rows

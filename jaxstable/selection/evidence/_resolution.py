@@ -19,7 +19,7 @@ def _of_field(system: System, factor: float, value: Floats) -> Floats:
     problem = system.problem
     field = Field(SMOOTHNESSES[0], _LENGTH * problem.nodes ** (1 / len(problem.shape)))
     size = max((value / system.unit).std(), problem.unit / system.unit) ** 2 / factor
-    (values, vectors), covariance = system.spectrum(field), field.covariance(problem.shape, system.spacing)
+    (values, vectors), covariance = system.spectrum(field), field.covariance(*system.grid)
     along = system.knots @ (covariance @ (system.gram @ vectors))
     prior = system.knots.multiply(system.knots @ covariance).sum(axis=1)
     return np.clip(along**2 @ (size / (1 + size * values)) / prior, 0, 1)

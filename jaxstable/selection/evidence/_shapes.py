@@ -72,6 +72,7 @@ def with_peaks(field: Candidate) -> Candidate:
     if not 0 < len(summits) <= _SUMMITS or not system.peaks.size:
         return field
     widths = np.sqrt(u[summits] / np.maximum(bends[summits - 1], ROUNDING * u.max())) / system.spacing
-    nearest = _atoms.nearest_peaks(len(system.peaks), summits / (len(u) - 1), widths)
+    centres = summits if system.spacing == 1 else system.problem.x[summits]
+    nearest = _atoms.nearest_peaks(len(system.peaks), centres / (len(u) - 1), widths)
     places, first = np.unique(nearest, return_index=True)
     return field._replace(parts={**field.parts, "peaks": (places, u[summits[first]] ** 2)})

@@ -143,6 +143,7 @@ class System(Whitened):
         self._transposes = self.matrix.T, self.whitening.T
         self._spectra: dict[Field, Spectrum] = {}
         self._norms: dict[str, Floats] = {}
+        self.grid = problem.shape, spacing, problem.uneven  # of the knots
         self._outlier = unit * problem.gain
 
     def _twin(self, problem: Problem, readings: Readings) -> "System":
@@ -165,7 +166,7 @@ class System(Whitened):
 
     @functools.cached_property
     def knots(self) -> sparse.csr_array:
-        return _fields.interpolation(self.problem.shape, self.spacing)
+        return _fields.interpolation(*self.grid)
 
     @functools.cached_property
     def gram(self) -> Floats:
@@ -186,7 +187,7 @@ class System(Whitened):
             return NO_FIELD
         if field not in self._spectra:
             inverse, root = self._range
-            values, vectors = significant(root @ field.covariance(self.problem.shape, self.spacing) @ root.T)
+            values, vectors = significant(root @ field.covariance(*self.grid) @ root.T)
             self._spectra[field] = Spectrum(values, inverse @ vectors)
         return self._spectra[field]
 
@@ -200,25 +201,25 @@ class System(Whitened):
             elif kind == "peaks":
                 self._norms[kind] = np.maximum((self.gram @ self.peaks * self.peaks).sum(axis=0), 0)
             else:
-                self._norms |= _atoms.norms(self.matrix)
+                self._norms |= _atoms.norms(self.matrix, self.problem.x)
         return self._norms[kind]
 
     @functools.cached_property
     def trends(self) -> Floats:
-        return self.matrix @ _atoms.trends(self.problem.nodes)
+        return self.matrix @ _atoms.trends(self.problem.x)
 
     def shapes(self, kind: str, places: Indices) -> Floats:
         """Of atoms in the unknown, in the columns."""
-        nodes = self.problem.nodes
+        x = self.problem.x
         if kind == "outliers":
-            return np.zeros((nodes, len(places)))
+            return np.zeros((len(x), len(places)))
         if kind == "peaks":
             return self.knots @ self.peaks[:, places]
-        return _atoms.trends(nodes)[:, places] if kind == "trends" else _atoms.shapes(kind, places, nodes)
+        return _atoms.trends(x)[:, places] if kind == "trends" else _atoms.shapes(kind, places, x)
 
     def errors(self, places: Indices) -> Floats:
         """Of outliers in the readings, before the whitening."""
-        return self._outlier * _atoms.shapes("spikes", places, self.count)
+        return self._outlier * _atoms.shapes("spikes", places, np.arange(self.count))
 
     def seen(self, kind: str, places: Indices) -> Floats:
         if kind == "outliers":
@@ -234,6 +235,8 @@ class System(Whitened):
                 return self._outlier * (self._transposes[1] @ columns)
             if kind == "peaks":
                 return self.peaks.T @ (back if self.spacing == 1 else self.knots.T @ back)
-            return self.trends.T @ columns if kind == "trends" else _atoms.inner_products(kind, back)
+            if kind == "trends":
+                return self.trends.T @ columns
+            return _atoms.inner_products(kind, back, self.problem.x)
 
         return np.concatenate([of(kind) for kind in kinds])

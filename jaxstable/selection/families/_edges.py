@@ -12,6 +12,7 @@ from ...model._tempered import Tempered
 from ...model._term import Prior, Term
 from ...solvers._line_search import Bounds
 from ...solvers.start._problem import Problem, sizes
+from ...spaces._space import Space
 from ._family import Family, Move, Settings, in_closed_form
 
 HEAVY, _HEAVY_KNEE = 0.3, 1 / 128  # its alpha keeps edges and corners best; of the contrast
@@ -30,11 +31,11 @@ def _on_differences(settings: Settings) -> DifferencePrior:
 class Edges(Family):
     name, label = "edges", "edges"
 
-    def __init__(self, ndim: int) -> None:
-        super().__init__(ndim)
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
         # Under a far narrower knee, a picture freezes before its edges have settled. Under a weaker prior
         # it breaks up into false edges, which no reading shows.
-        if ndim > 1:
+        if self.ndim > 1:
             self.moves = (Move(scale=2, allowed=range(-4, 5)), Move(weight=2, allowed=range(13)))
 
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
@@ -45,11 +46,11 @@ class Edges(Family):
         heavy = self.at_knee(given._replace(alpha=HEAVY), _HEAVY_KNEE * contrast, contrast, variance)
         return min(heavy, usual, key=lambda each: abs(math.log(self.knee(each) / contrast / _HEAVY_KNEE)))
 
-    def prior(self, settings: Settings) -> Prior:
+    def plain_prior(self, settings: Settings) -> Prior:
         is_zero = not _arguments.is_traced(settings.tv_weight) and not settings.tv_weight
         return _on_differences(settings) if is_zero else _tempered(_on_differences(settings), settings)
 
-    def terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
+    def plain_terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
         """They keep a total variation of 0, so that its weight compiles nothing."""
         return _tempered(in_closed_form(_on_differences(settings), settings.alpha, like), settings)._terms(
             like

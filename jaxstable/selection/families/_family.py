@@ -12,11 +12,13 @@ from ...base import _arguments
 from ...base._preparation import prepared, replaced
 from ...base._types import Floats
 from ...distributions import _cells, _table
+from ...model._in_space import InSpace, adapted
 from ...model._posterior import LogDensity
 from ...model._potential import CauchyPotential, GaussianPotential, StablePotential
 from ...model._term import Prior, Sum, Term
 from ...solvers._driver import Route
 from ...solvers.start._problem import USUAL_SLOPE, Problem
+from ...spaces._space import Space
 
 _LOG_LENGTHS = np.linspace(-6, 45, 1021)  # over the width of the density's peak
 _GAUSSIAN_KNEE = 3.0  # a Gaussian has none; this stand-in is near that of alpha = 1.7
@@ -99,7 +101,7 @@ def in_closed_form(prior: Prior, alpha: Any, like: Array) -> Prior:
 
 
 class Family(abc.ABC):
-    """A new one defines `prior`, and overrides what does not suit it. `_named.candidates` lists them."""
+    """A new one defines `plain_prior`, and overrides what does not suit it. `_named.candidates` lists them."""
 
     name: str | None = None
     label: str  # in the table of candidates
@@ -114,16 +116,24 @@ class Family(abc.ABC):
     margin = 0  # the standard errors by which it must lead
     tolerance = 2e-5  # of a step's gain for each node; what follows is a creep that improves no picture
 
-    def __init__(self, ndim: int) -> None:
-        self.ndim = ndim
+    def __init__(self, space: Space) -> None:
+        self.space, self.ndim = space, space.ndim
+        self._power = 1 / 2 if self.is_gaussian else 1.0
 
     @abc.abstractmethod
-    def prior(self, settings: Settings) -> LogDensity: ...
+    def plain_prior(self, settings: Settings) -> Any:
+        """For real values in square cells."""
+
+    def plain_terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
+        return prepared(in_closed_form(self.plain_prior(settings), settings.alpha, like), like)._terms(like)
+
+    def prior(self, settings: Settings) -> LogDensity:
+        plain = self.plain_prior(settings)
+        return plain if self.space.is_plain else InSpace(plain, self.space, self._power)
 
     def terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
         """For the solvers."""
-        prior: Any = self.prior(settings)
-        return prepared(in_closed_form(prior, settings.alpha, like), like)._terms(like)
+        return adapted(self.plain_terms(settings, self.space.part(like)), self.space, self._power)
 
     def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
         """The prior from whose mode its own is sought, if total variation does not serve."""

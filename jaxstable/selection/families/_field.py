@@ -11,6 +11,7 @@ from ...model._potential import GaussianPotential
 from ...model._term import Prior, Term
 from ...solvers.start._problem import Problem, point_noise
 from ...spaces._differences import differences
+from ...spaces._space import Space
 from ._family import Family, Move, Outlook, Settings
 
 ORDERS = (2, 3, 1)  # as they are tried
@@ -31,12 +32,12 @@ class _OnDifferences(Prior):
 class Field(Family):
     name, is_gaussian, moves = "smooth", True, (Move(scale=0.5),)
 
-    def __init__(self, ndim: int, order: int) -> None:
-        super().__init__(ndim)
+    def __init__(self, space: Space, order: int) -> None:
+        super().__init__(space)
         self.label, self.defaults = f"field of order {order}", Settings(alpha=2.0, order=order)
         self.is_stiff = order > 2
 
-    def prior(self, settings: Settings) -> Prior:
+    def plain_prior(self, settings: Settings) -> Prior:
         scale, weight = (
             _arguments.float_array("settings", each) for each in (settings.scale, settings.weight)
         )
@@ -45,7 +46,7 @@ class Field(Family):
     def first(self, given: Settings, problem: Problem, u: Array, variance: float) -> Settings:
         """As rough as the estimate."""
         own, values = self.defaults.with_given(given), np.asarray(u, float)
-        squares = sum(np.sum(np.diff(values, own.order, axis) ** 2) for axis in range(u.ndim)) / u.size
+        squares = sum(np.sum(np.diff(values, own.order, axis) ** 2) for axis in range(-self.ndim, 0)) / u.size
         scale = own.scale or float(np.sqrt(squares / 2) or problem.contrast)
         return own._replace(scale=scale, weight=own.weight or variance)
 

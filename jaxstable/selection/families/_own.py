@@ -13,6 +13,7 @@ from ...base._preparation import prepared
 from ...model._posterior import LogDensity
 from ...model._term import Prior, Rescaled, Term
 from ...solvers.start._problem import sizes
+from ...spaces._space import Space
 from ._family import Curve, Family, Settings
 
 
@@ -21,16 +22,16 @@ class Own(Family):
 
     defaults, has_origin = Settings(), True
 
-    def __init__(self, prior: LogDensity, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        super().__init__(len(shape))
-        self.own, self.label, self._like = prior, type(prior).__name__, (shape, dtype)
+    def __init__(self, prior: LogDensity, space: Space, dtype: DTypeLike) -> None:
+        super().__init__(space)
+        self.own, self.label, self._like = prior, type(prior).__name__, (space.shape, dtype)
         self.has_terms = isinstance(prior, Prior)
 
-    def prior(self, settings: Settings) -> Rescaled:
+    def plain_prior(self, settings: Settings) -> Rescaled:
         return Rescaled(self.own, jnp.asarray(settings.scale, float), jnp.asarray(settings.weight, float))
 
-    def terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
-        return prepared(self.prior(settings), like)._terms(like)
+    def plain_terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
+        return prepared(self.plain_prior(settings), like)._terms(like)
 
     @functools.cached_property
     def _curve(self) -> Curve:

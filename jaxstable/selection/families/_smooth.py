@@ -15,6 +15,7 @@ from ...model._potential import WelschPotential
 from ...model._term import Prior, Sum, Term
 from ...solvers.start._problem import Problem
 from ...spaces._differences import differences
+from ...spaces._space import Space
 from ._edges import HEAVY, Edges
 from ._family import KNEE, Family, Move, Settings
 
@@ -43,26 +44,26 @@ class Plate(Edges):
     name, label, is_costly = "smooth", "smooth between edges", True
     margin = 1
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        super().__init__(len(shape))
-        self._length = min(_LENGTH * math.prod(shape) ** (1 / self.ndim), _LONGEST)
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
+        self._length = min(_LENGTH * math.prod(space.shape) ** (1 / self.ndim), _LONGEST)
 
     def _plate(self, settings: Settings) -> _Plate:
         # At alpha = 1 the first differences have the precision (1 + ndim) weight / scale^2.
         weight = (2 - settings.alpha) * (1 + self.ndim) * settings.weight * (self._length / 2) ** 2
         return _Plate(settings.scale / 2, weight + float(np.finfo(np.float32).eps) * settings.weight)
 
-    def prior(self, settings: Settings) -> Prior:
-        return Sum((super().prior(settings), self._plate(settings)))
+    def plain_prior(self, settings: Settings) -> Prior:
+        return Sum((super().plain_prior(settings), self._plate(settings)))
 
-    def terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
-        return super().terms(settings, like) + self._plate(settings)._terms(like)
+    def plain_terms(self, settings: Settings, like: Array) -> tuple[Term, ...]:
+        return super().plain_terms(settings, like) + self._plate(settings)._terms(like)
 
     def guide(self, settings: Settings, problem: Problem) -> tuple[Term, ...]:
         """A narrow knee makes the edges sharp. A wider one then melts the faint ones that are terraces."""
         scale = self.knee(settings) / _WIDER / self.curve(HEAVY).knee
         sharp = settings._replace(alpha=HEAVY, scale=scale, weight=settings.weight * _AS_STEEP)
-        return super().terms(sharp, problem.data.point)
+        return Edges(self.space).terms(sharp, problem.data.point)
 
     def refines(self, other: Family) -> bool:
         return type(other) is Edges
@@ -75,7 +76,7 @@ class Plate(Edges):
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """No chain could move an edge through the plate."""
-        return Edges(self.ndim), settings
+        return Edges(self.space), settings
 
     wanted = Family.wanted
 
@@ -91,9 +92,9 @@ class Curvature(Edges):
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """Its own draws would make ramps of any jumps."""
-        u = np.asarray(mode)
+        u = self.space.part(np.asarray(mode))
         largest = max(np.abs(np.diff(u, 2, axis)).max(initial=0) for axis in range(u.ndim))
         has_jump = largest > _LEAST_JUMP * np.ptp(u)
-        return (Edges(self.ndim), settings._replace(order=1)) if has_jump else (self, settings)
+        return (Edges(self.space), settings._replace(order=1)) if has_jump else (self, settings)
 
     wanted = Family.wanted

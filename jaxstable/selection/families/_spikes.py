@@ -20,7 +20,7 @@ class Spikes(Family):
     # Twice the noise asks for twice the knee, and under the old noise for four times the weight.
     moves = (Move(scale=2, weight=4), Move(weight=2**0.5))
 
-    def prior(self, settings: Settings) -> Prior:
+    def plain_prior(self, settings: Settings) -> Prior:
         return StablePrior(settings.alpha, settings.scale, weight=settings.weight)
 
     def curve(self, alpha: Any) -> Curve:

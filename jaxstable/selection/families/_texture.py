@@ -8,6 +8,7 @@ from ...base._rounding import three_digits
 from ...model._term import Prior
 from ...model._texture import TexturePrior, weight_factor
 from ...solvers.start._problem import Problem, point_noise
+from ...spaces._space import Space
 from ...system._linearisation import Structure
 from ._edges import Edges
 from ._family import Curve, Family, Move, Outlook, Settings, stable_curve
@@ -22,11 +23,11 @@ class Texture(Family):
     # It softens each edge, and so predicts as well as the prior for edges even where that one is right.
     margin = 3
 
-    def __init__(self, ndim: int) -> None:
-        super().__init__(ndim)
-        self.moves = (Move(weight=2**0.5, allowed=range(-3, 13)),) if ndim == 2 else Family.moves
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
+        self.moves = (Move(weight=2**0.5, allowed=range(-3, 13)),) if self.ndim == 2 else Family.moves
 
-    def prior(self, settings: Settings) -> Prior:
+    def plain_prior(self, settings: Settings) -> Prior:
         return TexturePrior(settings.alpha, settings.scale, settings.weight)
 
     def curve(self, alpha: Any) -> Curve:
@@ -41,10 +42,10 @@ class Texture(Family):
         return self.at_knee(given, _KNEE * contrast, contrast, three_digits(strength) * variance)
 
     def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
-        """Only a picture has learned filters."""
-        u = problem.data.point
-        return u.ndim == 2 and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES
+        """Only a picture of square pixels has learned filters."""
+        u = self.space.part(problem.data.point)
+        return u.ndim == 2 and not self.space.widths and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES
 
     def for_draws(self, settings: Settings, mode: Array) -> tuple[Family, Settings]:
         """Chains under its many filters would take far longer."""
-        return Edges(self.ndim), settings
+        return Edges(self.space), settings

@@ -42,7 +42,7 @@ def progress_bar(progress: bool) -> tqdm:
 def gauge(families: Sequence[Family]) -> Family:
     """The family whose fits show the noise. A field would leave every edge in its residuals."""
     edges, first = [each for each in families if type(each) is Edges], families[0]
-    return edges[0] if edges else Edges(first.ndim) if first.name == "smooth" else first
+    return edges[0] if edges else Edges(first.space) if first.name == "smooth" else first
 
 
 def _usual(trials: Trials, level: float, is_open: bool) -> Settings:

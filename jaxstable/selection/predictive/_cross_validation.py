@@ -69,7 +69,7 @@ def _unbiased_start(task: Task, problem: Problem, is_withheld: np.ndarray) -> tu
         start = jnp.asarray(np.where(is_withheld & (counts > 0), sums / np.where(counts > 0, counts, 1), u))
         return start, predicted(task.likelihood, start)
     if data.structure is not Structure.READINGS and not task.contrast:
-        return _start.pilot(data, problem.bounds)[:2]
+        return _start.pilot(data, problem.smoother, problem.bounds)[:2]
     flat = jnp.full_like(data.point, data.point.mean())  # a back end that solves exactly needs no more
     return flat, data.prediction + data.products()[0](flat - data.point)
 

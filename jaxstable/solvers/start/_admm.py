@@ -56,16 +56,16 @@ class _Memory(NamedTuple):
 
 
 def _schedule(problem: Problem) -> tuple[tuple[float, ...], ...]:
-    if isinstance(operator := problem.terms[0].operator, FilterBank):
+    if isinstance(operator := problem.operator, FilterBank):
         return _FILTERS
     order = operator.reach if isinstance(operator, Differences) else 0
-    return _SIGNAL[order] if problem.data.point.ndim == 1 and order in _SIGNAL else _PICTURE
+    return _SIGNAL[order] if problem.ndim == 1 and order in _SIGNAL else _PICTURE
 
 
 def rounds(problem: Problem) -> tuple[int, int, int]:
     """The convex ones, all the planned ones, and the steps in each."""
     convex, rest = _schedule(problem)
-    steps = _FILTER_STEPS if (convex, rest) == _FILTERS else 50 if problem.data.point.ndim == 1 else 20
+    steps = _FILTER_STEPS if (convex, rest) == _FILTERS else 50 if problem.ndim == 1 else 20
     return len(convex), len(convex) + len(rest), steps
 
 

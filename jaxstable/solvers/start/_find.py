@@ -12,6 +12,7 @@ from ...base._loop import loop
 from ...base._preparation import replaced
 from ...model._posterior import LogDensity
 from ...model._term import Term
+from ...spaces._space import smoother
 from ...system._linearisation import Linearisation, linearise
 from . import _gauss_newton, _start
 from ._problem import LARGE, Problem, Run
@@ -32,9 +33,10 @@ def opened(
 ) -> tuple[Problem, Run]:
     """The problem linearised at `u`, and a run from a smooth fit; from `u` if the `contrast` is known."""
     data = linearised(likelihood, terms, u, bounds)
-    u, prediction, found = (
-        _start.pilot(data, bounds) if contrast is None else (u, data.prediction, data.temper * contrast)
-    )
+    if contrast is None:
+        u, prediction, found = _start.pilot(data, smoother(terms[0].operator, u), bounds)
+    else:
+        prediction, found = data.prediction, data.temper * contrast
     problem = Problem(data, terms, bounds, found, data.temper, 0 * data.temper)
     return problem, _start.begin(problem, u, prediction)
 

@@ -12,6 +12,7 @@ from ...model._potential import GaussianPotential
 from ...model._term import Term
 from ...operators._values import Values
 from ...spaces._differences import Differences
+from ...spaces._space import Jointly, of_one_part, smoother
 from ...system._linearisation import Linearisation
 
 LARGE = 1 << 18  # nodes, from which memory counts
@@ -31,6 +32,20 @@ class Problem(NamedTuple):
     share: Array  # of the prior's weight, at first
     smoothing: Array  # of the prior's peak, at first, over the contrast
     pull: Array | None = None  # toward the nearer bound, as a `Binary` prior has it
+
+    @property
+    def operator(self) -> Any:
+        """Of the first term, on the real part."""
+        return of_one_part(self.terms[0].operator)
+
+    @property
+    def ndim(self) -> int:
+        """Of the grid."""
+        return self.data.point.ndim - isinstance(self.terms[0].operator, Jointly)
+
+    @property
+    def smoother(self) -> Any:
+        return smoother(self.terms[0].operator, self.data.point)
 
     @property
     def is_gaussian(self) -> bool:
@@ -85,7 +100,8 @@ def steepest(term: Term, length: Array, octaves: range) -> Array:
 
 
 def sizes(term: Term, contrast: Array, like: Array) -> Sizes:
-    if not isinstance(term.operator, (Differences, Values)):  # its gain is taken relative to a difference's
+    # The gain of any other operator is taken relative to a difference's.
+    if not isinstance(of_one_part(term.operator), (Differences, Values)):
         squares = term._outputs(jax.random.rademacher(jax.random.key(0), like.shape, like.dtype))
         contrast *= jnp.sqrt(sum((each**2).mean() for each in squares) / (2 * len(squares)))
     peak = term._precision(jnp.zeros((), like.dtype)).mean()

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _compilation
 from ...linalg._bounds import inside
-from ...spaces._differences import differences
+from ...model._term import Operator
 from ...system._back_ends import systems
 from ...system._linearisation import Linearisation, Structure
 from ...system._system import Pair, Quadratic
@@ -53,10 +53,10 @@ class _Pilot(NamedTuple):
 
 
 @eqx.filter_jit
-def pilot(data: Linearisation, bounds: Any) -> tuple[Array, Array, Array]:
+def pilot(data: Linearisation, operator: Operator, bounds: Any) -> tuple[Array, Array, Array]:
     """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, while that gains."""
     adjoint, like = data.products()[1], data.point
-    (operator,), data = differences(like.shape, "symmetric"), data.discounted(data.prediction)
+    data = data.discounted(data.prediction)
     slope = adjoint(data.slope(data.prediction))
     slope = jnp.where((slope != 0).any(), slope / jnp.abs(slope).max(), 1)
     curvature = data.curvature(data.prediction, slope) / (slope**2).mean()

@@ -1,0 +1,259 @@
+"""`reconstruct` for a dict of unknowns or of data sets.
+
+Each round solves every field as an array, and then renews the parameters and the noise of each data set.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..base import _arguments, _warnings
+from ..base._preparation import prepared, replaced
+from ..base._warnings import ConvergenceWarning, ModelWarning, warn
+from ..model._parameter import parameters_of
+from ..selection.noise._outliers import MAD_TO_STD
+from ..solvers import _profile
+from ..solvers._profile import OfEntry, Profiled, Values, flat
+from . import _checks, _drawing, _field, _joint, _parameter_draws, _result, _uncertainty
+from ._data_sets import DataSets, Noises
+from ._forward import After
+from ._options import OF_FIELD, OF_SPACE, Options
+from ._result import Reconstruction
+
+_ROUNDS, _TRACED_ROUNDS = 20, 8
+_FIRST_NOISE = 0.01  # of the data's spread
+_FAR = 5.0  # standard deviations, beyond which a reading has no say in the parameters
+_ONLY = "u"  # the name of an init that is no dict
+
+
+class _State(NamedTuple):
+    values: Values
+    weights: Array  # the precisions of the readings that the fields' solver sees
+    is_held: Array  # each number of the parameters, by a bound
+    is_settled: Any
+    noises: Noises | None
+    stds: Array | None
+
+
+class _Round(NamedTuple):
+    parts: dict[str, Reconstruction]
+    model: Profiled
+    values: Values
+    warnings: _warnings.Held
+
+
+def _weights(part: Reconstruction) -> Array:
+    noise, errors = part.noise, part.residuals
+    if jnp.iscomplexobj(errors):
+        stds = (1 + 1j) * jnp.asarray(noise.std[..., 0] if np.ndim(noise.std) else noise.std, errors.dtype)
+    else:
+        stds = noise._for_each_reading(part.fitted + errors, part.fitted).astype(errors.dtype)
+    stds = flat(jnp.broadcast_to(stds, errors.shape), errors)
+    sizes = jnp.abs(flat(errors, errors)) / stds
+    is_sound = sizes < _FAR * jnp.maximum(float(MAD_TO_STD) * jnp.nanmedian(sizes), 1)
+    return jax.lax.stop_gradient(jnp.where(is_sound, stds**-2, 0))
+
+
+def _fields(init: Mapping[str, Any]) -> dict[str, Array]:
+    _arguments.require_names("init", init)
+    fields = {name: each for name, each in init.items() if name not in parameters_of(init)}
+    for name, each in fields.items():
+        if isinstance(each, Mapping) or np.size(each) < 2:
+            raise ValueError(
+                f"init[{name!r}] must be a signal, picture or volume. For a number, give js.Parameter({each!r:.20})"
+            )
+    if not fields:
+        raise ValueError("init must have a field beside its parameters. For parameters alone, use find_map")
+    return {name: _checks.start(each, None, f"init[{name!r}]") for name, each in fields.items()}
+
+
+class _Problem:
+    def __init__(self, forward: Any, data: Any, init: Any, options: Options) -> None:
+        self.is_bare, self.options = not isinstance(init, Mapping), options
+        if self.is_bare:
+            forward, init = After(forward, jax.tree_util.Partial(_only)), {_ONLY: _checks.start(init, None)}
+        fields, parameters = _fields(init), parameters_of(init)
+        self.names, self.fields = list(init), list(fields)
+        self.dtype = dtype = np.result_type(*(each.real.dtype for each in fields.values()))
+        self.init = {name: u.astype(np.result_type(u.dtype, dtype)) for name, u in fields.items()}
+        self.init |= {name: each.value.astype(dtype) for name, each in parameters.items()}
+        self.limits = {name: each._limits() for name, each in parameters.items()}
+        self.sets = DataSets(data, options, dtype) if isinstance(data, Mapping) else None
+        if self.sets is None:
+            data = _arguments.inexact_array("data", data)
+            data = data.astype(np.result_type(dtype, np.complex64) if jnp.iscomplexobj(data) else dtype)
+        self.forward, self.data = prepared(forward, self.init), data
+        for name in self.fields:
+            self._of_field(name, options)
+
+    def _of_field(self, name: str, options: Options) -> Options:
+        return options if self.is_bare else options.of_entry(name, OF_FIELD + OF_SPACE, self.fields, "fields")
+
+    def _seen(self, stds: Array | None) -> tuple[Any, Array, Options]:
+        if self.sets is None or stds is None:
+            return self.forward, self.data, self.options
+        return self.sets.whitened(self.forward, stds)
+
+    def first(self) -> _State:
+        noises = self.sets and self.sets.first()
+        stds = self.sets and noises and self.sets.stds(noises, self.sets.data)
+        forward, data, _ = self._seen(stds)
+        try:
+            jax.eval_shape(lambda: flat(forward(self.init), data))
+        except KeyError as error:
+            raise ValueError(f"forward asks for {error}, but init has the keys {self.names}") from error
+        readings, count = flat(data, data), sum(lower.size for lower, _ in self.limits.values())
+        spread = jax.lax.stop_gradient(jnp.nanstd(readings))
+        weights = jnp.where(jnp.isnan(readings), 0, (_FIRST_NOISE * jnp.where(spread > 0, spread, 1)) ** -2)
+        return _State(self.init, weights, jnp.zeros(count, bool), jnp.bool(False), noises, stds)
+
+    def solved(self, state: _State, *, with_draws: bool = False) -> _Round:
+        (forward, data, options), values, parts = self._seen(state.stds), state.values, {}
+        found = (
+            _profile.profile(forward, data, values, self.limits, state.weights, state.is_held)
+            if self.limits
+            else None
+        )
+        model = Profiled(forward, data, found)
+        with _warnings.held() as kept:
+            for number, name in enumerate(self.fields):
+                own = self._of_field(name, options if with_draws else options.without_draws())
+                if with_draws and number:
+                    own = own._replace(key=jax.random.fold_in(_key(options), number))
+                parts[name] = _field.solved(OfEntry(model, values, name), data, values[name], own)
+                values = values | {name: parts[name].value}
+        return _Round(parts, model, values, kept)
+
+    def renewed(self, state: _State, found: _Round) -> _State:
+        (name, last), values = [*found.parts.items()][-1], found.values
+        state, is_settled = state._replace(weights=_weights(last)), jnp.bool(True)
+        if len(found.parts) > 1:
+            values, is_small = _joint.stepped(found.model, values, found.parts, state.weights)
+            is_settled &= is_small
+        if self.limits:
+            values, is_held, is_told = _profile.stepped(found.model, values, self.limits)
+            state, is_settled = state._replace(is_held=is_held), is_settled & is_told
+        if self.sets and state.noises and state.stds is not None and not _arguments.is_traced(last):
+            own = self._of_field(name, self._seen(state.stds)[2].without_draws())
+            own = own if isinstance(own.prior, (list, tuple)) else own._replace(**last.settings)
+
+            def fit_to(data: Array) -> Array:
+                with _warnings.held():
+                    return _field.solved(
+                        OfEntry(found.model, found.values, name), data, last.value, own
+                    ).fitted
+
+            noises, stds, is_same = self.sets.renewed(state.noises, state.stds, last, fit_to)
+            weights = (state.weights > 0).astype(self.dtype)
+            state, is_settled = (
+                state._replace(noises=noises, stds=stds, weights=weights),
+                is_settled & is_same,
+            )
+        return state._replace(values=values, is_settled=is_settled)
+
+
+def _only(values: Values) -> Array:
+    return values[_ONLY]
+
+
+def _key(options: Options) -> Array:
+    return jax.random.key(0) if options.key is None else options.key
+
+
+def _last_round(problem: _Problem) -> tuple[_State, _Round, _State]:
+    """With the states before and after it."""
+    state = problem.first()
+    probe = jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
+    if _arguments.is_traced((state, problem.data, problem.options, probe, jnp.zeros(()) + 0)):
+        if len(problem.fields) > 1:
+            raise ValueError(
+                "reconstruct cannot take several fields under jit, vmap or grad. Use find_map there"
+            )
+        if problem.options.uncertainty:
+            raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
+        if problem.limits:
+            fixed = state._replace(values=None, weights=None, is_held=None, is_settled=None)
+
+            def one_round(carry: Any, _: None) -> tuple[Any, None]:
+                own = _State(*carry, *fixed[4:])
+                return problem.renewed(own, problem.solved(own))[:4], None
+
+            state = _State(*jax.lax.scan(one_round, state[:4], length=_TRACED_ROUNDS)[0], *state[4:])
+        return state, (found := problem.solved(state)), problem.renewed(state, found)
+    for number in range(_ROUNDS):
+        after = problem.renewed(state, found := problem.solved(state))
+        # The first round weighs the readings blindly, and sees the parameters' effect on the init.
+        if (after.is_settled and (number or not problem.limits)) or number == _ROUNDS - 1:
+            break
+        state = after
+    return state, found, after
+
+
+def _spread(problem: _Problem, state: _State) -> tuple[Any, _warnings.Held]:
+    """A parameter that a bound holds is set free, so that its draws can leave it."""
+    found, key = (
+        problem.solved(state._replace(is_held=jnp.zeros_like(state.is_held)), with_draws=True),
+        _key(problem.options),
+    )
+    spreads: dict[str, Any] = {name: part.uncertainty for name, part in found.parts.items()}
+    if len(spreads) > 1:
+        draws = _joint.coupled_draws(found.model, found.values, found.parts, state.weights, key)
+        spreads = {name: _uncertainty.with_draws(each, draws[name]) for name, each in spreads.items()}
+    if problem.limits:
+        noise = found.parts[problem.fields[-1]].noise
+        spreads |= _parameter_draws.spreads(found.model, found.values, problem.limits, spreads, noise, key)
+    whole = (
+        spreads[_ONLY]
+        if problem.is_bare
+        else _uncertainty.by_name({name: spreads[name] for name in problem.names})
+    )
+    return whole, found.warnings
+
+
+def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstruction:
+    _drawing.request(options.uncertainty, options.key, options.chains, options.devices, options.progress)
+    problem = _Problem(forward, data, init, options)
+    before, found, after = _last_round(problem)
+    values = {name: (found.values if name in found.parts else after.values)[name] for name in problem.names}
+    spread, warnings = (
+        _spread(problem, before._replace(values=values)) if options.uncertainty else (None, found.warnings)
+    )
+    if _arguments.concrete(after.is_settled) is not None and not after.is_settled:
+        remedy = "The data may not tell the unknowns apart: give bounds, or an init nearer the answer"
+        warnings.append((f"reconstruct did not settle in {_ROUNDS} rounds. {remedy}", ConvergenceWarning))
+    if (profile := found.model.profile) is not None and not _arguments.is_traced(profile):
+        warnings += [
+            (each, ModelWarning) for each in _parameter_draws.complaints(found.model, values, problem.limits)
+        ]
+    for message, category in (warnings := list(dict.fromkeys(warnings))):
+        warn(message, category)
+    last = found.parts[problem.fields[-1]]
+    result = last if problem.is_bare else _result.by_name(values, found.parts)
+    fitted = problem.forward(values)
+    if (sets := problem.sets) and before.noises and before.stds is not None:
+        fitted = {name: fitted[name] for name in data}
+        residuals = {name: jnp.asarray(sets.data[name], fit.dtype) - fit for name, fit in fitted.items()}
+        result = replaced(
+            result,
+            noise=sets.used(before.noises, last.noise),
+            set_aside=None if last.set_aside is None else sets.layout.unpacked(last.set_aside),
+            log_evidence=None
+            if result.log_evidence is None
+            else result.log_evidence - jnp.log(before.stds).sum(),
+        )
+    else:
+        residuals = problem.data - fitted.astype(problem.data.dtype)
+    complaints = tuple(message for message, category in warnings if category is ModelWarning)
+    converged = result.converged & after.is_settled
+    return replaced(
+        result,
+        fitted=fitted,
+        residuals=residuals,
+        converged=converged,
+        warnings=complaints,
+        uncertainty=spread,
+    )
