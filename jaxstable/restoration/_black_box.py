@@ -53,10 +53,15 @@ class _Secants:
         self._smoothed = jax.vmap(MaternOperator(jnp.asarray(lengths, task.init.dtype), 1).solve)
         self.matrix = np.zeros((task.likelihood.data.size, task.init.size))
         self._basis = np.zeros((0, task.init.size))  # in which the matrix is right
-        self.miss, self.ensembles = 1.0, 0  # the share of the last ensemble's readings that it did not foresee
+        self.miss, self.ensembles = (
+            1.0,
+            0,
+        )  # the share of the last ensemble's readings that it did not foresee
 
     def run(self, u: Floats) -> Floats:
-        return np.asarray(self._forward(jnp.asarray(u.reshape(self._like.shape), self._like.dtype)), float).ravel()
+        return np.asarray(
+            self._forward(jnp.asarray(u.reshape(self._like.shape), self._like.dtype)), float
+        ).ravel()
 
     def _members(self) -> Floats:
         """Draws of a Gaussian field, which show the smooth directions first."""
@@ -64,13 +69,17 @@ class _Secants:
             return np.eye(count)
         self.ensembles += 1
         noise = self._rng.normal(size=(min(_MEMBERS, count - len(self._basis)), *self._like.shape))
-        fields = np.asarray(self._smoothed(jnp.asarray(noise, self._like.dtype)), float).reshape(len(noise), -1)
+        fields = np.asarray(self._smoothed(jnp.asarray(noise, self._like.dtype)), float).reshape(
+            len(noise), -1
+        )
         return np.linalg.qr(np.vstack([self._basis, fields]).T)[0].T[len(self._basis) :]
 
     def _tried(self, u: Floats, here: Floats, directions: Floats) -> tuple[Floats, Floats]:
         """The moves, which stay within the bounds; and what the matrix misses of their readings."""
         steps = directions * (STEP * (np.abs(u).max() or 1) / np.abs(directions).max(axis=1, keepdims=True))
-        forth, back = ((u + sign * steps).clip(*self._bounds).astype(self._like.dtype) - u for sign in (1, -1))
+        forth, back = (
+            (u + sign * steps).clip(*self._bounds).astype(self._like.dtype) - u for sign in (1, -1)
+        )
         moves = np.where((np.abs(forth).sum(axis=1) >= np.abs(back).sum(axis=1))[:, None], forth, back)
         seen = np.array([self.run(u + move) for move in moves]) - here
         _checks.require_finite_model("forward near the estimate", seen)
@@ -94,7 +103,9 @@ class _Secants:
         return len(self._basis) == self._like.size
 
 
-def outcome(task: Task, forward: Callable[[Array], Array], space: Space, solve: Solve, asked: Request | None) -> Outcome:
+def outcome(
+    task: Task, forward: Callable[[Array], Array], space: Space, solve: Solve, asked: Request | None
+) -> Outcome:
     """`forward` is the user's, and `solve` gives the outcome under a JAX model."""
     like, data = task.init, np.asarray(task.likelihood.data, float)
     if (entries := like.size * data.size) > _MOST_ENTRIES:
@@ -112,7 +123,9 @@ def outcome(task: Task, forward: Callable[[Array], Array], space: Space, solve: 
         with _warnings.held() as kept:
             found = solve(linear, model, None)
         step = np.asarray(found.mode, float).ravel() - u
-        stds = np.broadcast_to(found.noise._for_each_reading(data, here.reshape(data.shape)), data.shape).ravel()
+        stds = np.broadcast_to(
+            found.noise._for_each_reading(data, here.reshape(data.shape)), data.shape
+        ).ravel()
 
         def size(errors: Floats, stds: Floats = stds) -> float:
             return float(np.nanmean((errors / stds + 0 * data.ravel()) ** 2))
@@ -132,7 +145,9 @@ def outcome(task: Task, forward: Callable[[Array], Array], space: Space, solve: 
     if not is_settled:
         cause = "its runs did not show all that the readings see" if whole < 1 else "it is far from linear"
         remedy = "Give its adjoint, or use a coarser grid, or an init near the answer"
-        kept.append((f"reconstruct did not converge on the External model: {cause}. {remedy}", ConvergenceWarning))
+        kept.append(
+            (f"reconstruct did not converge on the External model: {cause}. {remedy}", ConvergenceWarning)
+        )
     for message, category in kept:
         warn(message, category)
     caveat = "the forward model is linearised from its runs"

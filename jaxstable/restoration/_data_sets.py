@@ -142,11 +142,11 @@ class DataSets:
         return {name: of(name, noise) for name, noise in noises.items()}
 
     def renewed(
-        self, noises: Noises, stds: Array, found: Reconstruction, fit_to: Callable[[Array], Array]
+        self, noises: Noises, stds: Array, found: Reconstruction, left_of: Callable[[Array], Array]
     ) -> tuple[Noises, Array, bool]:
         """From the residuals, as in Helmert's method. Also the new `stds`, and whether they are as before.
 
-        A set's share of the degrees of freedom is that of a small disturbance which `fit_to` follows (Ye 1998).
+        A set's degrees of freedom are what the fit leaves of a small disturbance (Ye 1998).
         """
         level, fit, errors = (
             float(found.noise.std),
@@ -156,9 +156,9 @@ class DataSets:
         noises, scales = dict(noises), np.asarray(stds, float)
         if self.is_open:
             push = np.random.default_rng(0).choice([-level / 2, level / 2], len(fit))
-            followed = (np.asarray(fit_to(jnp.asarray(fit + errors + push, self._dtype))) - fit) / push
+            left = np.asarray(left_of(jnp.asarray(push, self._dtype))) / push
             rows = zip(
-                *map(self.layout.split, (errors * scales, fit * scales, followed, level * scales)),
+                *map(self.layout.split, (errors * scales, fit * scales, left, level * scales)),
                 strict=True,
             )
             for name, row in zip(self.data, rows, strict=True):
@@ -171,8 +171,8 @@ class DataSets:
         ]
         return noises, new, bool(np.nanmax(changes) < _SETTLED)
 
-    def _noise_of(self, name: str, errors: Floats, fit: Floats, followed: Floats, last: Floats) -> Noise:
-        freedom, floor = max(np.sum(1 - followed), 0), _FAINTEST * np.abs(fit + errors).max() or 1.0
+    def _noise_of(self, name: str, errors: Floats, fit: Floats, left: Floats, last: Floats) -> Noise:
+        freedom, floor = max(np.sum(left), 0), _FAINTEST * np.abs(fit + errors).max() or 1.0
         # One reading at the last level keeps a set that the fit follows from losing its noise.
         variance = (len(errors) * robust_std(errors / last) ** 2 + 1) / (min(freedom, len(errors)) + 1)
         even = Noise(three_digits(max(float(np.sqrt(variance * np.mean(last**2))), floor)))

@@ -3,6 +3,7 @@
 Each round solves every field as an array, and then renews the parameters and the noise of each data set.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -18,10 +19,11 @@ from ..model._parameter import parameters_of
 from ..selection.noise._outliers import MAD_TO_STD
 from ..solvers import _profile
 from ..solvers._profile import OfEntry, Profiled, Values, flat
-from . import _checks, _drawing, _field, _joint, _parameter_draws, _result, _uncertainty
+from . import _checks, _drawing, _field, _joint, _parameters, _response, _result, _uncertainty
 from ._data_sets import DataSets, Noises
 from ._forward import After
 from ._options import OF_FIELD, OF_SPACE, Options
+from ._parameters import Marginal, Pace
 from ._result import Reconstruction
 
 _ROUNDS, _TRACED_ROUNDS = 20, 8
@@ -33,17 +35,24 @@ _ONLY = "u"  # the name of an init that is no dict
 class _State(NamedTuple):
     values: Values
     weights: Array  # the precisions of the readings that the fields' solver sees
-    is_held: Array  # each number of the parameters, by a bound
+    is_held: Array  # each number of the additive parameters, by a bound
+    pace: Pace  # of the others
     is_settled: Any
+    stds: Array | None  # of the data sets' readings
     noises: Noises | None
-    stds: Array | None
 
 
 class _Round(NamedTuple):
     parts: dict[str, Reconstruction]
     model: Profiled
     values: Values
+    options: Options
     warnings: _warnings.Held
+
+    @property
+    def log_evidence(self) -> float:
+        own, *others = (part.log_evidence for part in self.parts.values())
+        return np.nan if others or own is None else float(own)
 
 
 def _weights(part: Reconstruction) -> Array:
@@ -106,19 +115,24 @@ class _Problem:
             jax.eval_shape(lambda: flat(forward(self.init), data))
         except KeyError as error:
             raise ValueError(f"forward asks for {error}, but init has the keys {self.names}") from error
-        readings, count = flat(data, data), sum(lower.size for lower, _ in self.limits.values())
-        spread = jax.lax.stop_gradient(jnp.nanstd(readings))
+        self.additive = {
+            name: ends
+            for name, ends in self.limits.items()
+            if _parameters.is_additive(forward, data, self.init, name)
+        }
+        self.held = {name: ends for name, ends in self.limits.items() if name not in self.additive}
+        counts = [sum(self.init[name].size for name in each) for each in (self.additive, self.held)]
+        spread = jax.lax.stop_gradient(jnp.nanstd(readings := flat(data, data)))
         weights = jnp.where(jnp.isnan(readings), 0, (_FIRST_NOISE * jnp.where(spread > 0, spread, 1)) ** -2)
-        return _State(self.init, weights, jnp.zeros(count, bool), jnp.bool(False), noises, stds)
+        pace = Pace(jnp.ones((), self.dtype), jnp.zeros(counts[1], self.dtype))
+        return _State(self.init, weights, jnp.zeros(counts[0], bool), pace, jnp.bool(False), stds, noises)
 
     def solved(self, state: _State, *, with_draws: bool = False) -> _Round:
         (forward, data, options), values, parts = self._seen(state.stds), state.values, {}
-        found = (
-            _profile.profile(forward, data, values, self.limits, state.weights, state.is_held)
-            if self.limits
-            else None
+        found = self.additive and _profile.profile(
+            forward, data, values, self.additive, state.weights, state.is_held
         )
-        model = Profiled(forward, data, found)
+        model = Profiled(forward, data, found or None)
         with _warnings.held() as kept:
             for number, name in enumerate(self.fields):
                 own = self._of_field(name, options if with_draws else options.without_draws())
@@ -126,34 +140,50 @@ class _Problem:
                     own = own._replace(key=jax.random.fold_in(_key(options), number))
                 parts[name] = _field.solved(OfEntry(model, values, name), data, values[name], own)
                 values = values | {name: parts[name].value}
-        return _Round(parts, model, values, kept)
+        return _Round(parts, model, values, options.without_draws(), kept)
 
-    def renewed(self, state: _State, found: _Round) -> _State:
-        (name, last), values = [*found.parts.items()][-1], found.values
-        state, is_settled = state._replace(weights=_weights(last)), jnp.bool(True)
+    def response(self, found: _Round, pushes: Array) -> tuple[Array, Values]:
+        """The fields follow in turn, under the settings that they have."""
+        changes = {}
+        for name, part in found.parts.items():
+            model, own = OfEntry(found.model, found.values, name), self._of_field(name, found.options)
+            changes[name], seen = _response.responses(part, model, found.model.data, own, pushes)
+            pushes = pushes - seen
+        return pushes, changes
+
+    def marginal(self, found: _Round, weights: Array) -> Marginal:
+        return _parameters.marginal(
+            found.model, found.values, self.held, weights, functools.partial(self.response, found)
+        )
+
+    def renewed(self, state: _State, found: _Round) -> tuple[_State, Marginal | None]:
+        last, values, model = found.parts[self.fields[-1]], found.values, found.model
+        state, is_settled, marginal = state._replace(weights=_weights(last)), jnp.bool(True), None
         if len(found.parts) > 1:
-            values, is_small = _joint.stepped(found.model, values, found.parts, state.weights)
+            values, is_small = _joint.stepped(model, values, found.parts, state.weights)
             is_settled &= is_small
-        if self.limits:
-            values, is_held, is_told = _profile.stepped(found.model, values, self.limits)
+        if self.held:
+            marginal = self.marginal(found, state.weights)
+            values, pace, is_small = _parameters.stepped(
+                model, values, self.held, marginal.profile, state.pace
+            )
+            state, is_settled = state._replace(pace=pace), is_settled & is_small
+        if model.profile is not None:
+            shifted, is_held, is_told = _profile.stepped(model, found.values, self.additive)
+            values = values | {name: shifted[name] for name in self.additive}
+            # A reading that has since proved an outlier must lose its say.
+            is_told &= ((model.profile.weights > 0) <= (state.weights > 0)).all()
             state, is_settled = state._replace(is_held=is_held), is_settled & is_told
         if self.sets and state.noises and state.stds is not None and not _arguments.is_traced(last):
-            own = self._of_field(name, self._seen(state.stds)[2].without_draws())
-            own = own if isinstance(own.prior, (list, tuple)) else own._replace(**last.settings)
-
-            def fit_to(data: Array) -> Array:
-                with _warnings.held():
-                    return _field.solved(
-                        OfEntry(found.model, found.values, name), data, last.value, own
-                    ).fitted
-
-            noises, stds, is_same = self.sets.renewed(state.noises, state.stds, last, fit_to)
+            noises, stds, is_same = self.sets.renewed(
+                state.noises, state.stds, last, lambda push: self.response(found, push[None])[0][0]
+            )
             weights = (state.weights > 0).astype(self.dtype)
             state, is_settled = (
                 state._replace(noises=noises, stds=stds, weights=weights),
                 is_settled & is_same,
             )
-        return state._replace(values=values, is_settled=is_settled)
+        return state._replace(values=values, is_settled=is_settled), marginal
 
 
 def _only(values: Values) -> Array:
@@ -164,71 +194,99 @@ def _key(options: Options) -> Array:
     return jax.random.key(0) if options.key is None else options.key
 
 
-def _last_round(problem: _Problem) -> tuple[_State, _Round, _State]:
+def _traced_start(problem: _Problem, state: _State) -> _State:
+    if len(problem.fields) > 1:
+        raise ValueError("reconstruct cannot take several fields under jit, vmap or grad. Use find_map there")
+    if problem.options.uncertainty:
+        raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
+
+    def one_round(carry: _State, _: None) -> tuple[_State, None]:
+        return problem.renewed(carry, problem.solved(carry))[0], None
+
+    moved = (
+        jax.lax.scan(one_round, state._replace(noises=None), length=_TRACED_ROUNDS)[0]
+        if problem.limits
+        else state
+    )
+    return moved._replace(noises=state.noises)
+
+
+def _tried(
+    problem: _Problem, state: _State, found: _Round, moves: list[Values]
+) -> list[tuple[_State, _Round]]:
+    """Other parameters, if the evidence can judge them. A prior that suits wrong ones can hold them there."""
+    others = [state._replace(values=state.values | move) for move in moves if np.isfinite(found.log_evidence)]
+    return [(each, problem.solved(each)) for each in others]
+
+
+def _last_round(problem: _Problem) -> tuple[_State, _Round, _State, Marginal | None]:
     """With the states before and after it."""
-    state = problem.first()
-    probe = jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
-    if _arguments.is_traced((state, problem.data, problem.options, probe, jnp.zeros(()) + 0)):
-        if len(problem.fields) > 1:
-            raise ValueError(
-                "reconstruct cannot take several fields under jit, vmap or grad. Use find_map there"
-            )
-        if problem.options.uncertainty:
-            raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
-        if problem.limits:
-            fixed = state._replace(values=None, weights=None, is_held=None, is_settled=None)
-
-            def one_round(carry: Any, _: None) -> tuple[Any, None]:
-                own = _State(*carry, *fixed[4:])
-                return problem.renewed(own, problem.solved(own))[:4], None
-
-            state = _State(*jax.lax.scan(one_round, state[:4], length=_TRACED_ROUNDS)[0], *state[4:])
-        return state, (found := problem.solved(state)), problem.renewed(state, found)
+    state, used = problem.first(), jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
+    if _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
+        state = _traced_start(problem, state)
+        return state, (found := problem.solved(state)), *problem.renewed(state, found)
+    first, found = state, problem.solved(state)
+    tried, least = (
+        _tried(problem, state, found, _parameters.across_bounds(state.values, problem.held)),
+        -np.inf,
+    )
     for number in range(_ROUNDS):
-        after = problem.renewed(state, found := problem.solved(state))
-        # The first round weighs the readings blindly, and sees the parameters' effect on the init.
-        if (after.is_settled and (number or not problem.limits)) or number == _ROUNDS - 1:
+        if tried:
+            other, its = max(tried, key=lambda each: each[1].log_evidence)
+            if its.log_evidence > max(found.log_evidence, least) + 1:
+                state, found, least = other._replace(pace=first.pace), its, its.log_evidence
+            elif number:
+                break
+        (after, marginal), tried = problem.renewed(state, found), []
+        if after.is_settled and marginal:
+            tried = _tried(
+                problem, state, found, _parameters.nearby(marginal.profile, found.values, problem.held)
+            )
+            falls = [(each.values, found.log_evidence - each.log_evidence) for _, each in tried]
+            marginal = _parameters.widened(marginal, found.values, problem.held, falls)
+        if number == _ROUNDS - 1 or (after.is_settled and not tried):
             break
-        state = after
-    return state, found, after
+        if not after.is_settled:
+            state, found = after, problem.solved(after)
+    return state, found, after, marginal
 
 
-def _spread(problem: _Problem, state: _State) -> tuple[Any, _warnings.Held]:
+def _spread(problem: _Problem, state: _State, marginal: Marginal | None) -> tuple[Any, _warnings.Held]:
     """A parameter that a bound holds is set free, so that its draws can leave it."""
-    found, key = (
-        problem.solved(state._replace(is_held=jnp.zeros_like(state.is_held)), with_draws=True),
-        _key(problem.options),
-    )
+    found = problem.solved(state._replace(is_held=jnp.zeros_like(state.is_held)), with_draws=True)
     spreads: dict[str, Any] = {name: part.uncertainty for name, part in found.parts.items()}
+    last, key = found.parts[problem.fields[-1]], _key(problem.options)
+    noise, rng = last.noise, np.random.default_rng([1, *np.asarray(jax.random.key_data(key))])
     if len(spreads) > 1:
-        draws = _joint.coupled_draws(found.model, found.values, found.parts, state.weights, key)
+        draws = _joint.coupled_draws(found.model, found.values, found.parts, _weights(last), key)
         spreads = {name: _uncertainty.with_draws(each, draws[name]) for name, each in spreads.items()}
-    if problem.limits:
-        noise = found.parts[problem.fields[-1]].noise
-        spreads |= _parameter_draws.spreads(found.model, found.values, problem.limits, spreads, noise, key)
-    whole = (
-        spreads[_ONLY]
-        if problem.is_bare
-        else _uncertainty.by_name({name: spreads[name] for name in problem.names})
-    )
-    return whole, found.warnings
+    if marginal:
+        spreads = _parameters.with_held(spreads, marginal, found.values, problem.held, noise, rng)
+    if problem.additive:
+        spreads = _parameters.with_additive(spreads, found.model, found.values, problem.additive, noise, rng)
+    if problem.is_bare:
+        return spreads[_ONLY], found.warnings
+    return _uncertainty.by_name({name: spreads[name] for name in problem.names}), found.warnings
 
 
 def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstruction:
     _drawing.request(options.uncertainty, options.key, options.chains, options.devices, options.progress)
     problem = _Problem(forward, data, init, options)
-    before, found, after = _last_round(problem)
-    values = {name: (found.values if name in found.parts else after.values)[name] for name in problem.names}
-    spread, warnings = (
-        _spread(problem, before._replace(values=values)) if options.uncertainty else (None, found.warnings)
-    )
+    before, found, after, marginal = _last_round(problem)
+    values = {name: (after if name in problem.additive else found).values[name] for name in problem.names}
+    spread, warnings = None, found.warnings
+    if options.uncertainty:
+        weights = _weights(found.parts[problem.fields[-1]])
+        spread, warnings = _spread(problem, before._replace(values=values, weights=weights), marginal)
     if _arguments.concrete(after.is_settled) is not None and not after.is_settled:
         remedy = "The data may not tell the unknowns apart: give bounds, or an init nearer the answer"
         warnings.append((f"reconstruct did not settle in {_ROUNDS} rounds. {remedy}", ConvergenceWarning))
-    if (profile := found.model.profile) is not None and not _arguments.is_traced(profile):
-        warnings += [
-            (each, ModelWarning) for each in _parameter_draws.complaints(found.model, values, problem.limits)
-        ]
+    for profile, limits in (
+        (found.model.profile, problem.additive),
+        (marginal and marginal.profile, problem.held),
+    ):
+        if profile is not None and not _arguments.is_traced(profile):
+            warnings += [(each, ModelWarning) for each in _parameters.complaints(profile, values, limits)]
     for message, category in (warnings := list(dict.fromkeys(warnings))):
         warn(message, category)
     last = found.parts[problem.fields[-1]]

@@ -19,7 +19,7 @@ from ._implicit import frozen
 Values = dict[str, Array]
 Limits = dict[str, tuple[Array, Array]]  # of the parameters
 
-_HALVINGS = 20
+_HALVINGS, _ROUNDINGS = 20, 16
 SURPRISE = 0.25  # a linearisation's squared error, over the squared change or in the noise's variance
 
 
@@ -65,14 +65,14 @@ class Profiled(eqx.Module):
         return layout.unpacked(own + self.profile.shift(layout.packed(self.data) - own) @ self.profile.slopes)
 
 
-def _numbers(values: Values, limits: Limits) -> tuple[Array, Array, Array, Callable[[Array], Values]]:
+def numbers(values: Values, limits: Limits) -> tuple[Array, Array, Array, Callable[[Array], Values]]:
     """The parameters as a vector, its bounds, and all the values for another such vector."""
     x, unravel = ravel_pytree({name: values[name] for name in limits})
     lower, upper = (ravel_pytree({name: ends[k] for name, ends in limits.items()})[0] for k in range(2))
     return x, lower.astype(x.dtype), upper.astype(x.dtype), lambda x: values | unravel(x)
 
 
-def _slopes(forward: Callable[[Values], Any], data: Any, values: Values, limits: Limits) -> Array:
+def slopes_of(forward: Callable[[Values], Any], data: Any, values: Values, limits: Limits) -> Array:
     def of(name: str) -> Array:
         own = values[name]
         tangent = tangent_map(lambda x: flat(forward(values | {name: x}), data), own)
@@ -92,16 +92,18 @@ def profile(
 ) -> Profile:
     """At these `values`. The numbers that are held by a bound stay."""
     with compiling_quickly():
-        slopes = jnp.where(is_held[:, None], 0, _slopes(forward, data, values, limits))
-    _, lower, upper, _ = _numbers(values, limits)
+        slopes = jnp.where(is_held[:, None], 0, slopes_of(forward, data, values, limits))
+    _, lower, upper, _ = numbers(values, limits)
     ridge = lax.stop_gradient(jnp.where(upper > lower, (upper - lower) ** -2, 0))
     slopes = jnp.where((upper > lower)[:, None], slopes, 0)
-    normal = slopes @ (weights * slopes).T + jnp.diag(ridge)
+    return Profile(slopes, weights, ridge, inverse(slopes @ (weights * slopes).T + jnp.diag(ridge)))
+
+
+def inverse(normal: Array) -> Array:
+    """Of a small positive matrix, in any units. What it leaves open gets a large variance."""
     units = lax.stop_gradient(jnp.where(normal.diagonal() > 0, lax.rsqrt(normal.diagonal()), 1))
-    scaled = normal * units * units[:, None] + 16 * jnp.finfo(normal.dtype).eps * jnp.eye(
-        len(units), dtype=units.dtype
-    )
-    return Profile(slopes, weights, ridge, jnp.linalg.inv(scaled) * units * units[:, None])
+    floor = _ROUNDINGS * jnp.finfo(normal.dtype).eps * jnp.eye(len(units), dtype=units.dtype)
+    return jnp.linalg.inv(normal * units * units[:, None] + floor) * units * units[:, None]
 
 
 def trusted_share(predict: Callable[[Array], Array], promised: Array, weights: Array) -> Array:
@@ -115,19 +117,32 @@ def trusted_share(predict: Callable[[Array], Array], promised: Array, weights: A
     return lax.while_loop(is_far, lambda share: share / 2, jnp.ones((), promised.dtype))
 
 
+def trusted(
+    forward: Callable[[Values], Any],
+    data: Any,
+    at: Callable[[Array], Values],
+    x: Array,
+    step: Array,
+    slopes: Array,
+    weights: Array,
+) -> Array:
+    """The share of a step of the parameters. It has no derivative."""
+    predict = frozen(lambda share: flat(forward(at(x + share * step)), data), x[0])
+    return trusted_share(predict, *lax.stop_gradient((step @ slopes, weights)))
+
+
 @eqx.filter_jit
 def stepped(model: Profiled, values: Values, limits: Limits) -> tuple[Values, Array, Array]:
     """With the parameters moved; those that a bound holds; and whether the `model` foretold the readings."""
     forward, data, found = model.forward, model.data, model.profile
     assert found is not None
-    x, lower, upper, at = _numbers(values, limits)
+    x, lower, upper, at = numbers(values, limits)
     with compiling_quickly():
         here = flat(forward(values), data)
         shift = found.shift(residuals := flat(data, data) - here).astype(x.dtype)
         step = (x + shift).clip(lower, upper) - x
-        slopes = _slopes(forward, data, values, limits)
-        fixed = lax.stop_gradient((step @ slopes, found.weights))
-        share = trusted_share(frozen(lambda share: flat(forward(at(x + share * step)), data), x[0]), *fixed)
+        slopes = slopes_of(forward, data, values, limits)
+        share = trusted(forward, data, at, x, step, slopes, found.weights)
         moved = (x + share * step).clip(lower, upper)
         errors = flat(forward(at(moved)), data) - here - shift @ found.slopes
     pulls = slopes @ (found.weights * jnp.where(found.weights > 0, residuals - (moved - x) @ slopes, 0))

@@ -16,18 +16,22 @@ _ROWS_AT_ONCE = 128
 _PRODUCTS, _ADJOINTS = 6, 24  # random ones, for a spectrum
 
 
-def is_affine(function: Callable[[Array], Array], like: Array) -> bool:
-    """Whether the program shows that the slope is constant: then a batch of points has one slope."""
+def is_constant(function: Callable[[Any], Array], like: Any) -> bool:
+    """Whether its program shows that: then a batch of points has one value."""
+    batch = jax.tree.map(lambda x: jax.ShapeDtypeStruct((2, *x.shape), x.dtype), like)
+    try:
+        jax.eval_shape(jax.vmap(function, out_axes=None), batch)
+    except (ValueError, NotImplementedError):
+        return False
+    return True
 
+
+def is_affine(function: Callable[[Array], Array], like: Array) -> bool:
     def slope(u: Array) -> Array:
         value, adjoint = jax.vjp(function, u)
         return adjoint(jnp.ones(value.shape, value.dtype))[0]
 
-    try:
-        jax.eval_shape(jax.vmap(slope, out_axes=None), jax.ShapeDtypeStruct((2, *like.shape), like.dtype))
-    except (ValueError, NotImplementedError):
-        return False
-    return True
+    return is_constant(slope, like)
 
 
 def tangent_map(function: Callable[[Array], Array], point: Array) -> Linear:

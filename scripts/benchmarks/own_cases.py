@@ -30,7 +30,9 @@ def rays(side: int, stations: int) -> sparse.csr_array:
     depths, shares = (np.arange(stations) + 0.5) * side / stations, (np.arange(4 * side) + 0.5) / (4 * side)
     first, last = (each.reshape(-1, 1) for each in np.meshgrid(depths, depths, indexing="ij"))
     cells = (first + (last - first) * shares).astype(int) * side + (side * shares).astype(int)
-    lengths, rows = np.broadcast_arrays(np.hypot(side, last - first) / len(shares) + 0 * shares, np.arange(len(cells))[:, None])
+    lengths, rows = np.broadcast_arrays(
+        np.hypot(side, last - first) / len(shares) + 0 * shares, np.arange(len(cells))[:, None]
+    )
     return sparse.csr_array((lengths.ravel(), (rows.ravel(), cells.ravel())), (len(cells), side**2))
 
 
@@ -49,7 +51,7 @@ def coils(seed: int, side: int = 128) -> Case:
     sizes = (head, scene(len(KINDS) * seed, head.shape)[1])[seed % 2]
     truth = sizes * np.exp(1j * np.tensordot(rng.normal(size=4), [1 + 0 * x, x, y, 2 * x * y], 1))
     places = 0.6 * 1j ** np.arange(4)[:, None, None]
-    maps = np.exp(-np.abs(x + 1j * y - places) ** 2 / 0.4 + 1j * np.angle(x + 1j * y - places))
+    maps = np.exp(-(np.abs(x + 1j * y - places) ** 2) / 0.4 + 1j * np.angle(x + 1j * y - places))
     lines = np.flatnonzero((np.abs(np.fft.fftfreq(side)) < 0.05) | (rng.uniform(size=side) < 0.25))
 
     def forward(u: Array) -> Array:
@@ -62,7 +64,9 @@ def coils(seed: int, side: int = 128) -> Case:
 
 def steps(rng: np.random.Generator, nodes: int) -> Floats:
     count = rng.integers(3, 8)
-    places = np.sort(rng.choice(np.arange(1, nodes // 8), count, replace=False)) * 8 + rng.integers(4, size=count)
+    places = np.sort(rng.choice(np.arange(1, nodes // 8), count, replace=False)) * 8 + rng.integers(
+        4, size=count
+    )
     return rng.uniform(size=count + 1)[np.searchsorted(places, np.arange(nodes), "right")]
 
 
@@ -98,7 +102,9 @@ def instruments(seed: int, shape: tuple[int, ...]) -> Case:
         return {"fine": fine(u), "coarse": 1e6 * coarse(u)[(slice(None, None, 2),) * ndim]}
 
     stds = {"fine": 0.02 * 5 ** rng.uniform(), "coarse": 1e3 * 10 ** rng.uniform()}
-    readings = {name: each + stds[name] * rng.normal(size=each.shape) for name, each in forward(truth).items()}
+    readings = {
+        name: each + stds[name] * rng.normal(size=each.shape) for name, each in forward(truth).items()
+    }
     return Case(forward, readings, np.zeros(shape), truth, stds)
 
 

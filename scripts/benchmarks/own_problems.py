@@ -46,7 +46,9 @@ def coils(first: int = FRESH) -> None:
     for seed in range(first, first + 4):
         found, seconds = timed(functools.partial(_solved, case := own_cases.coils(seed)))
         classical = TotalVariation(case.forward, case.data, case.truth).best()
-        table.add(seed, found.prior, f"{_lead(found.value, classical, case.truth):+.1f} dB", duration(seconds))
+        table.add(
+            seed, found.prior, f"{_lead(found.value, classical, case.truth):+.1f} dB", duration(seconds)
+        )
 
 
 def lags(first: int = FRESH, count: int = 100) -> None:
@@ -54,11 +56,15 @@ def lags(first: int = FRESH, count: int = 100) -> None:
     for case in map(own_cases.lagged, range(first, first + count)):
         found, time = timed(functools.partial(_solved, case, uncertainty=True))
         lower, upper = found.uncertainty.interval(0.9)
-        held.append([np.mean((lower[k] <= case.truth[k]) & (case.truth[k] <= upper[k])) for k in (LAG, BASELINE, "u")])
+        held.append(
+            [np.mean((lower[k] <= case.truth[k]) & (case.truth[k] <= upper[k])) for k in (LAG, BASELINE, "u")]
+        )
         seconds.append(time)
         warned += bool(found.warnings) or not found.converged
     table = Table("Cases", "Lag in its 90% interval", "Baseline", "Field", "Warned", "Median time")
-    table.add(count, *(f"{share:.0%}" for share in np.mean(held, axis=0)), warned, duration(np.median(seconds)))
+    table.add(
+        count, *(f"{share:.0%}" for share in np.mean(held, axis=0)), warned, duration(np.median(seconds))
+    )
 
 
 def instruments(first: int = FRESH) -> None:
@@ -66,7 +72,9 @@ def instruments(first: int = FRESH) -> None:
     for shape, count in (((200,), 20), ((48, 48), 4)):
         leads, ratios = [], []
         for case in (own_cases.instruments(seed, shape) for seed in range(first, first + count)):
-            given, found = (timed(functools.partial(_solved, case, noise_std=std)) for std in (case.noise_std, None))
+            given, found = (
+                timed(functools.partial(_solved, case, noise_std=std)) for std in (case.noise_std, None)
+            )
             leads.append(_lead(found[0].value, given[0].value, case.truth))
             ratios.append(found[1] / given[1])
         cells = f"{np.mean(leads):+.2f} dB", f"{min(leads):+.1f} dB", f"{np.median(ratios):.1f}"
@@ -80,9 +88,15 @@ def black_box(first: int = FRESH) -> None:
         model, readings = problem.likelihood.forward, problem.likelihood.data
         opaque = js.External(lambda k, run=jax.jit(model): np.asarray(run(jnp.asarray(k))))  # noqa: B008
         (known, _), (found, seconds) = (
-            timed(functools.partial(js.reconstruct, each, readings, problem.init, link="log")) for each in (model, opaque)
+            timed(functools.partial(js.reconstruct, each, readings, problem.init, link="log"))
+            for each in (model, opaque)
         )
-        table.add(seed, *(f"{problem.error(each.value):.3f}" for each in (known, found)), found.runs, duration(seconds))
+        table.add(
+            seed,
+            *(f"{problem.error(each.value):.3f}" for each in (known, found)),
+            found.runs,
+            duration(seconds),
+        )
 
 
 def development() -> None:

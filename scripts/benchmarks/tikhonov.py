@@ -84,5 +84,9 @@ def best_for_matrix(matrix: sparse.sparray, data: Floats, truth: Floats) -> Floa
         spread = linalg.splu(sparse.csc_array(prior)).solve(matrix.T.toarray())
         values, vectors = np.linalg.eigh(matrix @ spread)
         along = (data - matrix @ np.full(truth.size, truth.mean())) @ vectors
-        found += list((spread @ (vectors @ (along[:, None] / np.add.outer(values, np.logspace(-3, 6, 73))))).T)
-    return min((truth.mean() + u.reshape(truth.shape) for u in found), key=lambda u: np.linalg.norm(u - truth))
+        found += list(
+            (spread @ (vectors @ (along[:, None] / np.add.outer(values, np.logspace(-3, 6, 73))))).T
+        )
+    return min(
+        (truth.mean() + u.reshape(truth.shape) for u in found), key=lambda u: np.linalg.norm(u - truth)
+    )

@@ -31,6 +31,11 @@ def _change(x: Any) -> Array:
     return known - lax.stop_gradient(known)
 
 
+def weighted(errors: Array, stds: ArrayLike, is_used: ArrayLike, correlation: ArrayLike) -> Array:
+    """Times the noise's precision."""
+    return jax.grad(lambda e: (is_used * innovations(e, stds, is_used, correlation) ** 2).sum() / 2)(errors)
+
+
 def _in_recipe(host: Host, linear: Linear, settings: Settings) -> Array:
     alpha, scale, weight, components = settings.recipe
     sizes = {name: size * scale / weight**0.5 for name, size in components.items()}
@@ -62,17 +67,12 @@ def attached(
         """The slope of the log-likelihood, with the noise's variance held at that of the fit."""
         prediction, adjoint = jax.vjp(task.likelihood._predicted, u)
         stds = jnp.where(is_used, found.stds, 1) * jnp.exp(_change(log_std(prediction)))
-        return adjoint(weighted(readings - prediction, stds, correlation))[0]
-
-    def weighted(errors: Array, stds: ArrayLike, correlation: Array) -> Array:
-        return jax.grad(lambda e: (is_used * innovations(e, stds, is_used, correlation) ** 2).sum() / 2)(
-            errors
-        )
+        return adjoint(weighted(readings - prediction, stds, is_used, correlation))[0]
 
     def curvature(v: Array) -> Array:
         """The likelihood's part of Newton's matrix."""
         seen = tangent_map(model, mode)(v)
-        back = weighted(seen, found.stds, lax.stop_gradient(correlation))
+        back = weighted(seen, found.stds, is_used, lax.stop_gradient(correlation))
         return jax.vjp(model, mode)[1](back)[0]
 
     ends = [jnp.broadcast_to(end, mode.shape) for end in task.bounds or (-jnp.inf, jnp.inf)]

@@ -21,19 +21,35 @@ from ...selection.evidence import _given as _selection
 from ...selection.evidence._given import Given
 from ...selection.evidence._problem import Problem
 from ...selection.evidence._recipe import Recipe
+from ...selection.evidence._solution import Solution
 from ...selection.families._family import Settings
 from ...solvers._driver import Task
 from ...solvers._line_search import Bounds
-from ...system._derivatives import is_affine
+from ...system._derivatives import is_affine, tangent_map
 from .. import _diagnosis, _drawing
 from .._findings import Findings
 from .._result import Outcome
-from . import _driver, _given, _host, _jacobian, _posterior, _report
+from . import _derivatives, _driver, _given, _host, _jacobian, _posterior, _report
 from ._host import Host
-from ._linear import linearised
+from ._linear import Linear, linearised
 
 
-class _Unbuilt(eqx.Module):
+@eqx.filter_jit
+@jax.numpy_dtype_promotion("standard")
+def _pulls(
+    likelihood: GaussianLikelihood, u: Array, push: Array, found: Solution, correlation: Array
+) -> Array:
+    is_used = ~jnp.isnan(likelihood.data) & ~found.is_aside
+    errors = _derivatives.weighted(push, found.stds, is_used, correlation).astype(u.dtype)
+    return jnp.stack([jax.vjp(likelihood._predicted, u)[1](errors)[0], 0 * u])
+
+
+@eqx.filter_jit
+def _seen(likelihood: GaussianLikelihood, u: Array, move: Array) -> Array:
+    return tangent_map(likelihood._predicted, u)(move)
+
+
+class Unbuilt(eqx.Module):
     """Few ask for the posterior, and it takes a solve."""
 
     forward: Callable[[Array], Array]
@@ -43,15 +59,38 @@ class _Unbuilt(eqx.Module):
     settings: _host.Settings
     centres: Floats | None
 
+    def _solved(self, *, is_traced: bool) -> tuple[Task, Host, Linear, Solution]:
+        plain = prepared(GaussianLikelihood(self.forward, self.data, 1.0), self.point)
+        task = Task(plain, self.point, self.bounds, centres=self.centres)
+        host = Host(Given("auto", self.settings.noise, [], self.settings.recipe), is_traced=is_traced)
+        linear = linearised(task, self.point, is_traced=is_traced)
+        return task, host, linear, host.solved(linear, self.settings).solution
+
+    def responses(self, pushes: Array) -> tuple[Array, Array]:
+        """Of the mode and of its readings to each change of the data, with the atoms held in their places."""
+        u, is_traced = self.point, _arguments.is_traced((self, pushes))
+        correlation = closed(self.settings.noise).correlation
+        with one_blas_thread():
+            task, host, linear, found = self._solved(is_traced=is_traced)
+
+            def one(push: Array) -> tuple[Array, Array]:
+                pair = _pulls(
+                    task.likelihood,
+                    u,
+                    push,
+                    found,
+                    jnp.asarray(0 if correlation is None else correlation, u.dtype),
+                )
+                move = jnp.asarray(host.response(linear, self.settings, pair)[0], u.dtype)
+                return move, _seen(task.likelihood, u, move)
+
+            return jax.tree.map(lambda *rows: jnp.stack(rows), *map(one, pushes))
+
     def __call__(self) -> Posterior:
         if _arguments.is_traced((self, jnp.zeros(()) + 0)) or self.point.ndim > 1:
             raise ValueError("a signal's posterior cannot be built under jit or grad, nor for a batch")
-        plain = prepared(GaussianLikelihood(self.forward, self.data, 1.0), self.point)
-        task = Task(plain, self.point, self.bounds, centres=self.centres)
-        host = Host(Given("auto", self.settings.noise, [], self.settings.recipe), is_traced=False)
         with one_blas_thread():
-            linear = linearised(task, self.point, is_traced=False)
-            found = host.solved(linear, self.settings).solution
+            _, host, linear, found = self._solved(is_traced=False)
             prior = _posterior.prior(host.pieces(linear, self.settings), self.point.size, self.point.dtype)
         readings, stds = (
             _arguments.owned(each, self.data.dtype)
@@ -139,7 +178,7 @@ def outcome(
         return x.astype(dtype) if isinstance(x, jax.core.Tracer) else jax.device_put(np.asarray(x, dtype))
 
     numbers = array(solution.is_aside, bool), array(solution.log_evidence), table, array(solution.resolution)
-    unbuilt = _Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings, task.centres)
+    unbuilt = Unbuilt(forward, data, array(found.linear.point), task.bounds, found.settings, task.centres)
     name, order = _named(given, recipe)
     return Outcome(
         array(solution.value),

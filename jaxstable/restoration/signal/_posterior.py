@@ -20,6 +20,7 @@ from ...selection.evidence._problem import rms
 from ...selection.evidence._solution import Piece
 
 _NUGGET = 0.1  # the prior's spread beside its shapes, over the least that the data could leave
+_RANKS = 64  # its multiples share compiled code
 
 
 def innovations(values: Any, stds: Any, is_used: Any, correlation: Any, xp: ModuleType = jnp) -> Any:
@@ -94,6 +95,7 @@ def prior(pieces: Sequence[Piece], nodes: int, dtype: DTypeLike) -> Term:
         vectors, sizes, _ = np.linalg.svd(np.c_[shapes, level], full_matrices=False)
         found.append((tile.core, vectors, 1 - nugget / np.hypot(sizes, nugget), nugget))
     length, rank = np.max([each[1].shape for each in found], axis=0)
+    rank = -(-rank // _RANKS) * _RANKS
     places, vectors = np.full((len(found), length), nodes), np.zeros((len(found), length, rank))
     shares = np.zeros((len(found), rank))
     for k, (core, own, share, _) in enumerate(found):

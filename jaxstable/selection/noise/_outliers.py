@@ -72,8 +72,7 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     """The readings that stand out from their neighbours more than the noise and any blurred scene can.
 
     If the noise is known to have outliers, any is one that lies beyond all its neighbours by their range.
-    Bright and dark ones are judged apart, as are those beyond the scene's range and those within it. So hot
-    pixels cast no doubt on a point of the scene.
+    Each side is judged on its own, so that hot pixels cast no doubt on a dark point of the scene.
     """
     whole = filled(data)
     median = running_median(whole)
@@ -92,19 +91,17 @@ def isolated(data: Floats, psf: Floats | None, noise: Noise) -> np.ndarray:
     sharpness = np.where(is_inner, _sharpness(psf), _MOST_SHARPNESS)
     is_isolated = excess[places] > sharpness * scene
     # Where much stands out, as fine detail or compression does, some does so alone. Then it must be large.
-    low, high, reading = median.min(), median.max(), data[places]
-    is_outside = np.abs(reading - reading.clip(low, high)) > ISOLATED * stds[places]
-    kinds = np.sign(reading - median[places]) * (1 + is_outside)
-    is_beyond = np.abs(reading - (low + high) / 2) > high - low
+    low, high, is_above = median.min(), median.max(), (data > median)[places]
+    is_beyond = np.abs(data[places] - (low + high) / 2) > high - low
     is_large = is_beyond if is_slight(psf) else excess[places] > _LARGE * (high - low)
-    for own in np.equal.outer(np.unique(kinds), kinds):
-        if is_isolated[own].sum() < _LEAST_SHARE * own.sum():
-            is_isolated[own] &= is_large[own]
+    for side in (is_above, ~is_above):
+        if is_isolated[side].sum() < _LEAST_SHARE * side.sum():
+            is_isolated[side] &= is_large[side]
     if noise.outliers:
         around = _around(whole, places, _NEAR[data.ndim])
         others = np.delete(around, around.shape[1] // 2, axis=1)
         beyond = np.maximum(data[places] - others.max(axis=1), others.min(axis=1) - data[places])
-        is_alike = np.isin(kinds, kinds[is_isolated]) | ~is_isolated.any()
+        is_alike = np.isin(is_above, is_above[is_isolated]) | ~is_isolated.any()
         is_isolated |= is_alike & (beyond > ISOLATED * stds[places] + np.ptp(others, axis=1))
     found[places] = is_isolated
     return found
