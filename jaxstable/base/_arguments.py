@@ -194,9 +194,9 @@ def require_one_each(name: str, value: Any, shape: tuple[int, ...]) -> None:
     """Of a standard deviation, for readings of this shape."""
     if math.prod(shape) > 1 and np.shape(value) == (math.prod(shape),) * 2:
         raise ValueError(
-            f"{name} has the shape {np.shape(value)} of a covariance matrix, but must be one number, or one for "
-            "each reading. For independent readings give the root of its diagonal. Else whiten the data and "
-            "the forward model by its Cholesky factor, and give 1"
+            f"{name} has the shape {np.shape(value)} of a covariance matrix, but must be one number, or one "
+            "for each reading. For independent readings give the root of its diagonal. Else whiten the data "
+            "and the forward model by its Cholesky factor, and give 1"
         )
     require_fits(name, value, "data", shape)
 

@@ -4,7 +4,7 @@ import collections
 import functools
 import threading
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import ClassVar, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ T = TypeVar("T")
 class _Ledger:
     lock = threading.RLock()  # our trials run in threads, and few simulators allow that
     runs = 0
-    failures: collections.deque[BaseException] = collections.deque(maxlen=2)
+    failures: ClassVar[collections.deque[BaseException]] = collections.deque(maxlen=2)
 
 
 def runs() -> int:

@@ -154,7 +154,7 @@ class Noise(eqx.Module):
     def _in_units(self, level: float, unit: float) -> "Noise":
         """That of (data - level) / unit."""
         ends: Any = self.saturation and tuple((end - level) / unit for end in self.saturation)
-        moved = replaced(self, std=self.std and self.std / unit, saturation=ends)
+        moved = replaced(self, std=None if self.std is None else self.std / unit, saturation=ends)
         if self.relative is not None:
             shape = self.law or (lambda m: m)
             moved = replaced(

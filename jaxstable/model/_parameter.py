@@ -37,7 +37,7 @@ class Parameter(Model):
     """
 
     value: Array
-    bounds: tuple[Any, Any] | None
+    bounds: tuple[Array | None, ...] | None
 
     def __init__(self, value: ArrayLike, bounds: tuple[Any, Any] | None = None) -> None:
         self.value = _arguments.float_array("a Parameter's value", value)
@@ -53,8 +53,10 @@ class Parameter(Model):
             self.bounds = tuple(
                 None if end is None else _arguments.float_array("bounds", end) for end in bounds
             )
-            for end in self.bounds:
-                _arguments.require_fits("a Parameter's bound", end, "its value", self.value.shape)
+            for end in self.bounds or ():
+                _arguments.require_fits(
+                    "a Parameter's bound", 0 if end is None else end, "its value", self.value.shape
+                )
         lower, upper = self._limits()
         if (known := _arguments.concrete((lower, self.value, upper))) is not None and not (
             np.diff(known, axis=0) >= 0

@@ -114,8 +114,8 @@ class Matrix(Model):
         u = _arguments.inexact_array("u", u)
         if u.size != self.matrix.shape[1]:
             raise ValueError(
-                f"forward has {self.matrix.shape[1]:,} columns, but the unknown has {u.size:,} values, in the "
-                f"shape {u.shape}. Give an init with one value for each column"
+                f"forward has {self.matrix.shape[1]:,} columns, but the unknown has {u.size:,} values, in "
+                f"the shape {u.shape}. Give an init with one value for each column"
             )
         dtype = np.result_type(u.dtype, np.complex64) if self.matrix.dtype.kind == "c" else u.dtype
         return (self.matrix.astype(dtype) @ u.ravel().astype(dtype)).reshape(self.shape)

@@ -1,5 +1,6 @@
 """Plots of an array on a grid."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,17 @@ from ..base._arguments import require_instance
 from ..spaces._grid import Grid, on_grid
 
 
-def new_axes(count: int) -> list[Axes]:
+def new_rows(counts: Sequence[int]) -> list[Axes]:
+    """With so many axes in each."""
     import matplotlib.pyplot as plt  # it picks a display, which supplied axes do not need
 
-    return list(
-        plt.subplots(1, count, figsize=(max(6, 4.2 * count), 3.4), layout="constrained", squeeze=False)[1][0]
-    )
+    figure = plt.figure(figsize=(max(6, 4.2 * max(counts)), 3.4 * len(counts)), layout="constrained")
+    grid = figure.add_gridspec(len(counts), max(counts))
+    return [figure.add_subplot(grid[row, k]) for row, count in enumerate(counts) for k in range(count)]
+
+
+def new_axes(count: int) -> list[Axes]:
+    return new_rows([count])
 
 
 def with_grid(u: ArrayLike, grid: Grid | None, ndim: int) -> tuple[np.ndarray, Grid]:

@@ -1,6 +1,6 @@
 """A plot of how a result fits its data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ..restoration._deconvolve import Deconvolution
 from ..restoration._result import Reconstruction
-from ._arrays import new_axes
+from ._arrays import new_axes, new_rows
 
 
 def _lines(data: np.ndarray, fitted: np.ndarray, is_aside: np.ndarray, axes: Sequence[Axes]) -> None:
@@ -30,10 +30,10 @@ def _lines(data: np.ndarray, fitted: np.ndarray, is_aside: np.ndarray, axes: Seq
         ax.set(title=title, xlabel="reading")
 
 
-def _by_channel(values: ArrayLike, result: Reconstruction | Deconvolution) -> np.ndarray:
+def _by_channel(values: ArrayLike, axis: int | None, is_complex: bool) -> np.ndarray:
     """Along the first axis. A complex reading has two."""
-    values, axis = np.asarray(values), getattr(result, "_channel_axis", None)
-    if np.iscomplexobj(result.fitted):
+    values = np.asarray(values)
+    if is_complex:
         values, axis = np.stack([values.real, values if values.dtype == bool else values.imag]), 0
     channels = values[None] if axis is None else np.moveaxis(values, axis, 0)
     return np.array([np.atleast_1d(each.squeeze()) for each in channels])
@@ -53,11 +53,13 @@ def fit(result: Reconstruction | Deconvolution, *, axes: Sequence[Axes] | None =
 
     Residuals with a pattern show a fault of the model. Readings in a row are drawn as points, in a colour for
     each channel, or for the real and the imaginary part. Others are drawn as pictures, with their rows
-    downwards: those of the first channel or the real part, and of a volume's middle slice.
+    downwards: those of the first channel or the real part, and of a volume's middle slice. Each set in a
+    dict of data sets gets a row.
 
     Args:
         result: The result of `reconstruct` or `deconvolve`.
-        axes: The axes to draw on: three for pictures, and else two. By default a new figure is made.
+        axes: The axes to draw on: three for pictures, and else two, for each data set in turn. By default a
+            new figure is made.
 
     Returns:
         The axes. Readings that were set aside are crosses, and are left out of the residuals.
@@ -74,17 +76,33 @@ def fit(result: Reconstruction | Deconvolution, *, axes: Sequence[Axes] | None =
     """
     if not isinstance(result, (Reconstruction, Deconvolution)):
         raise ValueError(f"result must be that of reconstruct or deconvolve, got {type(result).__name__}")
-    fitted = _by_channel(result.fitted, result)
-    data, count = fitted + _by_channel(result.residuals, result), 2 if fitted.ndim == 2 else 3
-    axes = new_axes(count) if axes is None else list(np.ravel(axes))  # type: ignore[arg-type]
-    if len(axes) != count:
-        raise ValueError(f"axes must be {count} for these data, got {len(axes)}")
-    if count == 3:
-        middle = (0, *(size // 2 for size in data.shape[1:-2]))
-        _pictures(data[middle], fitted[middle], axes)
-    else:
-        aside = (
-            np.zeros(data.shape, bool) if result.set_aside is None else _by_channel(result.set_aside, result)
+    arrays: Any = result.fitted, result.residuals, result.set_aside
+    names: list[Any] = list(result.fitted) if isinstance(result.fitted, Mapping) else [None]
+    sets = []
+    for name in names:
+        fitted, residuals, aside = (each if name is None or each is None else each[name] for each in arrays)
+        own = fitted, residuals, np.zeros(np.shape(fitted), bool) if aside is None else aside
+        sets.append(
+            [
+                _by_channel(each, getattr(result, "_channel_axis", None), np.iscomplexobj(fitted))
+                for each in own
+            ]
         )
-        _lines(data, fitted, aside, axes)
+    counts = [2 if fitted.ndim == 2 else 3 for fitted, *_ in sets]
+    if axes is None and len(sets) > 1:
+        axes = new_rows(counts)
+    axes = new_axes(sum(counts)) if axes is None else list(np.ravel(axes))  # type: ignore[arg-type]
+    if len(axes) != sum(counts):
+        raise ValueError(f"axes must be {sum(counts)} for these data, got {len(axes)}")
+    for name, (fitted, residuals, aside), count, end in zip(
+        names, sets, counts, np.cumsum(counts), strict=True
+    ):
+        row = axes[end - count : end]
+        if count == 3:
+            middle = (0, *(size // 2 for size in fitted.shape[1:-2]))
+            _pictures((fitted + residuals)[middle], fitted[middle], row)
+        else:
+            _lines(fitted + residuals, fitted, aside, row)
+        if name is not None:
+            row[0].set_ylabel(name, parse_math=False)
     return axes

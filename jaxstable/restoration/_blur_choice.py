@@ -17,7 +17,7 @@ from ..selection.families._family import Family, Settings
 from ..selection.noise import _blurred
 from ..selection.noise import _choice as _noise_choice
 from ..selection.noise._level import floor_of
-from ..selection.noise._outliers import filled, is_slight
+from ..selection.noise._outliers import filled, is_slight, isolated
 from ..selection.predictive import _choice
 from ..selection.predictive._choice import Choice
 from ..selection.predictive._cross_validation import CrossValidation, Part
@@ -69,13 +69,27 @@ def _noise(channels: Floats, blur: Blur, kind: str, given: Noise, is_automatic: 
     return _Noise(noise, found.as_white, found.is_known, left_out)
 
 
+def _noise_of_each(
+    channels: Floats, blur: Blur, kind: str, given: Noise, stds: Floats, is_automatic: bool
+) -> _Noise:
+    """With the levels given, only outliers and clipping are left to find."""
+    if is_automatic and kind == "auto":
+        is_outlier = np.array(
+            [isolated(each, blur.weights, Noise(own)) for each, own in zip(channels, stds, strict=True)]
+        )
+        given = _noise_choice.assembled(
+            given, given, _noise_choice.limits(channels, given), channels, is_outlier
+        )
+    return _Noise(closed(given), 1.0, True, [])
+
+
 def limits(bounds: object, blur: Blur, noise: Noise) -> tuple[float, float]:
     return _inputs.limits(bounds, -np.inf if blur.gain else noise._least_level())
 
 
-def channels(values: Floats, blur: Blur, bounds: object, noise: Noise) -> list[Channel]:
+def channels(values: Floats, blur: Blur, bounds: object, noise: Noise, stds: Floats | None) -> list[Channel]:
     lower, upper = ((blur.gain or 1.0) * end for end in limits(bounds, blur, noise))
-    return _units.in_noise_units(values, blur.weights, noise, (lower, upper))
+    return _units.in_noise_units(values, blur.weights, noise, (lower, upper), stds)
 
 
 def _most_level(parts: Sequence[Channel]) -> float:
@@ -102,16 +116,22 @@ def planned(
     finds_background: bool,
     seed: int | None,
     progress: bool,
+    stds: Floats | None = None,
 ) -> Selection:
     """`values` are channels that vary. Spikes stand on a background, or else on zero."""
     is_stated = bool(stated.std) or closed(stated)._grows()
     is_whole = not families[0].wanted(given)
     if families[0].is_sparse and is_slight(blur.weights) and stated.outliers is None:
         stated = replaced(stated, outliers=False)  # unblurred, they look alike
-    noise, factor, is_known, left_out = _noise(values, blur, kind, stated, not (is_whole and is_stated))
+    is_automatic = not (is_whole and is_stated)
+    noise, factor, is_known, left_out = (
+        _noise(values, blur, kind, stated, is_automatic)
+        if stds is None
+        else _noise_of_each(values, blur, kind, stated, stds, is_automatic)
+    )
     if is_whole:
         return Selection(noise, Choice(families[0], families[0].defaults.with_given(given)), factor, left_out)
-    excerpts = _parts.parts_to_search(channels(values, blur, bounds, noise))
+    excerpts = _parts.parts_to_search(channels(values, blur, bounds, noise, stds))
     levels = Levels(1.0, 1.0 if is_stated else _most_level(excerpts)) if is_known else Levels()
 
     @functools.cache

@@ -66,7 +66,13 @@ class Channel(NamedTuple):
 
     def within(self, region: tuple[slice, ...]) -> "Channel":
         is_wild = None if self.is_wild is None else self.is_wild[region]
-        return Channel(self.data[region], self.sound[region], self.start[region], self.model, is_wild)
+        noise = self.model.noise
+        model = (
+            self.model._replace(noise=replaced(noise, std=noise.std[region]))
+            if np.ndim(noise.std)
+            else self.model
+        )
+        return Channel(self.data[region], self.sound[region], self.start[region], model, is_wild)
 
     def with_stiffness(self, is_stiff: bool) -> "Channel":
         return self._replace(model=self.model._replace(is_stiff=is_stiff))

@@ -42,7 +42,8 @@ class _Whitened(eqx.Module):
         for (name, shape), is_complex in zip(shapes.items(), self.layout.are_complex, strict=True):
             if np.shape(found[name]) != shape:
                 raise ValueError(
-                    f"forward(u)[{name!r}] has shape {np.shape(found[name])}, but data[{name!r}] has shape {shape}"
+                    f"forward(u)[{name!r}] has shape {np.shape(found[name])}, "
+                    f"but data[{name!r}] has shape {shape}"
                 )
             if np.iscomplexobj(found[name]) and not is_complex:
                 raise ValueError(f"forward(u)[{name!r}] is complex, but data[{name!r}] is real")
@@ -84,7 +85,10 @@ class DataSets:
                     )
             if layout.are_complex[0] and (self.kind == "poisson" or _noise.closed(stated)._grows()):
                 raise ValueError(f"{label} is complex, so its noise cannot grow with it. Give its noise_std")
-            self.data[name], self.stated[name] = values, stated
+            # A complex reading is missing if either part is.
+            is_known_array = layout.are_complex[0] and isinstance(values, np.ndarray)
+            self.data[name] = np.where(np.isnan(values), np.nan * 1j, values) if is_known_array else values
+            self.stated[name] = stated
         self.is_open = not all(map(is_known, self.stated.values()))
         # If no level is given, only their ratios are ours to find.
         self._is_free = not any(map(is_known, self.stated.values()))
@@ -117,14 +121,13 @@ class DataSets:
 
     def whitened(self, forward: Callable[[Any], Any], stds: Array) -> tuple[_Whitened, Array, Options]:
         """The model, the data, and options that leave to the solver what the sets have in common."""
-        data = {
-            name: values * np.where(values != values, np.nan, 1) if isinstance(values, np.ndarray) else values
-            for name, values in self.data.items()
-        }
-        readings = jnp.concatenate([jnp.asarray(part, self._dtype) for part in self.layout.parts(data)])
+        readings = jnp.concatenate([jnp.asarray(part, self._dtype) for part in self.layout.parts(self.data)])
         options = self._options._replace(
-            **dict.fromkeys(OF_DATA_SET)
-            | {"noise_std": None if self._is_free else 1.0, "gain": 0.0, "relative": 0.0},
+            noise_std=None if self._is_free else 1.0,
+            gain=0.0,
+            offset=None,
+            read_noise=None,
+            relative=0.0,
             noise=self.kind if self.kind != "poisson" else "auto",
             saturation=(None, None),
             rounding=0.0,
@@ -172,7 +175,7 @@ class DataSets:
         return noises, new, bool(np.nanmax(changes) < _SETTLED)
 
     def _noise_of(self, name: str, errors: Floats, fit: Floats, left: Floats, last: Floats) -> Noise:
-        freedom, floor = max(np.sum(left), 0), _FAINTEST * np.abs(fit + errors).max() or 1.0
+        freedom, floor = max(float(np.sum(left)), 0.0), _FAINTEST * np.abs(fit + errors).max() or 1.0
         # One reading at the last level keeps a set that the fit follows from losing its noise.
         variance = (len(errors) * robust_std(errors / last) ** 2 + 1) / (min(freedom, len(errors)) + 1)
         even = Noise(three_digits(max(float(np.sqrt(variance * np.mean(last**2))), floor)))

@@ -31,6 +31,7 @@ class Job(NamedTuple):
     tolerance: float | None
     suspect: str
     progress: bool
+    stds: Floats | None = None  # of each reading; that of the `noise` is then their lower quartile
 
     @property
     def has_bounds(self) -> bool:
@@ -96,6 +97,7 @@ def outcome(
 ) -> Outcome:
     """It overwrites the `varying` channels of the data with their estimates, and fills those of `fitted`."""
     blur, own = job.blur, values if len(varying) == len(values) else values[varying]
+    stds = None if job.stds is None else job.stds[varying]
     plan_for = functools.partial(
         _blur_choice.planned,
         own,
@@ -106,6 +108,7 @@ def outcome(
         finds_background=True,
         seed=seed,
         progress=job.progress,
+        stds=stds,
     )
     noise, choice, factor, left_out = _blur_choice.for_any_prior(plan_for, families, fixed)
     noise, family = noise._at(own), choice.family
@@ -121,7 +124,7 @@ def outcome(
         True,
         0,
     )
-    for k, whole in zip(varying, _blur_choice.channels(own, blur, job.bounds, noise), strict=True):
+    for k, whole in zip(varying, _blur_choice.channels(own, blur, job.bounds, noise, stds), strict=True):
         channel, found = (solver := _Solver(whole, job, unit, limits)).solved(family, in_units.settings)
         zero = plain_offset(values[k]) if blur.gain else unit * channel.model.level
         fitted[k] = zero + noise.std * found.prediction.astype(np.float64)

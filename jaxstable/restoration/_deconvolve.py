@@ -39,16 +39,15 @@ _NO_LEVEL = "such a kernel hardly shows the level of the result, so only its dif
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
 
 
-def _resolution_of(psf: Any, noise: Noise, value: Any, fitted: Any, residuals: Any) -> np.ndarray:
+def _resolution_of(psf: Any, noise: Noise, value: Any, fitted: Any, residuals: Any, stds: Any) -> np.ndarray:
     """Of one channel, with its borders mirrored."""
-    blur = Convolution(np.ones((1,) * value.ndim) if psf is None else psf)
-    taken, stds = (
-        np.where(noise._is_clipped(fitted), np.nan, 0 * residuals),
-        noise._std_at(fitted) / noise.std,
-    )
+    blur, unit = Convolution(np.ones((1,) * value.ndim) if psf is None else psf), np.nanmedian(stds)
+    taken = np.where(noise._is_clipped(fitted), np.nan, 0 * residuals)
     with jax.enable_x64(True):
-        mode = jax.numpy.asarray(value / noise.std, float)
-        return resolution(GaussianLikelihood(blur, taken.astype(float), stds), mode).astype(value.dtype)
+        mode = jax.numpy.asarray(value / unit, float)
+        return resolution(GaussianLikelihood(blur, taken.astype(float), stds / unit), mode).astype(
+            value.dtype
+        )
 
 
 @_findings.with_shared_text
@@ -77,7 +76,8 @@ class Deconvolution(eqx.Module):
 
     Example:
         >>> import tempfile
-        >>> result = js.deconvolve(np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60))
+        >>> data = np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60)
+        >>> result = js.deconvolve(data)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result.save(f"{folder}/step.npz")
         ...     print(js.load(f"{folder}/step.npz").prior)
@@ -110,14 +110,15 @@ class Deconvolution(eqx.Module):
     def resolution(self) -> np.ndarray:
         if self._resolution is not None:
             return self._resolution
-        arrays = self.value, self.fitted, self.residuals
+        stds = self.noise._for_each_reading(self.fitted + self.residuals, self.fitted)
+        arrays = self.value, self.fitted, self.residuals, np.broadcast_to(stds, self.value.shape)
         if (axis := self._channel_axis) is None:
             return _resolution_of(self.psf, self.noise, *arrays)
         channels = zip(*(np.moveaxis(each, axis, 0) for each in arrays), strict=True)
         return np.stack([_resolution_of(self.psf, self.noise, *each) for each in channels], axis)
 
     @property
-    def noise_std(self) -> float:
+    def noise_std(self) -> Any:
         return self.noise.std
 
     @property
@@ -144,7 +145,7 @@ def deconvolve(
     prior: Any = "auto",
     alpha: float | None = None,
     scale: float | None = None,
-    noise_std: float | None = None,
+    noise_std: ArrayLike | None = None,
     weight: float | None = None,
     order: int | None = None,
     components: Mapping[str, float] | None = None,
@@ -192,8 +193,8 @@ def deconvolve(
             a list of names and priors, works as in `reconstruct`.
         alpha: The prior's stability, in [0.1, 2]. A smaller one gives sharper edges.
         scale: The prior's scale, in the data's units.
-        noise_std: The noise's standard deviation at the data's mean, without any outliers. Raise it for a
-            smoother result.
+        noise_std: The noise's standard deviation at the data's mean, without any outliers: a number, or
+            one for each reading. Raise it for a smoother result.
         weight: A positive number that multiplies the prior's log-density.
         order: For "edges", 1 favours flat pieces and 2 straight ones. It is chosen for signals, and else 1.
             For "smooth" with `alpha=2` it is that of a Gaussian field, from 1 to 3.
@@ -266,13 +267,25 @@ def deconvolve(
     for name, value in named.items():
         _arguments.require_known(name, value)
     fixed = _checks.settings(alpha, scale, weight, order)
-    stated = _noise.given(noise, Noise(_arguments.number("noise_std", noise_std), *effects))
+    std = (
+        _arguments.real("noise_std", noise_std)
+        if noise_std is not None and np.ndim(noise_std)
+        else _arguments.number("noise_std", noise_std)
+    )
+    _arguments.require_one_each("noise_std", std, np.shape(data) if np.ndim(std) else ())
+    stated = as_stated = _noise.given(noise, Noise(std, *effects))
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     kind = psf if isinstance(psf, str) else None
     if kind is not None:
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
+    stds = given.stds(noise, stated) if np.ndim(std) else None
+    if stds is not None:
+        if _noise.law_for_each(noise, stated):
+            as_stated, noise = _noise.law_for_each(noise, stated) or stated, "auto"
+            bounds = limits = _inputs.limits(bounds, as_stated._least_level())
+        stated = stated._with_law(Noise(float(np.quantile(stds, 1 / 4))))
     families = candidates(prior, Space(values.shape[1:]), float, fixed)
     for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
     _noise.require_unclipped(stated, values)
@@ -281,7 +294,15 @@ def deconvolve(
     blur = given.blur if kind is None else found_blur(given, kind, progress=progress).blur()
     suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
     job = Job(
-        blur, bounds, noise, stated, max_steps, _arguments.number("tolerance", tolerance), suspect, progress
+        blur,
+        bounds,
+        noise,
+        stated,
+        max_steps,
+        _arguments.number("tolerance", tolerance),
+        suspect,
+        progress,
+        stds,
     )
     varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
     residuals, fitted = values.copy(), np.empty_like(values)
@@ -289,7 +310,12 @@ def deconvolve(
         make_room()
     # Whatever the caller's setting, so that the result does not depend on it.
     with jax.enable_x64(True), one_blas_thread():
-        if varying and for_signal and (components is not None or _blurred.fits(blur, values.shape[1])):
+        is_light = (
+            _blurred.fits(blur, values.shape[1]) and (stds is None or len(values) == 1)
+            if for_signal
+            else False
+        )
+        if varying and for_signal and (components is not None or is_light):
             found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
         elif varying:
             _given.require_common(stated)
@@ -322,7 +348,8 @@ def deconvolve(
         )
     ends = found.converged, found.steps, notes, complaints, spread, used_psf
     readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
-    fields: Any = *found.settings[:4], found.noise, *ends, *readings, *findings, channel_axis
+    used = found.noise if stds is None else found.noise._with_law(_noise.closed(as_stated))
+    fields: Any = *found.settings[:4], used, *ends, *readings, *findings, channel_axis
     result = Deconvolution(shaped, found.prior, *fields)
     # Only gaps can leave a region of a blurred picture unseen.
     if asked and findings.resolution is None and np.isnan(result.residuals).any():

@@ -96,11 +96,13 @@ def two_instruments(errors: Floats, fit: Floats, noise: Noise) -> list[str]:
     gaps = (logs - logs.mean()).cumsum()[counts - 1] / np.sqrt(counts * (len(logs) - counts))
     first, second = np.split(logs, [count := counts[np.abs(gaps).argmax()]])
     (lower, upper) = sorted((np.quantile(each, [1 / 4, 3 / 4]) for each in (first, second)), key=sum)
-    if upper[0] - lower[1] < np.log(_MOST_FACTOR):
+    louder = np.split(errors.ravel()[places], [count])[int(second.mean() > first.mean())]
+    is_misfit = louder[1:] @ louder[:-1] > _MOST_CORRELATION * (louder @ louder)
+    if is_misfit or upper[0] - lower[1] < np.log(_MOST_FACTOR):
         return []
     return [
-        f"the noise changes its size at reading {places[count]}, as if two instruments were in one array. Give "
-        "the data as a dict of data sets, or a noise_std for each reading"
+        f"the noise changes its size at reading {places[count]}, as if two instruments were in one array. "
+        "Give the data as a dict of data sets, or a noise_std for each reading"
     ]
 
 

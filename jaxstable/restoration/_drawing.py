@@ -21,6 +21,7 @@ from ..sampling import _batches, _choice, _devices
 from ..sampling._chains import Chains, Sampler
 from ..sampling._hamiltonian import Hamiltonian
 from ..sampling._inferred import Inferred
+from ..sampling._linear import needs_single
 from ..selection.families._family import Family, Settings
 from ..selection.families._own import Own
 from ..selection.predictive._choice import Candidate, Choice
@@ -139,7 +140,12 @@ def _sampler(
         return prior, _choice.nuts(posterior, like, flat, Inferred((), posterior, like, like.dtype)), ()
     task = task._replace(likelihood=_softened(task.likelihood))
     is_walk = not (isinstance(family, Own) or family.is_sparse or family.is_gaussian)
-    if family.ndim == 1 and family.space.is_plain and is_walk:
+    if (
+        family.ndim == 1
+        and family.space.is_plain
+        and is_walk
+        and not needs_single(task.likelihood._predicted, like)
+    ):
         with jax.enable_x64(True):
             spread = _drawn_prior.contrast(task, family.terms(settings, like))
             if gibbs := _stand_in.signal_sampler(task, settings.order, spread):

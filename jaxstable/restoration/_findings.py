@@ -104,7 +104,9 @@ def _by_argument(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def settings_of(result: Any) -> dict[str, Any]:
-    named = {name: getattr(result, name, None) for name in ("prior", *Settings._fields, "components")}
+    named: dict[str, Any] = {
+        name: getattr(result, name, None) for name in ("prior", *Settings._fields, "components")
+    }
 
     def of_prior(own: dict[str, Any]) -> dict[str, Any]:
         return own | {"prior": own["prior"] if isinstance(own["prior"], str) else None}

@@ -84,9 +84,9 @@ class _InParts(eqx.Module):
 
 
 def phase_of(data: ArrayLike, like: Array) -> Array:
-    """That of the largest reading. The search sees the data without it, and so the same at any global phase."""
+    """That of the largest reading. Without it, the search sees the same data at any global phase."""
     values = jnp.nan_to_num(jnp.ravel(_arguments.inexact_array("data", data)))
-    phase = jnp.angle(values[jnp.abs(values).argmax()]) * jnp.iscomplexobj(values)
+    phase = jnp.angle(values[jnp.abs(values).argmax()]) * int(jnp.iscomplexobj(values))
     return jax.lax.stop_gradient(phase).astype(like.real.dtype)
 
 

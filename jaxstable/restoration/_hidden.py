@@ -65,6 +65,6 @@ def sound_and_start(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Flo
         return data, data
     is_near = ndimage.maximum_filter(is_hidden, core_sides(psf, _CORE))
     power = _ROUGHER * np.mean([np.mean(each[is_near] ** 2) for each in np.array(np.gradient(whole))])
-    guess = _guessed(whole, is_hidden, psf, float(noise._variance(whole[is_hidden].max())), power)
+    guess = _guessed(whole, is_hidden, psf, float(np.median(noise._variance(whole[is_hidden].max()))), power)
     is_left_out = is_near if np.mean(~is_near & ~np.isnan(data)) > _LEAST_KEPT else is_hidden
     return np.where(is_left_out, np.nan, data), np.where(is_near, guess, data)

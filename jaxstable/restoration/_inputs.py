@@ -5,10 +5,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
+from scipy import ndimage
 
 from ..base import _arguments
+from ..base._preparation import replaced
 from ..base._types import Floats
 from ..model._likelihood import readings
+from ..model._noise import Noise, law_for_each
+from ..selection.noise._outliers import filled
 from ._psf import Blur, prepared_blur
 from ._size import require_size
 
@@ -82,6 +86,18 @@ class Inputs:
         if not 1 <= len(axes) <= 3:
             raise ValueError(f"data must have 1, 2 or 3 axes besides any channel_axis, got shape {shape}")
         require_size(tuple(axes), count)
+
+    def stds(self, kind: str, stated: Noise) -> Floats:
+        """For each reading of the `channels`. A law acts at their local mean."""
+        stds = np.broadcast_to(np.asarray(stated.std, float), self.shaped(self.channels).shape)
+        stds = (stds if self._channel_axis is None else np.moveaxis(stds, self._channel_axis, 0)).reshape(
+            self.channels.shape
+        )
+        _arguments.require_positive("noise_std", stds[is_taken := ~np.isnan(self.channels)])
+        if law := law_for_each(kind, stated):
+            levels = np.array([ndimage.gaussian_filter(filled(each), 1) for each in self.channels])
+            stds = replaced(law, std=stds)._for_each_reading(self.channels, levels)
+        return np.where(is_taken, stds, np.median(stds[is_taken]))
 
     def with_all_axes(self, weights: Floats) -> Floats:
         """Of a blur."""

@@ -21,7 +21,8 @@ def load(path: str | os.PathLike[str]) -> Reconstruction | Deconvolution:
 
     Example:
         >>> import tempfile
-        >>> result = js.deconvolve(np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60))
+        >>> data = np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60)
+        >>> result = js.deconvolve(data)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result.save(f"{folder}/step.npz")
         ...     kept = js.load(f"{folder}/step.npz")

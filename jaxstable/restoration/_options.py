@@ -51,8 +51,8 @@ class Options(NamedTuple):
                 return value
             if unknown := set(value) - set(names):
                 raise ValueError(
-                    f"{argument} has the key {unknown.pop()!r}, but the {kind} are {', '.join(map(repr, names))}. "
-                    "Give a dict with those as its keys"
+                    f"{argument} has the key {unknown.pop()!r}, but the {kind} are "
+                    f"{', '.join(map(repr, names))}. Give a dict with those as its keys"
                 )
             return value.get(name, self._field_defaults.get(argument))
 

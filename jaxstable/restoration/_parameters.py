@@ -28,7 +28,7 @@ _LEAST_SHARE = 1e-4  # of a slope's square, that the fields cannot take up
 _SETTLED = 0.1  # the square of a step, in standard deviations
 _TOLD = 3 / 4  # the share of a parameter's precision that must be the data's
 
-# From changes of the data, in the rows: what is left of each after the fields have followed, and their changes.
+# From changes of the data, in the rows: what is left of each once the fields follow, and their changes.
 Response = Callable[[Array], tuple[Array, Values]]
 
 
@@ -138,7 +138,7 @@ def nearby(found: Profile, values: Values, limits: Limits) -> list[Values]:
 
 def widened(found: Marginal, values: Values, limits: Limits, falls: list[tuple[Values, float]]) -> Marginal:
     """By as much as the evidence falls more slowly at the `nearby` values, where other priors take over."""
-    x, covariance = numbers(values, limits)[0], np.asarray(found.profile.covariance, float)
+    x = numbers(values, limits)[0]
     growth, precision = np.ones(len(x)), np.asarray(inverse(found.profile.covariance), float)
     for k, sides in enumerate(zip(falls[::2], falls[1::2], strict=True)):
         moves = [np.asarray(numbers(other, limits)[0] - x) for other, _ in sides]

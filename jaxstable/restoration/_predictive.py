@@ -118,6 +118,7 @@ def outcome(
     is_traced: bool,
 ) -> Outcome:
     """`plain` has Gaussian noise, and `forward` is the user's."""
+    plain = _probing.with_rays(plain)
     plan, data, like = (
         planned(plain, job) if must_choose else as_given(plain, job),
         plain.likelihood.data,

@@ -8,30 +8,10 @@ from ._findings import ByName, Candidates, Row
 from ._storage import Record
 from ._uncertainty import Uncertainty
 
-_COMMON = (
-    "value",
-    "prior",
-    "alpha",
-    "scale",
-    "weight",
-    "order",
-    "components",
-    "converged",
-    "steps",
-    "warnings",
-)
-_COMMON += ("fitted", "residuals", "set_aside", "log_evidence")
-_NOISE = (
-    "std",
-    "gain",
-    "offset",
-    "read_noise",
-    "saturation",
-    "outliers",
-    "relative",
-    "correlation",
-    "rounding",
-)
+_PRIOR = ("prior", "alpha", "scale", "weight", "order", "components")
+_COMMON = ("value", "converged", "steps", "warnings", "fitted", "residuals", "set_aside", "log_evidence")
+_LAW = ("std", "gain", "offset", "read_noise", "relative")
+_EFFECTS = ("saturation", "outliers", "correlation", "rounding")
 _SPREAD = ("mean", "std", "lower", "upper", "mixed", "draws", "rhat", "exact", "method")
 
 
@@ -53,9 +33,11 @@ def of_result(result: Any, own: Record) -> Record:
     """`own` is what only its kind has."""
 
     def noise(found: Noise) -> Record:
-        return {name: getattr(found, name) for name in _NOISE} | {"law": found.law and law_name(found.law)}
+        return {name: getattr(found, name) for name in _LAW + _EFFECTS} | {
+            "law": found.law and law_name(found.law)
+        }
 
-    record = {name: getattr(result, name) for name in _COMMON} | own
+    record = {name: getattr(result, name) for name in _PRIOR + _COMMON} | own
     record["noise"] = _each(noise, result.noise, isinstance(result.noise, Mapping))
     if (spread := result.uncertainty) is not None:
         spread = {name: getattr(spread, name) for name in _SPREAD} | {"limits": spread._limits}
@@ -66,7 +48,9 @@ def fields(record: Record) -> Record:
     """As the results have them."""
 
     def noise(own: Record) -> Noise:
-        return Noise(**own | {"law": own["law"] and _absent_law(own["law"])})
+        return Noise(
+            **{name: own[name] for name in _LAW + _EFFECTS}, law=own["law"] and _absent_law(own["law"])
+        )
 
     def spread(own: Record) -> Uncertainty:
         private = {"prior": None, "_limits": own["limits"], "_channel_axis": record.get("channel_axis")}

@@ -55,10 +55,10 @@ class Reconstruction(eqx.Module):
 
     Attributes:
         value: The estimate, like `init`.
-        posterior: The `Posterior` of which the estimate is a mode. Its unknown is `value` less any
-            `reference`: their logarithms under `link="log"`, and if they are complex, their two parts along a
-            first axis. It is None in a result that was loaded. With `components` it is Gaussian, with the steps and the like held in their places,
-            and cannot be read under `jit`.
+        posterior: The `Posterior` of which the estimate is a mode, or None in a result that was loaded. Its
+            unknown is `value` less any `reference`: their logarithms under `link="log"`, and if they are
+            complex, their two parts along a first axis. With `components` it is Gaussian, with the steps and
+            the like held in their places, and cannot be read under `jit`.
         prior: The prior's name: "edges", "spikes", "smooth", "texture" or "binary". None for one of your
             own. If it is chosen under `jit` or `vmap`, it is 0, 1 or 2, for the first three.
         alpha: The prior's stability.

@@ -1,206 +1,31 @@
-"""`reconstruct` for a dict of unknowns or of data sets.
+"""`reconstruct` for a dict of unknowns or of data sets: rounds until they settle, and then the result."""
 
-Each round solves every field as an array, and then renews the parameters and the noise of each data set.
-"""
-
-import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..base import _arguments, _warnings
-from ..base._preparation import prepared, replaced
+from ..base._preparation import replaced
 from ..base._warnings import ConvergenceWarning, ModelWarning, warn
-from ..model._parameter import parameters_of
-from ..selection.noise._outliers import MAD_TO_STD
-from ..solvers import _profile
-from ..solvers._profile import OfEntry, Profiled, Values, flat
-from . import _checks, _drawing, _field, _joint, _parameters, _response, _result, _uncertainty
-from ._data_sets import DataSets, Noises
-from ._forward import After
-from ._options import OF_FIELD, OF_SPACE, Options
-from ._parameters import Marginal, Pace
+from ..solvers._profile import Values
+from . import _drawing, _joint, _parameters, _result, _uncertainty
+from ._options import Options
+from ._parameters import Marginal
 from ._result import Reconstruction
+from ._round import ONLY, Problem, Round, State, key_of, weights_of
 
 _ROUNDS, _TRACED_ROUNDS = 20, 8
-_FIRST_NOISE = 0.01  # of the data's spread
-_FAR = 5.0  # standard deviations, beyond which a reading has no say in the parameters
-_ONLY = "u"  # the name of an init that is no dict
 
 
-class _State(NamedTuple):
-    values: Values
-    weights: Array  # the precisions of the readings that the fields' solver sees
-    is_held: Array  # each number of the additive parameters, by a bound
-    pace: Pace  # of the others
-    is_settled: Any
-    stds: Array | None  # of the data sets' readings
-    noises: Noises | None
-
-
-class _Round(NamedTuple):
-    parts: dict[str, Reconstruction]
-    model: Profiled
-    values: Values
-    options: Options
-    warnings: _warnings.Held
-
-    @property
-    def log_evidence(self) -> float:
-        own, *others = (part.log_evidence for part in self.parts.values())
-        return np.nan if others or own is None else float(own)
-
-
-def _weights(part: Reconstruction) -> Array:
-    noise, errors = part.noise, part.residuals
-    if jnp.iscomplexobj(errors):
-        stds = (1 + 1j) * jnp.asarray(noise.std[..., 0] if np.ndim(noise.std) else noise.std, errors.dtype)
-    else:
-        stds = noise._for_each_reading(part.fitted + errors, part.fitted).astype(errors.dtype)
-    stds = flat(jnp.broadcast_to(stds, errors.shape), errors)
-    sizes = jnp.abs(flat(errors, errors)) / stds
-    is_sound = sizes < _FAR * jnp.maximum(float(MAD_TO_STD) * jnp.nanmedian(sizes), 1)
-    return jax.lax.stop_gradient(jnp.where(is_sound, stds**-2, 0))
-
-
-def _fields(init: Mapping[str, Any]) -> dict[str, Array]:
-    _arguments.require_names("init", init)
-    fields = {name: each for name, each in init.items() if name not in parameters_of(init)}
-    for name, each in fields.items():
-        if isinstance(each, Mapping) or np.size(each) < 2:
-            raise ValueError(
-                f"init[{name!r}] must be a signal, picture or volume. For a number, give js.Parameter({each!r:.20})"
-            )
-    if not fields:
-        raise ValueError("init must have a field beside its parameters. For parameters alone, use find_map")
-    return {name: _checks.start(each, None, f"init[{name!r}]") for name, each in fields.items()}
-
-
-class _Problem:
-    def __init__(self, forward: Any, data: Any, init: Any, options: Options) -> None:
-        self.is_bare, self.options = not isinstance(init, Mapping), options
-        if self.is_bare:
-            forward, init = After(forward, jax.tree_util.Partial(_only)), {_ONLY: _checks.start(init, None)}
-        fields, parameters = _fields(init), parameters_of(init)
-        self.names, self.fields = list(init), list(fields)
-        self.dtype = dtype = np.result_type(*(each.real.dtype for each in fields.values()))
-        self.init = {name: u.astype(np.result_type(u.dtype, dtype)) for name, u in fields.items()}
-        self.init |= {name: each.value.astype(dtype) for name, each in parameters.items()}
-        self.limits = {name: each._limits() for name, each in parameters.items()}
-        self.sets = DataSets(data, options, dtype) if isinstance(data, Mapping) else None
-        if self.sets is None:
-            data = _arguments.inexact_array("data", data)
-            data = data.astype(np.result_type(dtype, np.complex64) if jnp.iscomplexobj(data) else dtype)
-        self.forward, self.data = prepared(forward, self.init), data
-        for name in self.fields:
-            self._of_field(name, options)
-
-    def _of_field(self, name: str, options: Options) -> Options:
-        return options if self.is_bare else options.of_entry(name, OF_FIELD + OF_SPACE, self.fields, "fields")
-
-    def _seen(self, stds: Array | None) -> tuple[Any, Array, Options]:
-        if self.sets is None or stds is None:
-            return self.forward, self.data, self.options
-        return self.sets.whitened(self.forward, stds)
-
-    def first(self) -> _State:
-        noises = self.sets and self.sets.first()
-        stds = self.sets and noises and self.sets.stds(noises, self.sets.data)
-        forward, data, _ = self._seen(stds)
-        try:
-            jax.eval_shape(lambda: flat(forward(self.init), data))
-        except KeyError as error:
-            raise ValueError(f"forward asks for {error}, but init has the keys {self.names}") from error
-        self.additive = {
-            name: ends
-            for name, ends in self.limits.items()
-            if _parameters.is_additive(forward, data, self.init, name)
-        }
-        self.held = {name: ends for name, ends in self.limits.items() if name not in self.additive}
-        counts = [sum(self.init[name].size for name in each) for each in (self.additive, self.held)]
-        spread = jax.lax.stop_gradient(jnp.nanstd(readings := flat(data, data)))
-        weights = jnp.where(jnp.isnan(readings), 0, (_FIRST_NOISE * jnp.where(spread > 0, spread, 1)) ** -2)
-        pace = Pace(jnp.ones((), self.dtype), jnp.zeros(counts[1], self.dtype))
-        return _State(self.init, weights, jnp.zeros(counts[0], bool), pace, jnp.bool(False), stds, noises)
-
-    def solved(self, state: _State, *, with_draws: bool = False) -> _Round:
-        (forward, data, options), values, parts = self._seen(state.stds), state.values, {}
-        found = self.additive and _profile.profile(
-            forward, data, values, self.additive, state.weights, state.is_held
-        )
-        model = Profiled(forward, data, found or None)
-        with _warnings.held() as kept:
-            for number, name in enumerate(self.fields):
-                own = self._of_field(name, options if with_draws else options.without_draws())
-                if with_draws and number:
-                    own = own._replace(key=jax.random.fold_in(_key(options), number))
-                parts[name] = _field.solved(OfEntry(model, values, name), data, values[name], own)
-                values = values | {name: parts[name].value}
-        return _Round(parts, model, values, options.without_draws(), kept)
-
-    def response(self, found: _Round, pushes: Array) -> tuple[Array, Values]:
-        """The fields follow in turn, under the settings that they have."""
-        changes = {}
-        for name, part in found.parts.items():
-            model, own = OfEntry(found.model, found.values, name), self._of_field(name, found.options)
-            changes[name], seen = _response.responses(part, model, found.model.data, own, pushes)
-            pushes = pushes - seen
-        return pushes, changes
-
-    def marginal(self, found: _Round, weights: Array) -> Marginal:
-        return _parameters.marginal(
-            found.model, found.values, self.held, weights, functools.partial(self.response, found)
-        )
-
-    def renewed(self, state: _State, found: _Round) -> tuple[_State, Marginal | None]:
-        last, values, model = found.parts[self.fields[-1]], found.values, found.model
-        state, is_settled, marginal = state._replace(weights=_weights(last)), jnp.bool(True), None
-        if len(found.parts) > 1:
-            values, is_small = _joint.stepped(model, values, found.parts, state.weights)
-            is_settled &= is_small
-        if self.held:
-            marginal = self.marginal(found, state.weights)
-            values, pace, is_small = _parameters.stepped(
-                model, values, self.held, marginal.profile, state.pace
-            )
-            state, is_settled = state._replace(pace=pace), is_settled & is_small
-        if model.profile is not None:
-            shifted, is_held, is_told = _profile.stepped(model, found.values, self.additive)
-            values = values | {name: shifted[name] for name in self.additive}
-            # A reading that has since proved an outlier must lose its say.
-            is_told &= ((model.profile.weights > 0) <= (state.weights > 0)).all()
-            state, is_settled = state._replace(is_held=is_held), is_settled & is_told
-        if self.sets and state.noises and state.stds is not None and not _arguments.is_traced(last):
-            noises, stds, is_same = self.sets.renewed(
-                state.noises, state.stds, last, lambda push: self.response(found, push[None])[0][0]
-            )
-            weights = (state.weights > 0).astype(self.dtype)
-            state, is_settled = (
-                state._replace(noises=noises, stds=stds, weights=weights),
-                is_settled & is_same,
-            )
-        return state._replace(values=values, is_settled=is_settled), marginal
-
-
-def _only(values: Values) -> Array:
-    return values[_ONLY]
-
-
-def _key(options: Options) -> Array:
-    return jax.random.key(0) if options.key is None else options.key
-
-
-def _traced_start(problem: _Problem, state: _State) -> _State:
+def _traced_start(problem: Problem, state: State) -> State:
     if len(problem.fields) > 1:
         raise ValueError("reconstruct cannot take several fields under jit, vmap or grad. Use find_map there")
     if problem.options.uncertainty:
         raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
 
-    def one_round(carry: _State, _: None) -> tuple[_State, None]:
+    def one_round(carry: State, _: None) -> tuple[State, None]:
         return problem.renewed(carry, problem.solved(carry))[0], None
 
     moved = (
@@ -211,15 +36,13 @@ def _traced_start(problem: _Problem, state: _State) -> _State:
     return moved._replace(noises=state.noises)
 
 
-def _tried(
-    problem: _Problem, state: _State, found: _Round, moves: list[Values]
-) -> list[tuple[_State, _Round]]:
+def _tried(problem: Problem, state: State, found: Round, moves: list[Values]) -> list[tuple[State, Round]]:
     """Other parameters, if the evidence can judge them. A prior that suits wrong ones can hold them there."""
     others = [state._replace(values=state.values | move) for move in moves if np.isfinite(found.log_evidence)]
     return [(each, problem.solved(each)) for each in others]
 
 
-def _last_round(problem: _Problem) -> tuple[_State, _Round, _State, Marginal | None]:
+def _last_round(problem: Problem) -> tuple[State, Round, State, Marginal | None]:
     """With the states before and after it."""
     state, used = problem.first(), jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
     if _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
@@ -251,32 +74,32 @@ def _last_round(problem: _Problem) -> tuple[_State, _Round, _State, Marginal | N
     return state, found, after, marginal
 
 
-def _spread(problem: _Problem, state: _State, marginal: Marginal | None) -> tuple[Any, _warnings.Held]:
+def _spread(problem: Problem, state: State, marginal: Marginal | None) -> tuple[Any, _warnings.Held]:
     """A parameter that a bound holds is set free, so that its draws can leave it."""
     found = problem.solved(state._replace(is_held=jnp.zeros_like(state.is_held)), with_draws=True)
     spreads: dict[str, Any] = {name: part.uncertainty for name, part in found.parts.items()}
-    last, key = found.parts[problem.fields[-1]], _key(problem.options)
+    last, key = found.parts[problem.fields[-1]], key_of(problem.options)
     noise, rng = last.noise, np.random.default_rng([1, *np.asarray(jax.random.key_data(key))])
     if len(spreads) > 1:
-        draws = _joint.coupled_draws(found.model, found.values, found.parts, _weights(last), key)
+        draws = _joint.coupled_draws(found.model, found.values, found.parts, weights_of(last), key)
         spreads = {name: _uncertainty.with_draws(each, draws[name]) for name, each in spreads.items()}
     if marginal:
         spreads = _parameters.with_held(spreads, marginal, found.values, problem.held, noise, rng)
     if problem.additive:
         spreads = _parameters.with_additive(spreads, found.model, found.values, problem.additive, noise, rng)
     if problem.is_bare:
-        return spreads[_ONLY], found.warnings
+        return spreads[ONLY], found.warnings
     return _uncertainty.by_name({name: spreads[name] for name in problem.names}), found.warnings
 
 
 def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstruction:
     _drawing.request(options.uncertainty, options.key, options.chains, options.devices, options.progress)
-    problem = _Problem(forward, data, init, options)
+    problem = Problem(forward, data, init, options)
     before, found, after, marginal = _last_round(problem)
     values = {name: (after if name in problem.additive else found).values[name] for name in problem.names}
     spread, warnings = None, found.warnings
     if options.uncertainty:
-        weights = _weights(found.parts[problem.fields[-1]])
+        weights = weights_of(found.parts[problem.fields[-1]])
         spread, warnings = _spread(problem, before._replace(values=values, weights=weights), marginal)
     if _arguments.concrete(after.is_settled) is not None and not after.is_settled:
         remedy = "The data may not tell the unknowns apart: give bounds, or an init nearer the answer"

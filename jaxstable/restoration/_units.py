@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..base._preparation import replaced
 from ..base._rounding import seven_digits
 from ..base._types import Floats
 from ..model._noise import Noise
@@ -26,14 +27,28 @@ def _cleaned(data: Floats, psf: Floats | None, noise: Noise) -> tuple[Floats, bo
 
 
 def in_noise_units(
-    channels: Floats, psf: Floats | None, noise: Noise, bounds: tuple[float, float]
+    channels: Floats,
+    psf: Floats | None,
+    noise: Noise,
+    bounds: tuple[float, float],
+    stds: Floats | None = None,
 ) -> list[Channel]:
     levels = [noise.offset if noise.gain else float(np.nanmedian(channel)) for channel in channels]
     levels = list(map(plain_offset, channels)) if is_band_pass(psf) else levels
     data = [(channel - level) / noise.std for channel, level in zip(channels, levels, strict=True)]
     noises = [noise._in_units(level, noise.std) for level in levels]
+    if stds is not None:
+        noises = [replaced(each, std=own / noise.std) for each, own in zip(noises, stds, strict=True)]
     clean, few = zip(*(_cleaned(each, psf, own) for each, own in zip(data, noises, strict=True)), strict=True)
-    spread = max(_LEAST_SPREAD, *(float(np.nanmax(each) - np.nanmin(each)) for each in clean))
+    # A reading that is far noisier than the rest tells nothing of the scene's range, and is no start.
+    telling = [
+        np.where(own.std > _LEAST_SPREAD, np.nan, each) if stds is not None else each
+        for each, own in zip(clean, noises, strict=True)
+    ]
+    spread = max(
+        _LEAST_SPREAD,
+        *(float(np.nanmax(each) - np.nanmin(each)) for each in telling if not np.isnan(each).all()),
+    )
     if not spread <= _MOST_SPREAD:
         raise ValueError(
             f"noise_std must be at least {1 / _MOST_SPREAD:g} of the data's range, got {noise.std:g}"
@@ -45,6 +60,8 @@ def in_noise_units(
         limits = (lower, upper) if np.isfinite(bounds).any() else None
         sound, start = _hidden.sound_and_start(clean, psf, own)
         sound = sound if clean is data else np.where(clean == data, sound, np.nan)
+        if np.ndim(own.std) and (own.std <= _LEAST_SPREAD).any():
+            start = np.where(own.std > _LEAST_SPREAD, np.nan, start)
         model = Model(psf, own, limits, seven_digits(spread), offset / noise.std)
         return Channel(data, sound, start, model, clean != data if is_few else None)
 

@@ -134,6 +134,8 @@ def gibbs(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) 
     like = init.astype(np.float64)
     terms = _terms(posterior.prior, like, init.dtype)
     forward = _in_double(prepared(posterior.likelihood.forward, like), like, init.dtype)
+    if _linear.needs_single(forward, init):
+        raise Unsuitable("float64 for a model with its own pure_callback, or else that code in js.External")
     if not _linear.is_linear(forward, like):
         raise Unsuitable("a linear forward model")
     model = LinearModel(replaced(posterior.likelihood, forward=forward), like)

@@ -174,10 +174,8 @@ def find_map(
         init = _entries.started(posterior, init, flat_bounds, find_map) if start == "auto" else init
         if optimizer is None and coordinates != "plain":
             posterior = in_units = _entries.InUnits(posterior, _entries.units(posterior, init))
-            init, flat_bounds = (
-                in_units.scaled(init),
-                flat_bounds and tuple(end / in_units.flat(init) for end in flat_bounds),
-            )
+            flat_bounds = jax.tree.map(lambda end: end / in_units.flat(init), flat_bounds)
+            init = in_units.scaled(init)
     posterior = prepared(posterior, init)
     optimizer = None if optimizer is None else prepared_optimizer(optimizer, init)
     bar = _progress.new_number() if progress else None

@@ -96,7 +96,7 @@ class Differences(eqx.Module):
         """The squared gain for a wave that turns by these angles from node to node, along each axis."""
         gains = [squared_gain(angle) for angle in angles]
 
-        def part(index: MultiIndex) -> Array:
+        def part(index: MultiIndex) -> Array | float:
             stretch = 1 if self.cells is None else self.cells.squared_gain(index, gains[0])
             return _multiplicity(index) * stretch * math.prod(map(pow, gains, index))
 

@@ -1,5 +1,6 @@
 """Arrays, real or complex and alone or in a dict, as one real vector."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -49,7 +50,7 @@ class Layout(NamedTuple):
 
     def split(self, vector: Any) -> list[Any]:
         ends = np.cumsum([0, *self.sizes])
-        return [vector[start:stop] for start, stop in zip(ends, ends[1:], strict=False)]
+        return [vector[start:stop] for start, stop in itertools.pairwise(ends)]
 
     def joined(self, parts: Sequence[Any]) -> Any:
         def leaf(part: Any, shape: tuple[int, ...], is_complex: bool) -> Any:

@@ -73,7 +73,7 @@ class Space:
         return u[0] if self.is_complex else u
 
     def adapted(self, operator: Any, power: float) -> Any:
-        """From an operator on real values in square cells. A difference counts by its cell's size ** power."""
+        """From an operator on real values in square cells. `power` is that of `Cells`."""
         if self.widths and isinstance(operator, Differences):
             operator = replaced(operator, cells=Cells(tuple(map(jnp.asarray, self.widths)), power))
         return Jointly(operator) if self.is_complex else operator

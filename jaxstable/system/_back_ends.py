@@ -28,6 +28,7 @@ _BACK_ENDS: dict[Structure, Callable[[Linearisation, Array], Callable[[Sequence[
     Structure.FOURIER: _fourier,
     Structure.READINGS: _spectral.on_cosines,
     Structure.RAMP: _spectral.on_cosines,
+    Structure.RAYS: _spectral.on_cosines,
     Structure.EVEN: _spectral.on_cosines,
     Structure.COSINE: _spectral.on_cosines,
 }

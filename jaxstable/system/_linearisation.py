@@ -39,6 +39,7 @@ class Structure(enum.Enum):
     FOURIER = enum.auto()  # the forward model declares its transfer function
     READINGS = enum.auto()  # few readings
     RAMP = enum.auto()  # X-rays, whose gain falls with the frequency
+    RAYS = enum.auto()  # other integrals along lines
     EVEN = enum.auto()  # a blur that cosines diagonalise
     COSINE = enum.auto()  # nothing
 
@@ -51,6 +52,15 @@ class Structure(enum.Enum):
     def takes_any_precisions(self) -> bool:
         """The others need one precision for all the outputs of a term."""
         return self.is_direct or self is Structure.DIAGONAL
+
+
+class AlongRays(eqx.Module):
+    """A forward model whose readings were found to be integrals along lines."""
+
+    forward: Any
+
+    def __call__(self, u: Array) -> Array:
+        return self.forward(u)
 
 
 _DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, EvenBlur: Structure.EVEN}
@@ -80,6 +90,8 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     is_few = is_ours and readings <= min(_MOST_READINGS, u.size / 2)
     if is_few and fits:
         return Structure.READINGS
+    if isinstance(forward, AlongRays):
+        return Structure.RAYS
     return next(
         (each for kind, each in _DECLARED.items() if isinstance(_declaring(forward), kind)), Structure.COSINE
     )
@@ -229,7 +241,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
     if structure in _DECLARED.values():
         declaring = _declaring(likelihood.forward)
         return replaced(found, spectrum=declaring._gram_spectrum(CosineTransform(u).angles()))
-    if structure is Structure.COSINE:
+    if structure in (Structure.COSINE, Structure.RAYS):
         (apply, transposed), precision = found.products(), found.precision(prediction)
         relative = precision / precision.mean()
         factor = (lambda r: transposed(jnp.sqrt(relative) * r), prediction)

@@ -91,14 +91,14 @@ def lagged(seed: int, nodes: int = 200) -> Case:
 
 
 def instruments(seed: int, shape: tuple[int, ...]) -> Case:
-    """One is sharp and noisy. The other is blurred, reads every second node, and has a millionth of the unit."""
+    """One is sharp and noisy. The other is blurred, reads every second node, and has far smaller units."""
     rng, ndim = np.random.default_rng(seed), len(shape)
     truth = scene(seed, shape)[1] if ndim > 1 else steps(rng, shape[0])
     if ndim == 1:
         truth = ndimage.gaussian_filter1d(truth, 6) if seed % 2 else truth
     fine, coarse = (js.Convolution(js.psf.gaussian(width, ndim)) for width in (1.0, 3.0))
 
-    def forward(u: Array) -> dict[str, Array]:
+    def forward(u: Any) -> dict[str, Array]:
         return {"fine": fine(u), "coarse": 1e6 * coarse(u)[(slice(None, None, 2),) * ndim]}
 
     stds = {"fine": 0.02 * 5 ** rng.uniform(), "coarse": 1e3 * 10 ** rng.uniform()}

@@ -1,11 +1,12 @@
 """`reconstruct` with nothing tuned, on matrices, outside code, complex unknowns and dicts."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 import jaxstable as js
 
@@ -81,12 +82,17 @@ def instruments(first: int = FRESH) -> None:
         table.add(" × ".join(map(str, shape)), count, *cells)
 
 
+def _opaque(model: Callable[[Array], Array]) -> js.External:
+    compiled = jax.jit(model)
+    return js.External(lambda k: np.asarray(compiled(k)))
+
+
 def black_box(first: int = FRESH) -> None:
     table = Table("Seed", "Error with gradients", "Without", "Runs", "Time")
     for seed in range(first, first + 3):
         problem = js.problems.conductivity(nodes=32, truth_nodes=63, seed=seed)
         model, readings = problem.likelihood.forward, problem.likelihood.data
-        opaque = js.External(lambda k, run=jax.jit(model): np.asarray(run(jnp.asarray(k))))  # noqa: B008
+        opaque = _opaque(model)
         (known, _), (found, seconds) = (
             timed(functools.partial(js.reconstruct, each, readings, problem.init, link="log"))
             for each in (model, opaque)

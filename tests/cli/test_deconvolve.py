@@ -11,8 +11,8 @@ from PIL import Image
 from scipy import ndimage
 
 import jaxstable as js
-from jaxstable.cli import _planes
 from jaxstable.base import _output
+from jaxstable.cli import _planes
 
 RNG = np.random.default_rng(0)
 SHARP = np.kron([[40, 200], [160, 80]], np.ones((8, 10)))

@@ -194,7 +194,7 @@ def test_a_model_outside_jax():
         ({"forward": lambda u: jnp.asarray(DATA)}, "ignores its input"),
         ({"forward": lambda u: np.convolve(u, np.ones(11), "valid")}, "must be a JAX function"),
         ({"forward": lambda u: jnp.fft.fft(u)[:70]}, "complex"),
-        ({"forward": MATRIX}, "forward must be callable"),
+        ({"forward": "blur"}, "forward must be a function, a matrix or a LinearOperator"),
         ({"data": np.where(np.arange(70) < 5, DATA, np.nan)}, "too few readings"),
         ({"data": np.nan * DATA}, "all are missing"),
         ({"link": "log"}, "with link='log', init must be positive"),

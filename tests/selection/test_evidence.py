@@ -66,10 +66,11 @@ def test_knots_are_joined_by_cubic_b_splines(nodes, spacing):
 def test_atoms_norms_and_inner_products_are_those_of_their_shapes(seed, form):
     rng = np.random.default_rng(seed)
     matrix, columns = rng.normal(size=(9, 14)) * (rng.random((9, 14)) < 0.4), rng.normal(size=(14, 2))
-    for kind, norms in _atoms.norms(form(matrix)).items():
-        shapes = _atoms.shapes(kind, np.arange(14), 14)
+    x = np.random.default_rng(1).uniform(0.2, 2, 14).cumsum()
+    for kind, norms in _atoms.norms(form(matrix), x).items():
+        shapes = _atoms.shapes(kind, np.arange(14), x)
         np.testing.assert_allclose(norms, ((matrix @ shapes) ** 2).sum(axis=0), atol=1e-9)
-        np.testing.assert_allclose(_atoms.inner_products(kind, columns), shapes.T @ columns, atol=1e-12)
+        np.testing.assert_allclose(_atoms.inner_products(kind, columns, x), shapes.T @ columns, atol=1e-12)
 
 
 @pytest.mark.parametrize("alpha", [0.7, 1.0, 1.6])

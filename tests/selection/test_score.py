@@ -14,8 +14,8 @@ from jaxstable.selection.families._family import Settings
 from jaxstable.selection.families._field import Field
 from jaxstable.selection.predictive._cross_validation import CrossValidation
 from jaxstable.selection.predictive._score import Levels, Student, scored
-from jaxstable.spaces._space import Space
 from jaxstable.solvers._driver import Task
+from jaxstable.spaces._space import Space
 
 SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
 

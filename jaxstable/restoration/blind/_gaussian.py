@@ -13,6 +13,7 @@ from ...selection.families._spikes import Spikes
 from ...selection.predictive import _search
 from ...solvers._driver import Task
 from ...solvers.start import _start
+from ...spaces._space import Space
 from .. import _units
 from . import _kinds
 from ._evidence import Evidence
@@ -94,6 +95,7 @@ def refined(evidence: Evidence, first: Formula, view: View) -> Formula:
     values = view.tiles[-1] - np.nanmean(view.tiles[-1])
     may_be_spikes = bool(abs(np.nanmean(values**3)) > _SKEWED * np.nanstd(values) ** 3)
     valleys = [
-        _valley(formula, view, family(formula.ndim)) for family in (Edges, Spikes)[: 1 + may_be_spikes]
+        _valley(formula, view, family(Space(view.tiles[-1].shape)))
+        for family in (Edges, Spikes)[: 1 + may_be_spikes]
     ]
     return min([each for each in valleys if each] or [(0.0, formula)])[1]

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy import sparse
 
+from ...base._preparation import replaced
 from ...base._types import Floats
 from ...model._noise import Noise
 from ...selection.evidence import _given as _selection
@@ -79,6 +80,12 @@ def outcome(
     values: Floats, fitted: Floats, varying: list[int], job: Job, given: Given, asked: Request | None
 ) -> Outcome:
     """As `_deblurring.outcome`."""
+    if job.stds is not None:
+        if len(values) > 1:
+            raise ValueError(
+                "components take a noise_std for each reading only for one channel. Restore each alone"
+            )
+        given = given._replace(noise=_given.for_readings(replaced(given.noise, std=job.stds[0]), values[0]))
     problems, choice = _chosen(data := values[varying], job, given)
     at_origin = functools.partial(_at_origin, job.blur)
     is_aside, resolution, score, signs, drawn = np.zeros(values.shape), np.ones(values.shape), 0.0, [], {}

@@ -92,7 +92,7 @@ def matrix(found: Probes, is_taken: np.ndarray, nodes: int) -> Matrix | None:
 
 
 @eqx.filter_jit
-def _products(likelihood: Likelihood, u: Array, rows: Array | np.ndarray, is_adjoint: bool) -> Array:
+def products(likelihood: Likelihood, u: Array, rows: Array | np.ndarray, is_adjoint: bool) -> Array:
     prediction, adjoint = jax.vjp(likelihood._predicted, u)
     if is_adjoint:
         return jax.lax.map(lambda v: adjoint(v.reshape(prediction.shape).astype(prediction.dtype))[0], rows)
@@ -106,7 +106,7 @@ def period(likelihood: Likelihood, u: Array) -> int | None:
         return u.size
     units = (np.arange(count) == np.array([[0], [count // 2], [count - 1]])).astype(u.dtype)
     with jax.ensure_compile_time_eval():
-        rows = _arguments.concrete(_products(likelihood, u, jnp.asarray(units), True))
+        rows = _arguments.concrete(products(likelihood, u, jnp.asarray(units), True))
     if rows is None:  # the model has traced parameters
         return min(u.size, MOST_ENTRIES // count) or None
     found = 1 << (2 * _reach(_significant(rows))).bit_length()
@@ -123,7 +123,7 @@ def _operator(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> LinearO
             )
             rows[: len(given), is_taken if is_adjoint else slice(None)] = given
             lots = [
-                _products(likelihood, u, lot, is_adjoint) for lot in rows.reshape(-1, width, rows.shape[1])
+                products(likelihood, u, lot, is_adjoint) for lot in rows.reshape(-1, width, rows.shape[1])
             ]
             found = np.concatenate([np.zeros((0, u.size if is_adjoint else len(is_taken))), *lots])
             return found[: len(given), slice(None) if is_adjoint else is_taken].T

@@ -219,7 +219,7 @@ class System(Whitened):
 
     def errors(self, places: Indices) -> Floats:
         """Of outliers in the readings, before the whitening."""
-        return self._outlier * _atoms.shapes("spikes", places, np.arange(self.count))
+        return self._outlier * _atoms.shapes("spikes", places, np.arange(float(self.count)))
 
     def seen(self, kind: str, places: Indices) -> Floats:
         if kind == "outliers":

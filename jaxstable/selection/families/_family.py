@@ -101,7 +101,7 @@ def in_closed_form(prior: Prior, alpha: Any, like: Array) -> Prior:
 
 
 class Family(abc.ABC):
-    """A new one defines `plain_prior`, and overrides what does not suit it. `_named.candidates` lists them."""
+    """A new one defines `plain_prior`, and overrides what does not suit it. `_named` lists them."""
 
     name: str | None = None
     label: str  # in the table of candidates

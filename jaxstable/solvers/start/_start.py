@@ -37,7 +37,7 @@ def _method(problem: Problem) -> ModuleType:
     structure = problem.data.structure
     if problem.is_gaussian and problem.bounds is None and not structure.takes_any_precisions:
         return _conjugate
-    if problem.pull is not None or structure is Structure.RAMP:
+    if problem.pull is not None or structure in (Structure.RAMP, Structure.RAYS):
         return _memory_gradient
     if structure.takes_any_precisions:
         return _reweighting
