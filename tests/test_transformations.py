@@ -45,6 +45,7 @@ CASES = {
         lambda x: jnp.exp(-(x[..., 0] ** 2)), GRID, POINTS
     ),
     "PointSampler": lambda: js.PointSampler(GRID, POINTS),
+    "External": lambda: js.External(np.exp, lambda u, v: v * np.exp(u)),
     "XRayTransform": lambda: (
         js.GaussianLikelihood(
             lambda u: js.XRayTransform((2, 2), [10, 70], source_distance=5, detectors=2)(

@@ -134,11 +134,6 @@ class Likelihood(Model):
         return replaced(self, forward=prepared(self.forward, u))
 
 
-def _typical(sizes: Array) -> Array:
-    """The geometric mean, which a few readings that hardly count do not sway."""
-    return jnp.exp(jnp.nanmean(jnp.log(sizes))) if sizes.ndim else sizes
-
-
 def _checked(forward: Any, data: ArrayLike) -> tuple[Any, Array]:
     if isinstance(data, Mapping):
         raise ValueError("a likelihood takes one array as data. For a dict of data sets, use reconstruct")
@@ -195,7 +190,7 @@ class GaussianLikelihood(Likelihood):
         return self._by_reading(lambda _, __, noise_std: 1 / noise_std**2, prediction, self.noise_std)
 
     def _typical_variance(self) -> Array:
-        return _typical(self.noise_std) ** 2
+        return jnp.nanmean(self.noise_std**2)
 
     def _is_quadratic(self) -> bool:
         return True
@@ -264,7 +259,7 @@ class StableLikelihood(Likelihood):
         return self._by_reading(precision, prediction, self.alpha, self.scale)
 
     def _typical_variance(self) -> Array:
-        return 2 * _typical(self.scale) ** 2
+        return 2 * jnp.nanmean(self.scale**2)
 
     def _prepared(self, u: Any) -> "StableLikelihood":
         table = _radial.cell_table(self.alpha, 1, _arguments.float_dtype(*jax.tree.leaves(u)), if_traced=True)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,12 +11,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments
-from ..base._model import Model
 
 MOST_VALUES = 256
 
 
-class Parameter(Model):
+class Parameter(eqx.Module):
     """An unknown number of the forward model, such as a lag or a baseline, as an entry of a dict `init`.
 
     It may have any units. Its prior is flat within its bounds.

@@ -177,7 +177,7 @@ def _finished(
         warn(complaint, ModelWarning)
     value = unknown.value(found.mode)
     value = _checks.within(value, bounds) if unknown.is_log or unknown.reference is not None else value
-    limits = _checks.ends(bounds, "log" if unknown.is_log else None)
+    limits: Any = found.drawn and _checks.ends(bounds, "log" if unknown.is_log else None)
     spread = found.drawn and _uncertainty.gathered(
         [found.drawn], lambda one: one[0].astype(task.init.dtype), limits
     )

@@ -61,8 +61,14 @@ def in_noise_units(
         sound, start = _hidden.sound_and_start(clean, psf, own)
         sound = sound if clean is data else np.where(clean == data, sound, np.nan)
         if np.ndim(own.std) and (own.std <= _LEAST_SPREAD).any():
-            start = np.where(own.std > _LEAST_SPREAD, np.nan, start)
+            # Noise far above that range leaves a reading as good as missing, and would only slow the solver.
+            is_void, start = (
+                own.std > _LEAST_SPREAD * spread,
+                np.where(own.std > _LEAST_SPREAD, np.nan, start),
+            )
+            data, sound = np.where(is_void, np.nan, [data, sound])
+            own = replaced(own, std=np.where(is_void, 1, own.std))
         model = Model(psf, own, limits, seven_digits(spread), offset / noise.std)
-        return Channel(data, sound, start, model, clean != data if is_few else None)
+        return Channel(data, sound, start, model, (clean != data) & ~np.isnan(data) if is_few else None)
 
     return list(map(channel, data, clean, levels, noises, few))

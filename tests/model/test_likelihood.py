@@ -45,7 +45,7 @@ def test_posterior_adds_the_two_and_keeps_float32():
         (lambda: js.GaussianLikelihood(jnp.sin, DATA, 0), "noise_std must be positive"),
         (lambda: js.GaussianLikelihood(jnp.sin, DATA, [1, np.nan, 1]), "noise_std must be positive"),
         (lambda: js.GaussianLikelihood(jnp.sin, DATA, [1, 1]), "noise_std has shape"),
-        (lambda: js.GaussianLikelihood(np.eye(3), DATA, 1), "forward must be callable"),
+        (lambda: js.GaussianLikelihood("blur", DATA, 1), "forward must be a function"),
         (
             lambda: js.GaussianLikelihood(jnp.sin, DATA, 1).log_prob(U[:, None]),
             r"\(3, 1\), but data has shape \(3,\)",

@@ -217,7 +217,7 @@ def test_says_when_it_runs_out_of_steps(case):
         ({"order": 3}, "order must be one of"),
         ({"noise_std": 0}, "noise_std must be positive"),
         ({"noise_std": 1e-20}, "noise_std must be at least"),
-        ({"noise_std": [1, 2]}, "must be one number"),
+        ({"noise_std": [1, 2]}, "does not fit data"),
         ({"noise": "laplace"}, "noise must be one of"),
         ({"noise": "poisson"}, "must be counts of at least 0"),
         ({"bounds": (1, 0)}, "upper bound must exceed"),

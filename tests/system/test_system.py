@@ -13,7 +13,7 @@ from jaxstable.operators._values import Values
 from jaxstable.spaces._differences import differences
 from jaxstable.system._back_ends import preconditioner, systems
 from jaxstable.system._derivatives import is_affine, probed_spectrum, tangent_map
-from jaxstable.system._linearisation import Structure, linearise
+from jaxstable.system._linearisation import AlongRays, Structure, linearise
 from jaxstable.system._system import Pair, Quadratic
 
 TAPS, FEW = np.array([0.2, 0.5, 0.3]), np.random.default_rng(0).normal(size=(8, 30))
@@ -27,6 +27,7 @@ def forward_model(structure):
         Structure.FOURIER: ((5, 6), _window.CyclicBlur(jnp.asarray(_window.transfer(TAPS[None], (5, 6))))),
         Structure.READINGS: ((5, 6), lambda u: FEW @ u.ravel()),
         Structure.RAMP: ((5, 6), js.XRayTransform((5, 6), [0, 50, 110])),
+        Structure.RAYS: ((5, 6), AlongRays(jax.tree_util.Partial(lambda u: jax.lax.map(jnp.cumsum, u)))),
         Structure.EVEN: ((5, 6), js.Convolution(js.psf.gaussian(0.6))._prepared(jnp.zeros((5, 6)))),
         Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
     }[structure]
