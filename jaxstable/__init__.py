@@ -35,7 +35,8 @@ from .restoration._uncertainty import Uncertainty
 from .restoration.blind._estimate import estimate_psf
 from .sampling._sample import sample_posterior
 from .sampling._samples import PosteriorSamples
-from .solvers._map import MAPResult, find_map
+from .solvers._map import find_map
+from .solvers._solve import MAPResult
 from .spaces._grid import Grid
 
 __version__ = "0.1.0"

@@ -60,11 +60,11 @@ def with_own_errors(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
+        _Ledger.failures.clear()  # those under a user's own jit
         try:
             return function(*arguments, **options)
         except Exception as error:
-            causes = [each for each in _Ledger.failures if type(each).__name__ in str(error)]
-            if not (causes and __file__ in str(error)):
+            if not (causes := [each for each in _Ledger.failures if type(each).__name__ in str(error)]):
                 raise
             _Ledger.failures.clear()
         raise causes[-1]

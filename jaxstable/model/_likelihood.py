@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -21,6 +21,8 @@ from ..distributions import _radial
 from ..distributions._cells import CellTable
 from ..operators._matrix import as_model
 from ._potential import StablePotential
+
+T = TypeVar("T")
 
 _LEAST_VARIANCE = 1e-3  # of a count, over that of the mean count
 
@@ -53,6 +55,16 @@ def readings(data: ArrayLike) -> Any:
     return data
 
 
+def evaluated(forward: Callable[[Any], T], u: object) -> T:
+    try:
+        return forward(u)
+    except jax.errors.TracerArrayConversionError as error:
+        raise ValueError(
+            "forward must be a JAX function, but it hands u to NumPy or SciPy. Write it with jax.numpy, "
+            "or wrap it in js.External"
+        ) from error
+
+
 def require_counts(data: ArrayLike) -> None:
     _arguments.require("Poisson data", data, lambda y: ~(y < 0), "counts of at least 0")
 
@@ -77,13 +89,7 @@ class Likelihood(Model):
 
     def _predicted(self, u: Any) -> Array:
         u = jax.tree.map(lambda x: _arguments.array("u", x) if hasattr(x, "__array__") else x, u)
-        try:
-            prediction = _arguments.float_array("forward(u)", self.forward(u))
-        except jax.errors.TracerArrayConversionError as error:
-            raise ValueError(
-                "forward must be a JAX function, but it hands u to NumPy or SciPy. Write it with jax.numpy, "
-                "or wrap it in js.External"
-            ) from error
+        prediction = _arguments.float_array("forward(u)", evaluated(self.forward, u))
         if prediction.shape != self.data.shape:
             raise ValueError(f"forward(u) has shape {prediction.shape}, but data has shape {self.data.shape}")
         return prediction

@@ -20,6 +20,7 @@ from ..spaces._layout import Layout, leaves_of
 # Of a difference, over the largest value. It stands above the errors of single precision or of an iteration.
 STEP = 1e-3
 MOST_DIFFERENCES = 512
+_MISMATCH = 0.25
 
 
 @dataclasses.dataclass(frozen=True)
@@ -233,6 +234,24 @@ class External(Model):
                 return outputs.unpacked(jnp.asarray(outputs.packed(found), dtype))
         operation = _Value(self._code, inputs, known[inputs])
         return known[inputs].unpacked(applied(operation, *(part.astype(dtype) for part in parts)))
+
+    def _complaints(self, u: Any) -> list[str]:
+        """By the test of inner products, at `u`. An adjoint that is only a fair approximation passes."""
+        if self.adjoint is None or (inputs := Layout.of(u)) not in self._code.outputs:
+            return []
+        operation, x = (
+            _Operation(self._code, inputs, self._code.outputs[inputs]),
+            inputs.packed(jax.device_get(u)).astype(float),
+        )
+        direction = operation.sizes(x) * np.random.default_rng(0).normal(size=len(x))
+        seen = operation.difference(operation.value, x, direction)
+        back, square = operation.adjoint(x, seen.copy()) @ direction, seen @ seen
+        if not abs(back - square) > _MISMATCH * square > 0:
+            return []
+        return [
+            f"the External model's adjoint is not the transpose of its Jacobian: an inner product through "
+            f"it is {back / square:.2g} times that through f. Check its sign, factors and transposition"
+        ]
 
     def _prepared(self, u: Any) -> "External":
         if not _arguments.is_traced(u) and Layout.of(u) not in self._code.outputs:

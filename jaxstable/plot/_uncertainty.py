@@ -25,7 +25,16 @@ def _require_index(name: str, index: object, size: int) -> None:
 
 
 def _of_u(part: Any) -> Any:
-    return part["u"] if isinstance(part, Mapping) and "u" in part else part
+    part = part["u"] if isinstance(part, Mapping) and "u" in part else part
+    if isinstance(part, Mapping):
+        raise ValueError(
+            f"the unknowns are {list(part)}. Draw one of them, as uncertainty[{next(iter(part))!r}]"
+        )
+    if np.iscomplexobj(part):
+        raise ValueError(
+            "a complex unknown has a band for each part. Draw those of its lower and upper, or its std"
+        )
+    return part
 
 
 def _require_spread(samples: object) -> None:

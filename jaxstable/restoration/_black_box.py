@@ -28,7 +28,8 @@ from ._result import Outcome
 _MEMBERS, _ENSEMBLES, _ROUNDS = 256, 7, 15
 _MOST_ENTRIES = 1 << 27
 _SAME = 1e-3  # the change of a slope that counts as none
-_NEGLIGIBLE = 0.1  # an error of the linear model, over the noise
+_SPANNED = 0.3  # the most by which the last ensemble may change the Jacobian
+_NEGLIGIBLE = 0.1  # a change of the Jacobian; an error of the linear model, over the noise
 
 Solve = Callable[[Task, Callable[[Array], Array], Request | None], Outcome]
 
@@ -52,11 +53,9 @@ class _Secants:
         lengths = [0] * space.is_complex + [size / 4 for size in space.shape]
         self._smoothed = jax.vmap(MaternOperator(jnp.asarray(lengths, task.init.dtype), 1).solve)
         self.matrix = np.zeros((task.likelihood.data.size, task.init.size))
+        self._step, self._bend = STEP, 0.0
         self._basis = np.zeros((0, task.init.size))  # in which the matrix is right
-        self.miss, self.ensembles = (
-            1.0,
-            0,
-        )  # the share of the last ensemble's readings that it did not foresee
+        self.ensembles, self.change = 0, 1.0  # of the matrix by the last one, over its size
 
     def run(self, u: Floats) -> Floats:
         return np.asarray(
@@ -76,26 +75,41 @@ class _Secants:
 
     def _tried(self, u: Floats, here: Floats, directions: Floats) -> tuple[Floats, Floats]:
         """The moves, which stay within the bounds; and what the matrix misses of their readings."""
-        steps = directions * (STEP * (np.abs(u).max() or 1) / np.abs(directions).max(axis=1, keepdims=True))
+        steps = directions * (
+            self._step * (np.abs(u).max() or 1) / np.abs(directions).max(axis=1, keepdims=True)
+        )
         forth, back = (
             (u + sign * steps).clip(*self._bounds).astype(self._like.dtype) - u for sign in (1, -1)
         )
         moves = np.where((np.abs(forth).sum(axis=1) >= np.abs(back).sum(axis=1))[:, None], forth, back)
         seen = np.array([self.run(u + move) for move in moves]) - here
         _checks.require_finite_model("forward near the estimate", seen)
-        errors = seen - moves @ self.matrix.T
-        self.miss = float(np.linalg.norm(errors) / (np.linalg.norm(seen) or 1))
-        return moves, errors
+        return moves, seen - moves @ self.matrix.T
+
+    def calibrate(self, u: Floats, here: Floats) -> None:
+        """The step at which the model is straightest. Output that is rounded or noisy needs a long one."""
+        direction, bends = 1.0 * (np.arange(u.size) == u.size // 2), {}
+        for step in (STEP, 10 * STEP, 100 * STEP):
+            self._step = step
+            (move,), (whole,) = self._tried(u, here, direction[None])
+            with np.errstate(all="ignore"):
+                bend = np.linalg.norm(whole - 2 * (self.run(u + move / 2) - here)) / np.linalg.norm(whole)
+            bends[step] = float(np.nan_to_num(bend, nan=1))
+            if bend < _SAME:
+                break
+        self._step, self._bend = min(bends.items(), key=lambda each: each[1])
 
     def renew(self, u: Floats, here: Floats) -> None:
         """By the least change that meets new runs. Older ones still count if the slope has stayed."""
         if len(self._basis):
-            self._tried(u, here, self._basis.sum(axis=0, keepdims=True))
-            self._basis = self._basis[: None if self.miss < _SAME else 0]
+            moves, errors = self._tried(u, here, self._basis.sum(axis=0, keepdims=True))
+            is_same = np.linalg.norm(errors) < (_SAME + 2 * self._bend) * np.linalg.norm(moves @ self.matrix.T)
+            self._basis = self._basis[: None if is_same else 0]
         if self.is_whole:
             return
         moves, errors = self._tried(u, here, members := self._members())
-        self.matrix += np.linalg.lstsq(moves - moves @ self._basis.T @ self._basis, errors)[0].T
+        self.matrix += (update := np.linalg.lstsq(moves - moves @ self._basis.T @ self._basis, errors)[0].T)
+        self.change = float(np.linalg.norm(update) / (np.linalg.norm(self.matrix) or 1))
         self._basis = np.vstack([self._basis, members])
 
     @property
@@ -115,6 +129,8 @@ def outcome(
         )
     secants, u = _Secants(task, forward, space), np.asarray(like, float).ravel()
     _checks.require_finite_model("forward(init)", here := secants.run(u))
+    secants.calibrate(u, here)
+    whole = np.inf
     for _ in range(_ROUNDS):
         secants.renew(u, here)
         parts = secants.matrix, u.reshape(like.shape), here.reshape(data.shape)
@@ -130,20 +146,21 @@ def outcome(
         def size(errors: Floats, stds: Floats = stds) -> float:
             return float(np.nanmean((errors / stds + 0 * data.ravel()) ** 2))
 
-        promised, share = secants.matrix @ step, 1.0
+        promised, share, last = secants.matrix @ step, 1.0, whole
         whole = error = size((moved := secants.run(u + step)) - here - promised)
         while not error <= SURPRISE * (1 + size(share * promised)) and share > STEP:
             share /= 2
             error = size((moved := secants.run(u + share * step)) - here - share * promised)
         u, here = u + share * step, moved
-        if (secants.is_whole and whole < _NEGLIGIBLE**2) or secants.ensembles == _ENSEMBLES:
+        is_known = secants.is_whole or secants.change < _NEGLIGIBLE
+        if secants.ensembles == _ENSEMBLES or (is_known and (whole < _NEGLIGIBLE**2 or last / 2 < whole < 1)):
             break
     if asked:
         with _warnings.held() as kept:
             found = solve(linear, model, asked)
-    is_settled = whole < 1 and (secants.is_whole or secants.miss**2 < SURPRISE)
+    is_settled = (is_spanned := secants.is_whole or secants.change < _SPANNED) and whole < 1
     if not is_settled:
-        cause = "its runs did not show all that the readings see" if whole < 1 else "it is far from linear"
+        cause = "it is far from linear" if is_spanned else "its runs did not show all that the readings see"
         remedy = "Give its adjoint, or use a coarser grid, or an init near the answer"
         kept.append(
             (f"reconstruct did not converge on the External model: {cause}. {remedy}", ConvergenceWarning)

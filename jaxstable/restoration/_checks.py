@@ -41,6 +41,8 @@ def complaint(status: Status, dtype: Any) -> str:
 def start(init: ArrayLike, link: str | None, name: str = "init") -> Array:
     if isinstance(init, Parameter):
         raise ValueError("a Parameter goes into a dict as init, beside a field")
+    if isinstance(init, (tuple, list)) and any(isinstance(each, Parameter) for each in init):
+        raise ValueError("several unknowns go into a dict as init, and not into a tuple or a list")
     init = _arguments.inexact_array(name, init)
     if not 1 <= init.ndim <= 3 or init.size < 2:
         raise ValueError(

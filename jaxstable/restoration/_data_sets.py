@@ -176,8 +176,8 @@ class DataSets:
 
     def _noise_of(self, name: str, errors: Floats, fit: Floats, left: Floats, last: Floats) -> Noise:
         freedom, floor = max(float(np.sum(left)), 0.0), _FAINTEST * np.abs(fit + errors).max() or 1.0
-        # One reading at the last level keeps a set that the fit follows from losing its noise.
-        variance = (len(errors) * robust_std(errors / last) ** 2 + 1) / (min(freedom, len(errors)) + 1)
+        # The posterior mean, with one reading at the last level. A set that the fit follows keeps its noise.
+        variance = (len(errors) * robust_std(errors / last) ** 2 + 1) / max(min(freedom, len(errors)) - 1, 1)
         even = Noise(three_digits(max(float(np.sqrt(variance * np.mean(last**2))), floor)))
         if (
             self.kind not in ("auto", "poisson")

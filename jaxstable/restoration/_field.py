@@ -160,16 +160,22 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
         found = _black_box.outcome(task, model, space, outcome, asked)
     else:
         found = outcome(task, model, asked)
-    return _finished(found, task, model, unknown, bounds)
+    return _finished(found, task, model, unknown, bounds, may_be_mixed=options.relative is None)
 
 
 def _finished(
-    found: Outcome, task: Task, model: Callable[[Array], Array], unknown: Unknown, bounds: Any
+    found: Outcome,
+    task: Task,
+    model: Callable[[Array], Array],
+    unknown: Unknown,
+    bounds: Any,
+    *,
+    may_be_mixed: bool,
 ) -> Reconstruction:
     own = predicted(task.likelihood, found.mode)
     errors = task.likelihood.data - own.astype(task.init.dtype)
     complaints = found.complaints + (_diagnosis.blind_spots(model) if found.drawn else [])
-    if found.findings.candidates and not np.ndim(found.noise.std):
+    if may_be_mixed and found.findings.candidates and not np.ndim(found.noise.std):
         complaints = (
             _diagnosis.two_instruments(np.asarray(errors), np.asarray(own), found.noise) or complaints
         )

@@ -53,6 +53,8 @@ class Options(NamedTuple):
                 raise ValueError(
                     f"{argument} has the key {unknown.pop()!r}, but the {kind} are "
                     f"{', '.join(map(repr, names))}. Give a dict with those as its keys"
+                    + ". A Parameter has its own bounds"
+                    * (argument == "bounds")
                 )
             return value.get(name, self._field_defaults.get(argument))
 

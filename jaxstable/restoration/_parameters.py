@@ -1,7 +1,7 @@
 """The parameters beside a field: their steps and their error bars.
 
-One that only adds to the readings is projected out. Any other is held while the field is solved, since its
-slopes carry the last field's features, which the next field could borrow at no cost to its prior.
+One whose effect does not depend on the fields is projected out. Any other is held while a field is solved,
+since its slopes carry the last field's features, which the next could borrow at no cost to its prior.
 """
 
 from collections.abc import Callable, Mapping
@@ -32,12 +32,31 @@ _TOLD = 3 / 4  # the share of a parameter's precision that must be the data's
 Response = Callable[[Array], tuple[Array, Values]]
 
 
-def is_additive(forward: Callable[[Values], Any], data: Any, values: Values, name: str) -> bool:
-    def slope(values: Values) -> Array:
-        readings, adjoint = jax.vjp(lambda x: flat(forward(values | {name: x}), data), values[name])
-        return adjoint(jnp.ones(readings.shape, readings.dtype))[0]
+def _slope(forward: Callable[[Values], Any], data: Any, values: Values, name: str) -> Array:
+    """Of the readings' sum."""
+    readings, adjoint = jax.vjp(lambda x: flat(forward(values | {name: x}), data), values[name])
+    return adjoint(jnp.ones(readings.shape, readings.dtype))[0]
 
-    return is_constant(slope, values)
+
+def is_constant_in(
+    others: list[str], forward: Callable[[Values], Any], data: Any, values: Values, name: str
+) -> bool:
+    """Whether the program shows that a parameter's slopes do not depend on these entries."""
+    return is_constant(
+        lambda own: _slope(forward, data, values | own, name), {each: values[each] for each in others}
+    )
+
+
+def seems_additive(
+    fields: list[str], forward: Callable[[Values], Any], data: Any, values: Values, name: str
+) -> bool:
+    """For outside code: whether its slopes stay as they are when the fields move a little."""
+    rng, moved = np.random.default_rng(0), dict(values)
+    for each in fields:
+        u = np.asarray(values[each])
+        moved[each] = jnp.asarray(u + _PUSH * (np.abs(u).max() or 1) * rng.uniform(size=u.shape), u.dtype)
+    here, there = (slopes_of(forward, data, each, {name: (values[name],) * 2}) for each in (values, moved))
+    return bool(jnp.linalg.norm(there - here) <= _PUSH**2 / 2 * jnp.linalg.norm(here))
 
 
 class Pace(NamedTuple):
@@ -229,7 +248,7 @@ def complaints(found: Profile, values: Values, limits: Limits) -> list[str]:
         numbers(values, limits),
     )
     told = np.minimum(1 - ridge * covariance.diagonal(), np.diag(covariance @ slopes @ (weights * slopes).T))
-    is_open = at(jnp.asarray((lower < x) & (x < upper) & (told < _TOLD), x.dtype))
+    is_open = at(jnp.asarray((((lower < x) & (x < upper)) | slopes.any(axis=1)) & (lower < upper) & (told < _TOLD), x.dtype))
     return [
         f"the data hardly fix the parameter {name!r}. Check that forward uses it, and that no other unknown "
         "has the same effect"

@@ -10,7 +10,9 @@ from jax.typing import ArrayLike
 from ..base import _arguments, _callbacks
 from ..base._precision import with_full_products
 from ..base._preparation import replaced
+from ..base._warnings import ModelWarning, warn
 from ..model import _noise
+from ..operators._external import External
 from ..operators._matrix import as_model
 from . import _field, _rounds
 from ._options import OF_DATA_SET, OF_FIELD, OF_SPACE, Options
@@ -64,9 +66,9 @@ def reconstruct(
     For a picture, a prior of your own, or one with some of its numbers given, the rest is chosen by how well
     the estimate predicts withheld readings.
 
-    With `**result.settings` the call repeats a result without the search. It then runs under `jit` and
-    `vmap`, as it does for a signal with nothing given. It has derivatives at those settings, in the data, the
-    settings, the bounds and all that `forward` holds or closes over.
+    With `**result.settings` beside the same other arguments, the call repeats a result without the search. It
+    then runs under `jit` and `vmap`, as it does for a signal with nothing given. It has derivatives at those
+    settings, in the data, the settings, the bounds and all that `forward` holds or closes over.
 
     Args:
         forward: The forward model: a JAX function, linear or not, from what is like `init` to what is like
@@ -74,7 +76,8 @@ def reconstruct(
             JAX's, dense or sparse, or a `LinearOperator` of SciPy or PyLops. For a dict of data sets it may
             be a dict of those.
         data: The real or complex readings. Those that are NaN or masked are missing. Or a dict of data sets,
-            each with its own noise. `noise_std` and the law of the noise may then be dicts too.
+            each with its own noise. Each of `noise_std`, `gain`, `offset`, `read_noise` and `relative`
+            may then be a dict too.
         init: A real or complex signal, picture or volume, which gives the unknown its shape and dtype. A
             nonlinear model is first linearised there. Or a dict of such fields and of `Parameter` objects.
             Each argument from `alpha` to `spacing`, and `prior`, then holds for all fields or is a dict.
@@ -150,4 +153,6 @@ def reconstruct(
     if _callbacks.runs() == before or _arguments.is_traced(found):
         return found
     jax.block_until_ready(found)
-    return replaced(found, runs=_callbacks.runs() - before)
+    for complaint in (complaints := forward._complaints(found.value) if type(forward) is External else []):
+        warn(complaint, ModelWarning)
+    return replaced(found, warnings=(*complaints, *found.warnings), runs=_callbacks.runs() - before)

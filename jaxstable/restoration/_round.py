@@ -11,11 +11,13 @@ from jax import Array
 
 from ..base import _arguments, _warnings
 from ..base._preparation import prepared
+from ..base._primitive import operations
+from ..model._likelihood import evaluated
 from ..model._parameter import parameters_of
 from ..selection.noise._outliers import MAD_TO_STD
 from ..solvers import _profile
 from ..solvers._profile import OfEntry, Profiled, Values, flat
-from . import _checks, _field, _joint, _parameters, _response
+from . import _checks, _field, _joint, _parameters, _response, _smooth_parts
 from ._data_sets import DataSets, Noises
 from ._forward import After
 from ._options import OF_FIELD, OF_SPACE, Options
@@ -66,7 +68,9 @@ def _fields(init: Mapping[str, Any]) -> dict[str, Array]:
     _arguments.require_names("init", init)
     fields = {name: each for name, each in init.items() if name not in parameters_of(init)}
     for name, each in fields.items():
-        if isinstance(each, Mapping) or np.size(each) < 2:
+        if isinstance(each, Mapping):
+            raise ValueError(f"init[{name!r}] is a dict. Give its entries in init itself")
+        if np.size(each) < 2:
             raise ValueError(
                 f"init[{name!r}] must be a signal, picture or volume. "
                 f"For a number, give js.Parameter({each!r:.20})"
@@ -109,13 +113,22 @@ class Problem:
             stds = self.sets.stds(noises := self.sets.first(), self.sets.data)
         forward, data, _ = self._seen(stds)
         try:
-            jax.eval_shape(lambda: flat(forward(self.init), data))
+            program = jax.make_jaxpr(lambda values: flat(evaluated(forward, values), data))(self.init)
         except KeyError as error:
             raise ValueError(f"forward asks for {error}, but init has the keys {self.names}") from error
+        is_opaque = operations(program.jaxpr) and not _arguments.is_traced(
+            (program.consts, self.init, data, jnp.zeros(()) + 0)
+        )
         self.additive = {
             name: ends
             for name, ends in self.limits.items()
-            if _parameters.is_additive(forward, data, self.init, name)
+            if _parameters.is_constant_in(self.fields, forward, data, self.init, name)
+            or (is_opaque and _parameters.seems_additive(self.fields, forward, data, self.init, name))
+        }
+        self.nonlinear = {
+            name: ends
+            for name, ends in self.limits.items()
+            if not _parameters.is_constant_in(self.names, forward, data, self.init, name)
         }
         self.held = {name: ends for name, ends in self.limits.items() if name not in self.additive}
         counts = [sum(self.init[name].size for name in each) for each in (self.additive, self.held)]
@@ -124,20 +137,58 @@ class Problem:
         pace = Pace(jnp.ones((), self.dtype), jnp.zeros(counts[1], self.dtype))
         return State(self.init, weights, jnp.zeros(counts[0], bool), pace, jnp.bool(False), stds, noises)
 
-    def solved(self, state: State, *, with_draws: bool = False) -> Round:
+    def solved(self, state: State, *, with_draws: bool = False, first: str | None = None) -> Round:
+        """With a `first` field, each leaves to the later ones what their smooth parts can explain."""
         (forward, data, options), values, parts = self._seen(state.stds), state.values, {}
-        found = self.additive and _profile.profile(
-            forward, data, values, self.additive, state.weights, state.is_held
-        )
-        model = Profiled(forward, data, found or None)
+        names = sorted(self.fields, key=lambda name: name != first)
+
+        def profiled(later: list[str]) -> Profiled:
+            model, own, limits = _smooth_parts.with_smooth_parts(forward, state.values, later)
+            limits |= self.additive
+            is_held = jnp.zeros(sum(own[name].size for name in limits), bool) if later else state.is_held
+            found = limits and _profile.profile(model, data, own, limits, state.weights, is_held)
+            return Profiled(forward, data, found or None)
+
+        model = profiled([])
         with _warnings.held() as kept:
-            for number, name in enumerate(self.fields):
+            for number, name in enumerate(names):
                 own = self._of_field(name, options if with_draws else options.without_draws())
                 if with_draws and number:
                     own = own._replace(key=jax.random.fold_in(key_of(options), number))
-                parts[name] = _field.solved(OfEntry(model, values, name), data, values[name], own)
-                values = values | {name: parts[name].value}
-        return Round(parts, model, values, options.without_draws(), kept)
+                its = profiled(later) if first and (later := names[number + 1 :]) else model
+                parts[name] = _field.solved(OfEntry(its, values, name), data, values[name], own)
+                values = values | {name: (u := parts[name].value)}
+                if (
+                    its is not model
+                    and not (own.link or jnp.iscomplexobj(u))
+                    and name in self.tied(state, names[number:])
+                ):
+                    values[name] = u - jnp.median(u - state.values[name])  # its level was not seen
+        return Round(
+            {name: parts[name] for name in self.fields}, model, values, options.without_draws(), kept
+        )
+
+    def tied(self, state: State, names: list[str]) -> list[str]:
+        forward, data, _ = self._seen(state.stds)
+        return _smooth_parts.tied_levels(forward, data, state.values, names, state.weights)
+
+    def shared_out(self, state: State) -> State:
+        """A start for several fields. Solved with the others absent, the first would take all that it can.
+
+        The evidence chooses which goes first, if there is one. Else a smooth one does not.
+        """
+        names = sorted(self.fields, key=lambda name: self._of_field(name, self.options).prior == "smooth")
+        rounds = [self.solved(state, first=names[0])]
+        if all(part.log_evidence is not None for part in rounds[0].parts.values()):
+            rounds += [self.solved(state, first=name) for name in names[1:]]
+
+        def score(name: str, found: Round) -> float:
+            """Of the first field. What is projected out leaves no residual, which is no merit of its noise."""
+            others = [each for each in names if each != name]
+            count = sum(lower.size for lower, _ in _smooth_parts.with_smooth_parts(None, state.values, others)[2].values())
+            return float((part := found.parts[name]).log_evidence or 0) + count * float(np.log(part.noise.std).mean())
+
+        return state._replace(values=max(zip(names, rounds, strict=False), key=lambda pair: score(*pair))[1].values)
 
     def response(self, found: Round, pushes: Array) -> tuple[Array, Values]:
         """The fields follow in turn, under the settings that they have."""

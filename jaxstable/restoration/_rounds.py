@@ -48,9 +48,10 @@ def _last_round(problem: Problem) -> tuple[State, Round, State, Marginal | None]
     if _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
         state = _traced_start(problem, state)
         return state, (found := problem.solved(state)), *problem.renewed(state, found)
-    first, found = state, problem.solved(state)
+    first = state = problem.shared_out(state) if len(problem.fields) > 1 else state
+    found = problem.solved(state)
     tried, least = (
-        _tried(problem, state, found, _parameters.across_bounds(state.values, problem.held)),
+        _tried(problem, state, found, _parameters.across_bounds(state.values, problem.nonlinear)),
         -np.inf,
     )
     for number in range(_ROUNDS):
@@ -92,6 +93,10 @@ def _spread(problem: Problem, state: State, marginal: Marginal | None) -> tuple[
     return _uncertainty.by_name({name: spreads[name] for name in problem.names}), found.warnings
 
 
+def _is_on_zero(part: Reconstruction) -> bool:
+    return part.prior == "spikes" if part.components is None else "zero" in part.components
+
+
 def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstruction:
     _drawing.request(options.uncertainty, options.key, options.chains, options.devices, options.progress)
     problem = Problem(forward, data, init, options)
@@ -110,6 +115,16 @@ def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstructi
     ):
         if profile is not None and not _arguments.is_traced(profile):
             warnings += [(each, ModelWarning) for each in _parameters.complaints(profile, values, limits)]
+    # Spikes stand on zero, which fixes their level.
+    floating = [name for name, part in found.parts.items() if len(found.parts) > 1 and not _is_on_zero(part)]
+    if len(floating) > 1 and (tied := problem.tied(before._replace(values=values), floating)):
+        remedy = "Trust only their shapes, or add a reading that sees one alone"
+        warnings.append(
+            (
+                f"the data do not tell the levels of {' and '.join(map(repr, tied))} apart. {remedy}",
+                ModelWarning,
+            )
+        )
     for message, category in (warnings := list(dict.fromkeys(warnings))):
         warn(message, category)
     last = found.parts[problem.fields[-1]]

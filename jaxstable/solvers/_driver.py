@@ -19,9 +19,10 @@ from ..model._likelihood import Likelihood
 from ..model._posterior import LogDensity, Posterior
 from ..model._term import Term
 from . import _descent, _implicit
-from ._from_start import from_start
+from ._coordinates import Coordinates
 from ._line_search import Bounds
-from ._minimise import WINDOW, Status
+from ._minimise import WINDOW, Minimum, Status
+from ._solve import MAPResult, solve
 from .start import _find, _start
 from .start._problem import LARGE, Problem, Run
 
@@ -101,6 +102,25 @@ def _started(task: Task, route: Route, max_steps: int, tolerance: float | None, 
     return problem, run.u, run.steps, is_linear and not problem.data.structure.is_direct and run.converged
 
 
+@eqx.filter_jit
+def _finished(
+    posterior: Posterior,
+    u: Array,
+    bounds: Bounds | None,
+    problem: Problem | None,
+    steps: Array,
+    settings: _descent.Settings,
+) -> tuple[MAPResult, Array]:
+    """From `u`, to which `steps` have led. `problem` gives the preconditioner."""
+
+    def search(posterior: LogDensity, vector: Coordinates, settings: _descent.Settings) -> Minimum:
+        return _descent.finish(posterior, vector, settings, vector.start, steps, problem)
+
+    flat = jax.tree.map(lambda bound: jnp.broadcast_to(bound, u.shape).ravel(), bounds)
+    with compiling_quickly():
+        return solve(posterior, u, flat, settings, search, "plain")
+
+
 def estimate(
     task: Task,
     prior: LogDensity,
@@ -133,7 +153,7 @@ def estimate(
         if task.contrast and problem is not None and not problem.data.structure.takes_any_precisions:
             problem = None  # a preconditioner would cost more than the few steps left
         posterior = Posterior(task.likelihood, prepared(prior, u))
-        result, status = from_start(posterior, u, task.bounds, problem, steps, settings)
+        result, status = _finished(posterior, u, task.bounds, problem, steps, settings)
         if (known := _arguments.concrete(result.steps)) is not None:
             bar.update(int(known) - bar.n)
     return Estimate(result.value, result.steps, status)

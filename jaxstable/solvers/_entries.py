@@ -78,6 +78,7 @@ def started(posterior: Any, init: Values, flat: Bounds | None, find_map: Callabl
     if not terms or (count := sum(init[name].size for name in limits)) > MOST_VALUES:
         return init
     forward, data = prepared(likelihood.forward, init), likelihood.data
+    jax.eval_shape(lambda u: likelihood._predicted(u), init)  # for its checks
 
     def one_round(state: _State) -> _State:
         values, is_held, is_settled = state.values, state.is_held, state.rounds >= len(terms) - 1

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from ..base import _arguments, _compilation
 from ..base._callbacks import with_own_errors
@@ -14,10 +12,10 @@ from ..base._preparation import prepared, replaced
 from ..base._sharding import with_automatic_axes
 from ..base._warnings import ConvergenceWarning, warn
 from ..model._posterior import LogDensity, require_log_prob
-from . import _coordinates, _descent, _entries, _implicit, _plateau, _progress, _restarts, _stages
-from ._line_search import Bounds
+from . import _coordinates, _descent, _entries, _progress, _restarts, _stages
 from ._minimise import Status
 from ._optax import Optimizer, prepared_optimizer, require_optimizer
+from ._solve import MAPResult, Search, solve
 
 _MOST_BRIEF_UNKNOWNS = 512
 _REMEDIES = {
@@ -36,42 +34,6 @@ _NO_DERIVATIVE = (
 )
 
 
-class MAPResult(eqx.Module):
-    """The result of `find_map`, which has an example.
-
-    Attributes:
-        value: The estimate, with the structure of `init`. Under a `HierarchicalPrior` it is the dict of
-            `HierarchicalPrior.describe`, whose entry "u" is the unknown.
-        log_prob: The posterior's `log_prob` at `value`.
-        converged: Whether the search reached a mode. Check it under `jit`, where nothing warns.
-        steps: The number of steps, in all stages together.
-    """
-
-    value: Any
-    log_prob: Array
-    converged: Array
-    steps: Array
-
-
-def _solve(
-    posterior: Any,
-    init: Any,
-    bounds: Bounds | None,
-    settings: _descent.Settings,
-    relax: bool,
-    coordinates: str,
-) -> tuple[MAPResult, Array]:
-    vector = _coordinates.Coordinates(init, bounds, coordinates)
-    search = _stages.from_best_start if relax else _descent.from_init
-    if relax and _restarts.pay(posterior, init):
-        search = _restarts.from_renewed_starts
-    found = _implicit.without_derivatives(lambda: _plateau.search_beyond(search, posterior, vector, settings))
-    if settings.progress is not None:
-        _progress.close(settings.progress, settings.max_steps, found.steps, found.value)
-    value, log_prob, status = _implicit.with_derivatives(posterior, bounds, vector, found)
-    return MAPResult(value, log_prob, found.status == int(Status.CONVERGED), found.steps), status
-
-
 def _is_brief(posterior: Any, init: Any, *_: Any) -> bool:
     """A hierarchy or a picture may take thousands of steps."""
     is_few = sum(leaf.size for leaf in jax.tree.leaves(init)) <= _MOST_BRIEF_UNKNOWNS
@@ -79,7 +41,7 @@ def _is_brief(posterior: Any, init: Any, *_: Any) -> bool:
     return is_few and is_plain and _compilation.is_small(lambda: posterior.log_prob(init))
 
 
-_solve_compiled_once = _compilation.jit(_solve, is_brief=_is_brief)
+_solve_compiled_once = _compilation.jit(solve, is_brief=_is_brief)
 
 
 @with_own_errors
@@ -182,8 +144,10 @@ def find_map(
     settings = _descent.Settings(
         jnp.asarray(max_steps, jnp.int32), jnp.asarray(tolerance, float), history, bar, optimizer
     )
-    relax = start == "auto" and _stages.can_relax(posterior, init)
-    arguments = (init, flat_bounds, settings, relax, _coordinates.resolved(coordinates, flat_bounds))
+    search: Search = _descent.from_init
+    if start == "auto" and _stages.can_relax(posterior, init):
+        search = _restarts.from_renewed_starts if _restarts.pay(posterior, init) else _stages.from_best_start
+    arguments = (init, flat_bounds, settings, search, _coordinates.resolved(coordinates, flat_bounds))
     result, status = _solve_compiled_once(posterior, *arguments)
     if hierarchy is not None:
         result = replaced(result, value=hierarchy.describe(result.value))

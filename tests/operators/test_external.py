@@ -83,6 +83,18 @@ def test_runs_without_an_adjoint_stay_within_the_bounds():
     assert relative_error(js.reconstruct(js.External(f), DATA, ZEROS, bounds=(0, 1)).value, STEPS) < 0.01
 
 
+def test_output_that_was_rounded_gets_a_longer_step():
+    found = js.reconstruct(js.External(lambda u: np.round(outside(u), 4)), DATA, ZEROS)
+    assert relative_error(found.value, STEPS) < 0.02
+
+
+def test_a_wrong_adjoint_is_named():
+    settings = {"components": {"steps": 1.0}, "noise_std": 0.005}
+    with pytest.warns((js.ModelWarning, js.ConvergenceWarning)):
+        found = js.reconstruct(js.External(outside, lambda u, v: 2 * adjoint(u, v)), DATA, ZEROS, **settings)
+    assert "through it is 2 times" in found.warnings[0]
+
+
 class MeshError(ValueError):
     pass
 
@@ -153,7 +165,7 @@ def test_an_ensemble_finds_a_picture_in_fewer_runs_than_differences_would_take()
 
 @pytest.mark.slow
 def test_an_ensemble_that_is_too_small_says_so():
-    data = noisy(np.repeat(np.tile([0.0, 1.0], 20), 100), 0.01)
+    data = noisy(np.kron(np.eye(2), np.ones((23, 23))), 0.01)
     with pytest.warns(js.ConvergenceWarning, match="did not show all that the readings see"):
         found = js.reconstruct(
             js.External(lambda u: u), data, 0 * data, alpha=1, scale=0.01, weight=1, order=1, noise_std=0.01

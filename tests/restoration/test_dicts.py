@@ -125,7 +125,7 @@ def test_two_fields_get_a_prior_each_and_bands_that_know_of_the_other():
 @pytest.mark.slow
 def test_the_width_of_a_pictures_blur_is_found():
     y, x = np.indices((32, 32))
-    truth, places = 1.0 * (np.hypot(y - 14, x - 17) < 9) + 0.5 * (x > 24), np.subtract.outer(X[:32], X[:32])
+    truth, places = 1.0 * (np.hypot(y - 14, x - 17) < 9) + 0.5 * (x > 24), 1.0 * np.subtract.outer(X[:32], X[:32])
 
     def forward(p):
         rows = jnp.exp(-((places / p["width"]) ** 2) / 2)
@@ -215,6 +215,7 @@ def test_the_draws_of_a_dict_are_those_of_its_gaussian():
         ),
         (sensor, READINGS, {"u": ZEROS}, {}, r"forward asks for 'lag', but init has the keys \['u'\]"),
         (sensor, READINGS, {"lag": INIT["lag"]}, {}, "must have a field"),
+        (lambda p: np.cumsum(np.asarray(p["u"])) + p["lag"], READINGS, INIT, {}, "wrap it in js.External"),
         (sensor, READINGS, {1: ZEROS}, {}, "texts as their keys"),
         (sensor, READINGS, INIT["lag"], {}, "a Parameter goes into a dict"),
         (sensor, READINGS, INIT, {"prior": {"v": "edges"}}, "prior has the key 'v', but the fields are 'u'"),
@@ -263,3 +264,58 @@ def test_the_fit_has_a_row_for_each_data_set():
     assert [fine.get_ylabel(), coarse.get_ylabel()] == list(SETS)
     np.testing.assert_allclose(errors.lines[0].get_ydata(), found.residuals["coarse"], atol=1e-6)
     pyplot.close("all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{}, {"prior": {"lines": "spikes", "sky": "smooth"}, "bounds": {"lines": (0, None)}}]
+)
+@pytest.mark.parametrize("names", [("lines", "sky"), ("sky", "lines")], ids="-".join)
+def test_spikes_are_parted_from_a_smooth_background(names, options):
+    truth = {"lines": 10.0 * np.isin(X, [15, 38, 61]), "sky": 1 + np.sin(X / 25)}
+    data = noisy(BLUR @ truth["lines"] + truth["sky"], 0.01)
+    found = js.reconstruct(
+        lambda p: BLUR @ p["lines"] + p["sky"], data, dict.fromkeys(names, ZEROS), **options
+    )
+    assert all(relative_error(found.value[name], truth[name]) < 0.02 for name in names)
+
+
+@pytest.mark.slow
+def test_levels_that_only_add_up_are_said_to_be_open():
+    with pytest.warns(js.ModelWarning, match="levels of 'a' and 'b'"):
+        js.reconstruct(
+            lambda p: p["a"] + p["b"],
+            noisy(STEPS + WAVE, 0.01),
+            {"a": ZEROS, "b": ZEROS},
+            prior={"a": "edges", "b": "smooth"},
+        )
+
+
+@pytest.mark.slow
+def test_a_gain_is_said_to_be_open():
+    with pytest.warns(js.ModelWarning, match="hardly fix the parameter 'gain'"):
+        js.reconstruct(
+            lambda p: p["gain"] * BLUR @ p["u"],
+            noisy(BLUR @ STEPS, 0.01),
+            {"u": ZEROS, "gain": js.Parameter(1.0, (0.5, 2))},
+        )
+
+
+@pytest.mark.slow
+def test_a_baseline_is_found_through_outside_code():
+    model = js.External(lambda p: np.append(BLUR @ p["u"], np.zeros(5)) + p["baseline"] ** 3)
+    data = noisy(np.append(BLUR @ STEPS, np.zeros(5)) + 8, 0.005)
+    found = js.reconstruct(model, data, {"u": ZEROS, "baseline": js.Parameter(1.0)})
+    assert abs(found.value["baseline"] - 2) < 0.002
+    assert relative_error(found.value["u"], STEPS) < 0.02
+
+
+@pytest.mark.slow
+def test_a_few_precise_readings_do_a_picture_no_harm():
+    truth, side = (
+        np.pad(np.ones((10, 12)), [(6, 8), (8, 4)]),
+        ndimage.gaussian_filter1d(np.eye(24), 1.0, axis=0),
+    )
+    models = {"picture": np.kron(side, side), "rows": np.kron(np.eye(24), np.ones(24))}
+    data = {"picture": noisy(side @ truth @ side.T, 0.03), "rows": noisy(truth.sum(axis=1), 0.01, 1)}
+    assert relative_error(js.reconstruct(models, data, 0 * truth).value, truth) < 0.05
