@@ -103,7 +103,9 @@ class _Secants:
         """By the least change that meets new runs. Older ones still count if the slope has stayed."""
         if len(self._basis):
             moves, errors = self._tried(u, here, self._basis.sum(axis=0, keepdims=True))
-            is_same = np.linalg.norm(errors) < (_SAME + 2 * self._bend) * np.linalg.norm(moves @ self.matrix.T)
+            is_same = np.linalg.norm(errors) < (_SAME + 2 * self._bend) * np.linalg.norm(
+                moves @ self.matrix.T
+            )
             self._basis = self._basis[: None if is_same else 0]
         if self.is_whole:
             return

@@ -160,7 +160,7 @@ def planned(
         choice, level = _choice.chosen(
             validation, families, given.in_units(unit), 1.0, is_fixed=is_fixed, least=least
         )
-    choice = choice.in_units(1 / unit)
+    choice = choice.in_units(1 / unit)._replace(score=choice.score - math.log(noise.std))
     choice = choice._replace(settings=choice.settings.with_given(given))
     return Selection(noise._times(level), choice, factor * level, left_out)
 

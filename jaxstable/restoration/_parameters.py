@@ -132,18 +132,22 @@ def stepped(
     return at(moved), Pace(share, step), share**2 * step @ precision @ step < _SETTLED
 
 
-def across_bounds(values: Values, limits: Limits) -> list[Values]:
-    """Other starts, for each single number that has two bounds."""
-    shares = (np.arange(_STARTS) + 0.5) / _STARTS
-    bounded = {
-        name: ends
-        for name, ends in limits.items()
-        if values[name].size == 1 and 0 < ends[1] - ends[0] < np.inf
-    }
+def across_bounds(values: Values, limits: Limits, level: int) -> list[Values]:
+    """Other starts, for each single number that has two bounds. Each further `level` looks half as far."""
+
+    def starts(value: Array, lower: Array, upper: Array) -> Array:
+        gap = (upper - lower).astype(value.dtype) / _STARTS
+        if level:
+            return jnp.stack([value - gap / 2**level, value + gap / 2**level]).clip(lower, upper)
+        return jnp.stack([lower + (k + 0.5) * gap for k in range(_STARTS)])
+
+    bounded = [
+        name for name, ends in limits.items() if values[name].size == 1 and 0 < ends[1] - ends[0] < np.inf
+    ]
     return [
-        {name: (lower + share * (upper - lower)).astype(values[name].dtype)}
-        for name, (lower, upper) in bounded.items()
-        for share in shares.tolist()
+        {name: each.astype(values[name].dtype)}
+        for name in bounded
+        for each in starts(values[name], *limits[name])
     ]
 
 
@@ -248,7 +252,11 @@ def complaints(found: Profile, values: Values, limits: Limits) -> list[str]:
         numbers(values, limits),
     )
     told = np.minimum(1 - ridge * covariance.diagonal(), np.diag(covariance @ slopes @ (weights * slopes).T))
-    is_open = at(jnp.asarray((((lower < x) & (x < upper)) | slopes.any(axis=1)) & (lower < upper) & (told < _TOLD), x.dtype))
+    is_open = at(
+        jnp.asarray(
+            (((lower < x) & (x < upper)) | slopes.any(axis=1)) & (lower < upper) & (told < _TOLD), x.dtype
+        )
+    )
     return [
         f"the data hardly fix the parameter {name!r}. Check that forward uses it, and that no other unknown "
         "has the same effect"

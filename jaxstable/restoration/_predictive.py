@@ -124,7 +124,7 @@ def outcome(
         plain.likelihood.data,
         plain.init,
     )
-    noise, (family, settings, _) = plan.noise._at(data), plan.choice
+    noise, (family, settings, *_) = plan.noise._at(data), plan.choice
     task = plain._replace(likelihood=prepared(noise._likelihood(plain.likelihood.forward, data), like))
 
     def solved(family: Family, settings: Settings) -> tuple[Any, Estimate]:
@@ -158,6 +158,12 @@ def outcome(
         "binary" if job.is_binary else family.name,
     )
     converged = found.status == int(Status.CONVERGED)
-    return Outcome(
-        found.value, posterior, name, settings, noise, converged, found.steps, complaints, drawn, findings
+    ends = (
+        converged,
+        found.steps,
+        complaints,
+        drawn,
+        findings,
+        plan.choice.score if plan.choice.candidates else None,
     )
+    return Outcome(found.value, posterior, name, settings, noise, *ends)

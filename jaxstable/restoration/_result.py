@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     complaints: list[str]
     drawn: Drawn | None
     findings: Findings = Findings()
+    score: float | None = None  # as a `Choice` has it
 
 
 class Mode(NamedTuple):
@@ -111,6 +112,7 @@ class Reconstruction(eqx.Module):
     _resolution: Array | None = eqx.field(repr=False)
     _mode: Any = eqx.field(repr=False)  # a `Mode`, unless it was loaded
     runs: int | None = eqx.field(static=True, default=None)
+    _score: float | None = eqx.field(default=None, repr=False)
 
     @property
     def posterior(self) -> Any:

@@ -46,11 +46,6 @@ class Round(NamedTuple):
     options: Options
     warnings: _warnings.Held
 
-    @property
-    def log_evidence(self) -> float:
-        own, *others = (part.log_evidence for part in self.parts.values())
-        return np.nan if others or own is None else float(own)
-
 
 def weights_of(part: Reconstruction) -> Array:
     noise, errors = part.noise, part.residuals
@@ -185,10 +180,17 @@ class Problem:
         def score(name: str, found: Round) -> float:
             """Of the first field. What is projected out leaves no residual, which is no merit of its noise."""
             others = [each for each in names if each != name]
-            count = sum(lower.size for lower, _ in _smooth_parts.with_smooth_parts(None, state.values, others)[2].values())
-            return float((part := found.parts[name]).log_evidence or 0) + count * float(np.log(part.noise.std).mean())
+            count = sum(
+                lower.size
+                for lower, _ in _smooth_parts.with_smooth_parts(None, state.values, others)[2].values()
+            )
+            return float((part := found.parts[name]).log_evidence or 0) + count * float(
+                np.log(part.noise.std).mean()
+            )
 
-        return state._replace(values=max(zip(names, rounds, strict=False), key=lambda pair: score(*pair))[1].values)
+        return state._replace(
+            values=max(zip(names, rounds, strict=False), key=lambda pair: score(*pair))[1].values
+        )
 
     def response(self, found: Round, pushes: Array) -> tuple[Array, Values]:
         """The fields follow in turn, under the settings that they have."""

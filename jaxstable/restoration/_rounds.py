@@ -9,14 +9,14 @@ import numpy as np
 from ..base import _arguments, _warnings
 from ..base._preparation import replaced
 from ..base._warnings import ConvergenceWarning, ModelWarning, warn
-from ..solvers._profile import Values
-from . import _drawing, _joint, _parameters, _result, _uncertainty
+from . import _drawing, _joint, _parameters, _result, _settling, _uncertainty
 from ._options import Options
 from ._parameters import Marginal
 from ._result import Reconstruction
-from ._round import ONLY, Problem, Round, State, key_of, weights_of
+from ._round import ONLY, Problem, State, key_of, weights_of
+from ._settling import Last
 
-_ROUNDS, _TRACED_ROUNDS = 20, 8
+_TRACED_ROUNDS = 8
 
 
 def _traced_start(problem: Problem, state: State) -> State:
@@ -36,43 +36,12 @@ def _traced_start(problem: Problem, state: State) -> State:
     return moved._replace(noises=state.noises)
 
 
-def _tried(problem: Problem, state: State, found: Round, moves: list[Values]) -> list[tuple[State, Round]]:
-    """Other parameters, if the evidence can judge them. A prior that suits wrong ones can hold them there."""
-    others = [state._replace(values=state.values | move) for move in moves if np.isfinite(found.log_evidence)]
-    return [(each, problem.solved(each)) for each in others]
-
-
-def _last_round(problem: Problem) -> tuple[State, Round, State, Marginal | None]:
-    """With the states before and after it."""
+def _last_round(problem: Problem) -> Last:
     state, used = problem.first(), jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
-    if _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
-        state = _traced_start(problem, state)
-        return state, (found := problem.solved(state)), *problem.renewed(state, found)
-    first = state = problem.shared_out(state) if len(problem.fields) > 1 else state
-    found = problem.solved(state)
-    tried, least = (
-        _tried(problem, state, found, _parameters.across_bounds(state.values, problem.nonlinear)),
-        -np.inf,
-    )
-    for number in range(_ROUNDS):
-        if tried:
-            other, its = max(tried, key=lambda each: each[1].log_evidence)
-            if its.log_evidence > max(found.log_evidence, least) + 1:
-                state, found, least = other._replace(pace=first.pace), its, its.log_evidence
-            elif number:
-                break
-        (after, marginal), tried = problem.renewed(state, found), []
-        if after.is_settled and marginal:
-            tried = _tried(
-                problem, state, found, _parameters.nearby(marginal.profile, found.values, problem.held)
-            )
-            falls = [(each.values, found.log_evidence - each.log_evidence) for _, each in tried]
-            marginal = _parameters.widened(marginal, found.values, problem.held, falls)
-        if number == _ROUNDS - 1 or (after.is_settled and not tried):
-            break
-        if not after.is_settled:
-            state, found = after, problem.solved(after)
-    return state, found, after, marginal
+    if not _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
+        return _settling.settled(problem, state)
+    state = _traced_start(problem, state)
+    return Last(state, (found := problem.solved(state)), *problem.renewed(state, found))
 
 
 def _spread(problem: Problem, state: State, marginal: Marginal | None) -> tuple[Any, _warnings.Held]:
@@ -108,7 +77,9 @@ def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstructi
         spread, warnings = _spread(problem, before._replace(values=values, weights=weights), marginal)
     if _arguments.concrete(after.is_settled) is not None and not after.is_settled:
         remedy = "The data may not tell the unknowns apart: give bounds, or an init nearer the answer"
-        warnings.append((f"reconstruct did not settle in {_ROUNDS} rounds. {remedy}", ConvergenceWarning))
+        warnings.append(
+            (f"reconstruct did not settle in {_settling.ROUNDS} rounds. {remedy}", ConvergenceWarning)
+        )
     for profile, limits in (
         (found.model.profile, problem.additive),
         (marginal and marginal.profile, problem.held),

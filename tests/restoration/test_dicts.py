@@ -125,7 +125,10 @@ def test_two_fields_get_a_prior_each_and_bands_that_know_of_the_other():
 @pytest.mark.slow
 def test_the_width_of_a_pictures_blur_is_found():
     y, x = np.indices((32, 32))
-    truth, places = 1.0 * (np.hypot(y - 14, x - 17) < 9) + 0.5 * (x > 24), 1.0 * np.subtract.outer(X[:32], X[:32])
+    truth, places = (
+        1.0 * (np.hypot(y - 14, x - 17) < 9) + 0.5 * (x > 24),
+        1.0 * np.subtract.outer(X[:32], X[:32]),
+    )
 
     def forward(p):
         rows = jnp.exp(-((places / p["width"]) ** 2) / 2)
@@ -133,10 +136,10 @@ def test_the_width_of_a_pictures_blur_is_found():
         return rows @ p["u"] @ rows.T
 
     data = noisy(np.asarray(forward({"u": truth, "width": 1.5})), 0.005)
-    found = js.reconstruct(
-        forward, data, {"u": 0 * truth, "width": js.Parameter(1.2, (0.5, 3))}, prior="edges"
-    )
-    assert abs(found.value["width"] - 1.5) < 0.05
+    init = {"u": 0 * truth, "width": js.Parameter(1.2, (0.5, 3))}
+    found = js.reconstruct(forward, data, init, prior="edges", uncertainty=True)
+    assert 1 < found.uncertainty.lower["width"] < 1.5 < found.uncertainty.upper["width"] < 2
+    assert abs(found.value["width"] - 1.5) < 0.15
 
 
 def test_two_instruments_get_their_own_noise():

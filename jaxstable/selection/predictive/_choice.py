@@ -29,10 +29,11 @@ class Choice(NamedTuple):
     family: Family
     settings: Settings
     candidates: tuple[Candidate, ...] = ()  # the chosen one first
+    score: float = math.nan  # its mean log-density of a withheld reading, in the data's units
 
     def in_units(self, unit: float) -> "Choice":
         moved = (each._replace(settings=each.settings.in_units(unit)) for each in self.candidates)
-        return Choice(self.family, self.settings.in_units(unit), tuple(moved))
+        return self._replace(settings=self.settings.in_units(unit), candidates=tuple(moved))
 
 
 def progress_bar(progress: bool) -> tqdm:
@@ -108,4 +109,5 @@ def chosen(
         return Candidate(entry.family, found.with_given(given), score, float(share))
 
     candidates = tuple(map(candidate, entries, shares))
-    return Choice(*candidates[0][:2], candidates), level
+    score = -float(first.score.costs.mean()) - validation.of(first.family).folds[0].log_std
+    return Choice(*candidates[0][:2], candidates, score), level

@@ -36,6 +36,12 @@ class Fold(NamedTuple):
     data: Floats
     is_withheld: np.ndarray
 
+    @property
+    def log_std(self) -> float:
+        """The mean, of the noise that is assumed."""
+        stds = np.broadcast_to(np.asarray(self.problem.data.likelihood.noise_std, float), self.data.shape)
+        return float(np.log(stds[~np.isnan(self.data)]).mean())
+
     def errors(self, run: Run) -> Floats:
         """In standard deviations. NaN where there is no reading."""
         std = np.asarray(self.problem.data.likelihood.noise_std, float)
