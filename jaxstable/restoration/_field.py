@@ -200,4 +200,4 @@ def _finished(
     ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
     findings = found.findings._replace(set_aside=set_aside)
     fields: Any = *found.settings, found.noise, *ends, *findings, Mode(mode, unknown, task.bounds)
-    return Reconstruction(value, posterior, name, code, *fields, _score=found.score)
+    return replaced(Reconstruction(value, posterior, name, code, *fields), _score=found.score)

@@ -178,7 +178,7 @@ class Problem:
             rounds += [self.solved(state, first=name) for name in names[1:]]
 
         def score(name: str, found: Round) -> float:
-            """Of the first field. What is projected out leaves no residual, which is no merit of its noise."""
+            """Of the first field. What is projected out leaves no residual, whatever the noise."""
             others = [each for each in names if each != name]
             count = sum(
                 lower.size

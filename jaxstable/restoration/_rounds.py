@@ -41,7 +41,8 @@ def _last_round(problem: Problem) -> Last:
     if not _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
         return _settling.settled(problem, state)
     state = _traced_start(problem, state)
-    return Last(state, (found := problem.solved(state)), *problem.renewed(state, found))
+    found = problem.solved(state)
+    return Last(state, found, *problem.renewed(state, found))
 
 
 def _spread(problem: Problem, state: State, marginal: Marginal | None) -> tuple[Any, _warnings.Held]:
