@@ -89,28 +89,22 @@ class _ByFFT(eqx.Module):
         return cyclic[tuple(map(slice, np.subtract(self.psf_shape, 1), extended.shape))].astype(u.dtype)
 
 
-class Blur(eqx.Module):
-    """It declares its gain for each cosine. They diagonalise one that `is_even` and mirrored."""
+class EvenBlur(eqx.Module):
+    """A blur that is even along each axis, with mirrored borders. Cosines diagonalise it."""
 
     blur: AxisMatrices | _ByFFT
     psf: Array
-    is_even: bool = eqx.field(static=True)
 
     def __call__(self, u: Array) -> Array:
         return self.blur(u)
 
     def _gram_spectrum(self, angles: Sequence[Array]) -> Array:
-        """The squared gain for cosines that turn by these angles from node to node, along each axis.
-
-        Such a cosine is a sum of waves in all directions. Their mean square is that of its products with
-        cosines and sines.
-        """
-        parts = [self.psf.astype(angles[0].dtype)]
+        """The squared gain for cosines that turn by these angles from node to node, along each axis."""
+        gains = self.psf.astype(angles[0].dtype)
         for size, angle in zip(self.psf.shape, angles, strict=True):  # each product moves its axis to the end
-            turns = jnp.outer(jnp.arange(size, dtype=angle.dtype) - size // 2, angle)
-            waves = (jnp.cos(turns), jnp.sin(turns))[: 2 - self.is_even]
-            parts = [jnp.tensordot(part, wave, axes=(0, 0)) for part in parts for wave in waves]
-        return functools.reduce(jnp.add, map(jnp.square, parts))
+            lags = jnp.arange(size, dtype=angle.dtype) - size // 2
+            gains = jnp.tensordot(gains, jnp.cos(jnp.outer(lags, angle)), axes=(0, 0))
+        return gains**2
 
 
 def _is_even(psf: NDArray[Any]) -> bool:
@@ -172,10 +166,10 @@ class Convolution(Model):
         u = _arguments.float_array("u", u)
         return self._product(u)(u)
 
-    def _prepared(self, u: Array) -> Blur:
+    def _prepared(self, u: Array) -> AxisMatrices | _ByFFT | EvenBlur:
         blur, known = self._product(u), _arguments.concrete(self.psf)
         is_even = self.boundary == "reflect" and known is not None and _is_even(known)
-        return Blur(blur, self.psf, is_even)
+        return EvenBlur(blur, self.psf) if is_even else blur
 
     def _product(self, u: Array) -> AxisMatrices | _ByFFT:
         if not isinstance(u, Array):

@@ -29,7 +29,7 @@ _BACK_ENDS: dict[Structure, Callable[[Linearisation, Array], Callable[[Sequence[
     Structure.READINGS: _spectral.on_cosines,
     Structure.RAMP: _spectral.on_cosines,
     Structure.RAYS: _spectral.on_cosines,
-    Structure.BLUR: _spectral.on_cosines,
+    Structure.EVEN: _spectral.on_cosines,
     Structure.COSINE: _spectral.on_cosines,
 }
 

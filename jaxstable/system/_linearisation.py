@@ -14,7 +14,7 @@ from ..linalg._cosine import CosineTransform
 from ..linalg._hints import compiling_quickly
 from ..model._likelihood import Likelihood
 from ..model._term import Operator
-from ..operators._convolution import Blur
+from ..operators._convolution import EvenBlur
 from ..operators._values import is_identity
 from ..operators._window import BandedBlur, CyclicBlur
 from ..operators.xray._transform import XRayTransform
@@ -40,7 +40,7 @@ class Structure(enum.Enum):
     READINGS = enum.auto()  # few readings
     RAMP = enum.auto()  # X-rays, whose gain falls with the frequency
     RAYS = enum.auto()  # other integrals along lines
-    BLUR = enum.auto()  # a convolution, with any borders
+    EVEN = enum.auto()  # a blur that cosines diagonalise; for any other, probes see the borders better
     COSINE = enum.auto()  # nothing
 
     @property
@@ -63,10 +63,10 @@ class AlongRays(eqx.Module):
         return self.forward(u)
 
 
-_DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, Blur: Structure.BLUR}
+_DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, EvenBlur: Structure.EVEN}
 
 
-def declaring(forward: Any) -> Any:
+def _declaring(forward: Any) -> Any:
     return forward._declaring if hasattr(type(forward), "_declaring") else forward
 
 
@@ -93,7 +93,7 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     if isinstance(forward, AlongRays):
         return Structure.RAYS
     return next(
-        (each for kind, each in _DECLARED.items() if isinstance(declaring(forward), kind)), Structure.COSINE
+        (each for kind, each in _DECLARED.items() if isinstance(_declaring(forward), kind)), Structure.COSINE
     )
 
 
@@ -239,7 +239,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
     if structure is Structure.READINGS:
         return _with_gram(found, operators[0], bounds)
     if structure in _DECLARED.values():
-        spectrum = declaring(likelihood.forward)._gram_spectrum(CosineTransform(u).angles())
+        spectrum = _declaring(likelihood.forward)._gram_spectrum(CosineTransform(u).angles())
         return replaced(found, spectrum=spectrum)
     if structure in (Structure.COSINE, Structure.RAYS):
         (apply, transposed), precision = found.products(), found.precision(prediction)

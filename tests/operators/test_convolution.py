@@ -86,19 +86,3 @@ def test_vmap_over_channels():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
-
-
-@pytest.mark.parametrize("shape", [(4,), (3, 5), (2, 3, 3)])
-def test_the_declared_gain_of_a_cosine_is_the_mean_over_its_waves(shape):
-    psf, angles = np.random.default_rng(0).normal(size=shape), np.array([0.4, 1.3, 2.9][: len(shape)])
-    lags, signs = (
-        np.indices(shape).reshape(len(shape), -1),
-        2 * np.array(list(np.ndindex(*[2] * len(shape)))) - 1,
-    )
-    expected = np.mean(np.abs(np.exp(1j * (signs * angles) @ lags) @ psf.ravel()) ** 2)
-    found = (
-        js.Convolution(psf)
-        ._prepared(jnp.zeros((6,) * len(shape)))
-        ._gram_spectrum(jnp.asarray(angles[:, None]))
-    )
-    np.testing.assert_allclose(found.item(), expected)

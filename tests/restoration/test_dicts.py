@@ -61,9 +61,9 @@ def test_parameters_in_any_units_have_the_error_bars_of_least_squares():
 
 @pytest.mark.slow
 def test_the_settings_repeat_a_dict_under_jit_with_its_derivative():
-    init = INIT | {"lag": js.Parameter(5000.0, bounds=(500, 10_000))}
+    init, settings = INIT | {"lag": js.Parameter(5000.0, bounds=(500, 10_000))}, lagged().settings
     lag = jax.jit(
-        jax.value_and_grad(lambda data: js.reconstruct(sensor, data, init, **lagged().settings).value["lag"])
+        jax.value_and_grad(lambda data: js.reconstruct(sensor, data, init, **settings).value["lag"])
     )
     (value, slope), change = (
         lag(READINGS),

@@ -28,7 +28,7 @@ def forward_model(structure):
         Structure.READINGS: ((5, 6), lambda u: FEW @ u.ravel()),
         Structure.RAMP: ((5, 6), js.XRayTransform((5, 6), [0, 50, 110])),
         Structure.RAYS: ((5, 6), AlongRays(jax.tree_util.Partial(lambda u: jax.lax.map(jnp.cumsum, u)))),
-        Structure.BLUR: ((5, 6), js.Convolution(js.psf.motion(3, 30))._prepared(jnp.zeros((5, 6)))),
+        Structure.EVEN: ((5, 6), js.Convolution(js.psf.gaussian(0.6))._prepared(jnp.zeros((5, 6)))),
         Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
     }[structure]
 

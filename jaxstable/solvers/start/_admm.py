@@ -19,7 +19,7 @@ from ...operators._filters import FilterBank
 from ...operators._values import Values
 from ...spaces._differences import Differences
 from ...system._back_ends import systems
-from ...system._linearisation import Structure, declaring
+from ...system._linearisation import Structure
 from ...system._spectral import Fourier
 from ...system._system import Pair, Quadratic
 from ._problem import LARGE, Problem, Run, Sizes, share_after, sizes
@@ -155,9 +155,7 @@ def _solver_steps(problem: Problem, prediction: Array) -> int | Array:
     stiffness = problem.contrast**2 * precision.mean() * data.spectrum.max()
     steps = jnp.where(stiffness > _STIFF, _STIFF_SOLVER_STEPS, _SOLVER_STEPS)
     is_first_order = all(isinstance(t.operator, Differences) and t.operator.reach == 1 for t in problem.terms)
-    is_diagonal = (
-        data.structure is Structure.BLUR and declaring(data.likelihood.forward).is_even and is_first_order
-    )
+    is_diagonal = data.structure is Structure.EVEN and is_first_order
     return jnp.where(is_diagonal & (jnp.ptp(precision) == 0), 1, steps)
 
 
