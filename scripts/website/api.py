@@ -15,6 +15,7 @@ from jaxstable import cli
 # A module stands for all of its `__all__`.
 TOPICS = {
     "Restoration": "reconstruct Reconstruction deconvolve Deconvolution estimate_psf Noise Uncertainty",
+    "Your own problem": "External Parameter load",
     "Distributions": "stable spherical_stable HybridDensity",
     "Priors": "DifferencePrior MaternPrior StablePrior Term Potential HierarchicalPrior ParameterProcess",
     "Forward models": "Convolution ScatteredConvolution PointSampler XRayTransform psf Grid solve_elliptic",
