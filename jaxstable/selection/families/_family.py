@@ -60,6 +60,7 @@ class Move(NamedTuple):
 class Outlook(NamedTuple):
     """Of the best prior for edges."""
 
+    is_flat: bool  # whether it asks for a narrower knee than usual, and beats the fields
     is_inexact: bool  # whether its errors exceed the noise, as under a blur that is a little off
     estimates: list[Floats]
 

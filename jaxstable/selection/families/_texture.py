@@ -42,7 +42,12 @@ class Texture(Family):
         return self.at_knee(given, _KNEE * contrast, contrast, three_digits(strength) * variance)
 
     def is_plausible(self, problem: Problem, edges: Outlook) -> bool:
-        """Only a picture of square pixels has learned filters."""
+        """Only a picture of square pixels has learned filters.
+
+        A photograph that is mostly sky looks flat too, but only under a blur is its trial cheap.
+        """
+        if edges.is_flat and problem.data.structure is not Structure.FOURIER:
+            return False
         u = self.space.part(problem.data.point)
         return u.ndim == 2 and not self.space.widths and min(u.shape) >= _LEAST_SIDE and u.size <= _MOST_NODES
 

@@ -116,14 +116,16 @@ def entries(
 
     # The prior for edges goes first, since it shows which of the others have a chance.
     usual = next((family for family in roots if type(family) is Edges), roots[0])
-    enter(usual, first_of(usual), usual.moves, None)
+    enter(usual, first := first_of(usual), usual.moves, None)
     edges, problem = found[usual], trials_of(usual).folds[0].problem
     is_inexact = edges.score.level > LEVEL_ERROR and math.isfinite(trials_of(usual).levels.most)
     estimates = [np.asarray(run.u) for run in trials_of(usual).last]
-    outlook = Outlook(is_inexact, estimates)
+    outlook = Outlook(edges.settings.scale < first.scale, is_inexact, estimates)
     for family in roots:
         if family is not usual and family.is_plausible(problem, outlook):
             enter(family, first_of(family), family.moves, edges)
+            if family.is_gaussian and not edges.score.beats(found[family].score):
+                outlook = outlook._replace(is_flat=False)
     rivals = list(found.values())
     for family in families:
         parent = next((found[each] for each in parents[family] if each in found), None)
