@@ -94,13 +94,13 @@ def as_given(task: Task, job: Job) -> Selection:
     return Selection(noise, Choice(job.families[0], job.families[0].defaults.with_given(job.given)))
 
 
-def _complaints(task: Task, job: Job, noise: Noise, mode: Array, factor: float) -> list[str]:
+def _complaints(task: Task, job: Job, family: Family, noise: Noise, mode: Array, factor: float) -> list[str]:
     data, fit, noise, u, bounds = jax.device_get(
         (task.likelihood.data, predicted(task.likelihood, mode), noise, mode, task.bounds)
     )
-    signs = _diagnosis.signs(
-        data, fit, noise, u, bounds, is_noise=_diagnosis.is_rough(job.families[0].space.part(u))
-    )
+    # A user's prior may have other neighbours than the array has, as on a mesh.
+    is_noise = not isinstance(family, Own) and _diagnosis.is_rough(family.space.part(u))
+    signs = _diagnosis.signs(data, fit, noise, u, bounds, is_noise=is_noise)
     found = _diagnosis.complaints(
         [signs], job.noise, job.suspect, has_bounds=bounds is not None, factor=factor
     )
@@ -139,7 +139,7 @@ def outcome(
         warn(_checks.complaint(Status(known.item()), like.dtype), ConvergenceWarning)
     complaints, drawn, fixed = list(plan.left_out), None, None
     if must_choose and not complaints:
-        complaints = _complaints(plain, job, noise, found.value, plan.factor)
+        complaints = _complaints(plain, job, family, noise, found.value, plan.factor)
     if asked:
 
         def at_mode(other: Family, its: Settings) -> _drawing.Mode:

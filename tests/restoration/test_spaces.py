@@ -184,3 +184,11 @@ def test_a_bad_argument_is_named(options, message):
 def test_deconvolve_names_a_bad_noise_std(stds, message):
     with pytest.raises(ValueError, match=message):
         js.deconvolve(STEPS, noise_std=stds)
+
+
+def test_values_in_any_order_under_their_own_prior_are_not_taken_for_ringing():
+    order = np.random.default_rng(0).permutation(80)
+    prior = js.StablePrior(1.0, 0.01, lambda u: jnp.diff(u[order]))
+    found = js.reconstruct(lambda u: BLUR @ u[order], noisy(BLUR @ STEPS, 0.005), ZEROS, prior=prior)
+    assert not found.warnings
+    assert relative_error(found.value[order], STEPS) < 0.02
