@@ -22,6 +22,7 @@ from .model._stable import StablePrior
 from .model._term import Term
 from .operators import psf
 from .operators._convolution import Convolution
+from .operators._electrodes import ElectrodeModel
 from .operators._elliptic import solve_elliptic
 from .operators._external import External
 from .operators._point_sampler import PointSampler
@@ -38,6 +39,7 @@ from .sampling._samples import PosteriorSamples
 from .solvers._map import find_map
 from .solvers._solve import MAPResult
 from .spaces._grid import Grid
+from .spaces._mesh import Mesh
 
 __version__ = "0.1.0"
 
@@ -46,6 +48,7 @@ __all__ = [
     "Convolution",
     "Deconvolution",
     "DifferencePrior",
+    "ElectrodeModel",
     "External",
     "GaussianLikelihood",
     "Grid",
@@ -53,6 +56,7 @@ __all__ = [
     "HybridDensity",
     "MAPResult",
     "MaternPrior",
+    "Mesh",
     "ModelWarning",
     "Noise",
     "Parameter",

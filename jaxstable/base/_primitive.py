@@ -56,7 +56,9 @@ def _transpose(cotangent: Array, *arrays: Any, operation: Operation) -> list[Arr
 
 
 def _batched(arrays: Sequence[Array], axes: Sequence[Any], *, operation: Operation) -> tuple[Array, int]:
-    """In turn, so that the memory does not grow with the batch."""
+    """In turn, so that the memory does not grow with the batch; unless it takes one as its last array."""
+    if getattr(operation, "takes_batches", False) and all(axis is None for axis in axes[:-1]):
+        return applied(operation, *arrays[:-1], jnp.moveaxis(arrays[-1], axes[-1], 0)), 0
 
     def of_one(members: dict[int, Array]) -> Array:
         return applied(operation, *(members.get(k, each) for k, each in enumerate(arrays)))

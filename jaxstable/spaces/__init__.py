@@ -1,1 +1,1 @@
-"""What an unknown is: a grid, and the differences on it."""
+"""What an unknown is: a grid and the differences on it, or a mesh."""
