@@ -2,7 +2,7 @@
 
 A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
 pip install pydantic msgpack pyyaml rich treescope astra-toolbox cvxopt dill joblib memoization numexpr
-pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax deerlab
+pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax deerlab pyeit shapely
 """
 
 import argparse
@@ -27,6 +27,8 @@ PARTS = {
     "deconvolution": "deconvolution.main",
     "conductivity": "conductivity.main",
     "elliptic": "elliptic.main",
+    "elements": "meshes.elements",
+    "meshes": "meshes.blurs",
     "convolution": "convolution.main",
     "quality": "quality.main",
     "spikes": "spikes.main",
@@ -69,6 +71,9 @@ ON_REQUEST = {
     "camera-shake-blind": "camera_shake.blind",
     "blind-development": "blind.development",
     "decay": "smooth.decay",
+    "ktc": "ktc.main",
+    "ktc-simulated": "ktc.simulated",
+    "ktc-cost": "ktc.cost",
     "htc": "htc.arcs",
     "htc-binary": "htc.binary",
     "htc-few-views": "htc.few_views",

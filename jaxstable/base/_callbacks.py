@@ -1,16 +1,17 @@
-"""Calls of a user's code that is not JAX: one at a time, counted, and with their exceptions intact."""
+"""Calls of code that is not JAX. A user's runs one at a time, counted, and with its exceptions intact."""
 
 import collections
 import functools
 import threading
 from collections.abc import Callable
-from typing import ClassVar, ParamSpec, TypeVar
+from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._threads import one_blas_thread
 from ._types import Floats
 
 P = ParamSpec("P")
@@ -53,6 +54,22 @@ def on_host(function: Callable[..., Floats], shape: tuple[int, ...], *vectors: A
     as_bits = functools.partial(lax.bitcast_convert_type, new_dtype=jnp.uint32)
     like = jax.eval_shape(as_bits, jax.ShapeDtypeStruct(shape, dtype))
     return lax.bitcast_convert_type(jax.pure_callback(callback, like, *map(as_bits, vectors)), dtype)
+
+
+def in_numpy(function: Callable[..., Any], like: object, *arguments: object, is_traced: bool) -> Any:
+    """Of our own code. Under a trace the result has the shapes and dtypes of `like`, and NaN for an error."""
+    if not is_traced:
+        return function(*arguments)
+
+    def callback(*arguments: object) -> object:
+        try:
+            with one_blas_thread():
+                found = function(*jax.tree.map(np.asarray, arguments))
+        except ValueError:
+            found = jax.tree.map(lambda x: np.nan if x.dtype.kind == "f" else 0, like)
+        return jax.tree.map(lambda x, own: np.broadcast_to(np.asarray(own, x.dtype), x.shape), like, found)
+
+    return jax.pure_callback(callback, like, *lax.stop_gradient(arguments), vmap_method="sequential")
 
 
 def with_own_errors(function: Callable[P, T]) -> Callable[P, T]:

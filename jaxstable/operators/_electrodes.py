@@ -1,5 +1,6 @@
 """The complete electrode model (Somersalo, Cheney and Isaacson 1992)."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from jax.typing import ArrayLike
 from ..base import _arguments
 from ..base._model import Model
 from ..base._precision import with_full_products
+from ..base._primitive import Tangents, applied
 from ..spaces._mesh import Mesh, sizes_of
 from ._elements import Elements, in_cells, mass_matrix, require_solved, stiffness_factors
 
@@ -36,6 +38,40 @@ def _elements(mesh: Mesh, electrodes: tuple[Facets, ...]) -> Elements:
     )
 
 
+def _by_fields(fields: Array, dc: Array) -> Array:
+    return jnp.einsum("...die,dje->...ij", dc[..., None, None, :] * fields, fields)
+
+
+def _by_table(fields: Array, dc: Array) -> Array:
+    """The same. For a batch, such as a Jacobian's, it is one product of matrices."""
+    (rows, columns), places = np.triu_indices(count := fields.shape[1]), np.zeros((count, count), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return (dc @ functools.reduce(jnp.add, (each[rows] * each[columns] for each in fields)).T)[..., places]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Sensitivity:
+    """From a change of each element's coefficient to its sum with the products of each pair of fields."""
+
+    takes_batches: bool
+    is_transposed: bool = False
+
+    def computed(self, *arrays: Array) -> Array:
+        fields, x = arrays
+        batch = x.shape[: -1 - self.is_transposed]
+        forth = functools.partial(_by_table if batch else _by_fields, fields)
+        like = jax.ShapeDtypeStruct((*batch, fields.shape[-1]), x.dtype)
+        return jax.linear_transpose(forth, like)(x)[0] if self.is_transposed else forth(x)
+
+    def tangent(self, arrays: Sequence[Array], value: Array, tangents: Tangents) -> Array:
+        (fields, x), (dfields, dx) = arrays, tangents
+        own = [] if dfields is None else [jax.jvp(lambda f: self.computed(f, x), (fields,), (dfields,))[1]]
+        return functools.reduce(jnp.add, own if dx is None else [*own, applied(self, fields, dx)])
+
+    def transposed(self, fixed: Sequence[Array], cotangent: Array) -> Array:
+        return applied(_Sensitivity(self.takes_batches, not self.is_transposed), *fixed, cotangent)
+
+
 def _potentials(elements: Elements, count: int, c: Array) -> Array:
     """Of a unit current from each of `count` electrodes to the ground."""
     return elements.solve(c, jnp.eye(count, elements.count, elements.count - count - 1, c.dtype))
@@ -50,14 +86,9 @@ def _resistances(elements: Elements, count: int, c: Array) -> Array:
 def _resistances_jvp(elements: Elements, count: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
     """By reciprocity the adjoint fields are the potentials themselves, so no derivative needs a solve."""
     potentials, (dc,) = _potentials(elements, count, *primals), tangents
-    fields, (rows, columns) = elements.outputs(potentials), np.triu_indices(count)
-    if len(rows) * len(dc) > _MOST_SENSITIVITIES:
-        change = jnp.einsum("ied,jed->ij", dc[:, None] * fields, fields)
-    else:  # a whole Jacobian is then one product of matrices
-        places = np.zeros((count, count), int)
-        places[rows, columns] = places[columns, rows] = np.arange(len(rows))
-        change = ((fields[rows] * fields[columns]).sum(axis=-1) @ dc)[places]
-    return potentials[:, -count - 1 : -1], -change
+    fields = jnp.moveaxis(elements.outputs(potentials), -1, 0)
+    sensitivity = _Sensitivity(takes_batches=count * (count + 1) // 2 * len(dc) <= _MOST_SENSITIVITIES)
+    return potentials[:, -count - 1 : -1], -applied(sensitivity, fields, dc)
 
 
 @eqx.filter_jit

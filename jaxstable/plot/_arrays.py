@@ -1,4 +1,4 @@
-"""Plots of an array on a grid."""
+"""Plots of an array on a grid or a mesh."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from jax.typing import ArrayLike
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
 
 from ..base._arguments import require_instance
 from ..spaces._grid import Grid, on_grid
+from ..spaces._mesh import Mesh
+from ._mesh import mesh_of, section
 
 
 def new_rows(counts: Sequence[int]) -> list[Axes]:
@@ -28,7 +29,9 @@ def new_axes(count: int) -> list[Axes]:
 def with_grid(u: ArrayLike, grid: Grid | None, ndim: int) -> tuple[np.ndarray, Grid]:
     shape = np.shape(u)
     if len(shape) != ndim:
-        raise ValueError(f"u must be {ndim}-D, got shape {shape}")
+        raise ValueError(
+            f"u must be {ndim}-D, got shape {shape}" + ". On a mesh, give that too" * (len(shape) == 1)
+        )
     grid = grid or Grid(shape, 0, [size - 1 for size in shape])
     require_instance("grid", grid, Grid)
     checked = np.asarray(on_grid(grid, u))
@@ -66,22 +69,33 @@ def signal(
     return ax
 
 
-def field(u: ArrayLike, grid: Grid | None = None, *, ax: Axes | None = None, **style: Any) -> AxesImage:
-    """Show a 2-D array with its first axis to the right and its second upwards.
+def field(
+    u: ArrayLike,
+    grid: Grid | Mesh | None = None,
+    *,
+    mesh: Mesh | None = None,
+    plane: float | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Any:
+    """Show a 2-D array with its first axis to the right and its second upwards, or values on a mesh.
 
     That is the layout of coordinates on a `Grid`. A photograph, whose rows run downwards, appears turned.
 
     Args:
-        u: The values, as a 2-D array.
+        u: The values, as a 2-D array or for each point of a mesh.
         grid: The `Grid` that gives the nodes' coordinates. By default they are the indices.
+        mesh: The `Mesh`, which may also stand in the place of `grid`. A surface in space is seen along the
+            axis on which it extends least.
+        plane: The third coordinate at which tetrahedra are cut. The default is the middle.
         ax: The axes to draw on. By default a new figure is made.
-        **style: Options for `matplotlib.axes.Axes.imshow`, such as `cmap`.
+        **style: Options for `matplotlib.axes.Axes.imshow`, or on a mesh for `tripcolor`, such as `cmap`.
 
     Returns:
-        The `AxesImage`, for a colour bar.
+        The `AxesImage`, or on a mesh the collection of triangles, for a colour bar.
 
     Raises:
-        ValueError: If `u` is not 2-D, or does not have the grid's shape.
+        ValueError: If `u` does not have the shape of the grid or the mesh, or without them is not 2-D.
 
     Example:
         Each pixel is centred on its node:
@@ -91,6 +105,8 @@ def field(u: ArrayLike, grid: Grid | None = None, *, ax: Axes | None = None, **s
         >>> print(*image.get_extent())
         -0.5 2.5 -0.5 4.5
     """
+    if mesh := mesh_of(grid, mesh):
+        return section(mesh, plane).shown(u, ax or new_axes(1)[0], **style)
     values, grid = with_grid(u, grid, 2)
     ax = ax or new_axes(1)[0]
     half = np.array(grid.spacing) / 2

@@ -16,6 +16,7 @@ def readings(problem: Problem, *, ax: Axes | None = None) -> Axes:
     """Plot a problem's data at the points where they were taken.
 
     A signal's readings are dots, a picture's are coloured dots, and an X-ray scan's are a sinogram.
+    Voltages are a table of patterns and measurements.
 
     Args:
         problem: A `problems.Problem`.
@@ -35,7 +36,10 @@ def readings(problem: Problem, *, ax: Axes | None = None) -> Axes:
     require_instance("problem", problem, Problem)
     ax = ax or new_axes(1)[0]
     points, data, grid = np.asarray(problem.points).T, np.asarray(problem.likelihood.data), problem.grid
-    if grid.ndim == 1:
+    if problem.mesh:
+        ax.figure.colorbar(ax.imshow(data, aspect="auto", interpolation="nearest"), ax=ax)
+        ax.set(xlabel="Measurement", ylabel="Pattern")
+    elif grid.ndim == 1:
         ax.plot(points[0], data, ".", color="tab:blue")
     elif isinstance(problem.likelihood.forward, XRayTransform):
         order = np.argsort(points[0, 0])
@@ -76,19 +80,19 @@ def reconstruction(
         ['Data', 'Reconstruction']
     """
     require_instance("problem", problem, Problem)
-    count = problem.grid.ndim + 1
+    count = (space := problem.mesh or problem.grid).ndim + 1
     axes = new_axes(count) if axes is None else list(axes)
     if len(axes) != count:
-        raise ValueError(f"a {problem.grid.ndim}-D problem needs {count} axes, got {len(axes)}")
+        raise ValueError(f"a {space.ndim}-D problem needs {count} axes, got {len(axes)}")
     named = u if isinstance(u, Mapping) else {"u": u}
     readings(problem, ax=axes[-2])
-    if problem.grid.ndim == 1:
+    if space.ndim == 1:
         signal(named["u"], problem.grid, truth=problem.truth, ax=axes[1]).legend(frameon=False)
         varying = {name: named[name] for name in ("alpha", "scale") if f"{name}_latent" in named}
         parameters(problem.grid, ax=axes[1], **varying)
     else:
         for ax, values in ((axes[0], problem.truth), (axes[2], named["u"])):
-            image = field(values, problem.grid, ax=ax, vmin=problem.truth.min(), vmax=problem.truth.max())
+            image = field(values, space, ax=ax, vmin=problem.truth.min(), vmax=problem.truth.max())
             ax.figure.colorbar(image, ax=ax)
     for ax, title in zip(axes, ["Truth", "Data", "Reconstruction"][-count:], strict=True):
         ax.set_title(title)

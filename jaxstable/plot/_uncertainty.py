@@ -1,17 +1,21 @@
 """Plots of a posterior's spread."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
 
 from ..restoration._uncertainty import Uncertainty
 from ..sampling._samples import PosteriorSamples
 from ..spaces._grid import Grid
+from ..spaces._mesh import Mesh
 from ._arrays import field, new_axes, signal, with_grid
+from ._mesh import Section, mesh_of, section
+
+_HEIGHTS = 31  # among which a mesh's slice is chosen
 
 
 def _without_axis(grid: Grid, axis: int) -> Grid:
@@ -95,18 +99,22 @@ def band(
 
 
 def std(
-    samples: PosteriorSamples | Uncertainty, grid: Grid | None = None, *, ax: Axes | None = None, **style: Any
-) -> AxesImage:
+    samples: PosteriorSamples | Uncertainty,
+    grid: Grid | Mesh | None = None,
+    *,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Any:
     """Show a picture's posterior standard deviation, with a colour bar. The layout is that of `plot.field`.
 
     Args:
         samples: The result of `sample_posterior`, or an `Uncertainty`.
-        grid: The `Grid` that gives the nodes' coordinates. By default they are the indices.
+        grid: The `Grid` or the `Mesh` that gives the nodes' coordinates. By default they are the indices.
         ax: The axes to draw on. By default a new figure is made.
-        **style: Options for `matplotlib.axes.Axes.imshow`, such as `cmap`.
+        **style: Options for `plot.field`, such as `cmap`.
 
     Returns:
-        The `AxesImage`.
+        What `plot.field` returns.
 
     Raises:
         ValueError: If `samples` is of another type. If the unknown is not 2-D, or does not have the grid's
@@ -131,14 +139,53 @@ def std(
     return image
 
 
+def _axes(given: Sequence[Axes] | None, count: int, shape: tuple[int, ...]) -> list[Axes]:
+    if len(axes := new_axes(count) if given is None else list(given)) != count:
+        raise ValueError(f"an unknown of shape {shape} needs {count} axes, got {len(axes)}")
+    return axes
+
+
+def _panels(
+    show: Callable[..., Any],
+    parts: list[Any],
+    lines: list[Any],
+    along: Grid,
+    level: float,
+    y: float,
+    axes: list[Axes],
+) -> list[Axes]:
+    """`parts` are the mean, the band's ends, the standard deviation and any truth. `lines` are theirs at y."""
+    panels: Any = (parts[0], "Mean", {}), (parts[3], "Standard deviation", {"cmap": "magma", "vmin": 0})
+    for ax, (values, title, style) in zip(axes, panels, strict=False):
+        top = np.percentile(values, 99.8)  # a few spikes must not darken all the rest
+        ax.figure.colorbar(show(values, ax=ax, vmax=top, **style), ax=ax)
+        ax.axhline(y, color="white", linewidth=0.8, linestyle="--")
+        ax.set_title(title)
+    _band(lines[:3], along, level, (*lines, None)[4], axes[2]).legend(frameon=False)
+    axes[2].set_title("Along the dashed line")
+    return axes
+
+
+def _on_mesh(cut: Section, parts: list[Any], level: float, at: float | None, axes: list[Axes]) -> list[Axes]:
+    heights, mean = cut.triangles.y, cut.values(parts[0])
+    if at is None:
+        tried = np.linspace(heights.min(), heights.max(), _HEIGHTS + 2)[1:-1]
+        at = max(tried, key=lambda y: np.nansum(np.abs(cut.along(parts[0], y)[1] - np.median(mean))))
+    if not heights.min() <= at <= heights.max():
+        raise ValueError(f"at must be a height from {heights.min():g} to {heights.max():g}, got {at!r}")
+    (x, *_), lines = zip(*(cut.along(each, at) for each in parts), strict=True)
+    return _panels(cut.shown, parts, list(lines), Grid(len(x), x[0], x[-1]), level, at, axes)
+
+
 def uncertainty(
     samples: Any,
-    grid: Grid | None = None,
+    grid: Any = None,
     *,
+    mesh: Mesh | None = None,
     level: float = 0.9,
     truth: ArrayLike | None = None,
-    at: int | None = None,
-    plane: int | None = None,
+    at: Any = None,
+    plane: Any = None,
     axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Show a picture's posterior mean, its standard deviation, and a slice with its credible band.
@@ -149,6 +196,8 @@ def uncertainty(
         samples: The result of `sample_posterior`, an `Uncertainty`, or a result that holds one.
         grid: The `Grid` of the unknown. With one, a picture has the layout of `plot.field`. Without one its
             rows run downwards.
+        mesh: Its `Mesh`, which may also stand in the place of `grid`. `at` and `plane` are then the second
+            and the third coordinate.
         level: The posterior probability within the band, strictly between 0 and 1.
         truth: The true unknown, to draw in the band.
         at: The index of the horizontal slice. By default it is the one along which the mean varies most.
@@ -177,6 +226,8 @@ def uncertainty(
         if np.shape(truth) != parts[0].shape:
             raise ValueError(f"truth must have the unknown's shape {parts[0].shape}, got {np.shape(truth)}")
         parts.append(np.asarray(truth))
+    if mesh := mesh_of(grid, mesh):
+        return _on_mesh(section(mesh, plane), parts, level, at, _axes(axes, 3, parts[0].shape))
     channel_axis = getattr(samples, "_channel_axis", None)
     if channel_axis is not None:
         parts = [np.moveaxis(each, channel_axis, 0) for each in parts]
@@ -186,9 +237,7 @@ def uncertainty(
         parts = [each[plane] if each.ndim < 4 else each[plane, each.shape[1] // 2] for each in parts]
         grid = _without_axis(grid, 0) if grid and grid.ndim == 3 else grid
     count = 2 if parts[0].ndim == 1 else 3
-    axes = new_axes(count) if axes is None else list(axes)
-    if len(axes) != count:
-        raise ValueError(f"an unknown of shape {parts[0].shape} needs {count} axes, got {len(axes)}")
+    axes = _axes(axes, count, parts[0].shape)
     if count == 2:
         signal(parts[3], grid, ax=axes[1]).set(title="Standard deviation", ylim=(0, None))
         _band(parts[:3], grid, level, (*parts, None)[4], axes[0]).legend(frameon=False)
@@ -198,14 +247,7 @@ def uncertainty(
     mean, grid = with_grid(parts[0], grid, 2)
     at = int(np.abs(mean - np.median(mean, axis=0)).sum(axis=0).argmax()) if at is None else at
     _require_index("at", at, mean.shape[1])
-    panels: Any = (mean, "Mean", {}), (parts[3], "Standard deviation", {"cmap": "magma", "vmin": 0})
-    for ax, (values, title, style) in zip(axes, panels, strict=False):
-        top = np.percentile(values, 99.8)  # a few spikes must not darken all the rest
-        ax.figure.colorbar(field(values, grid, ax=ax, vmax=top, **style), ax=ax)
-        ax.axhline(grid.axes[1][at], color="white", linewidth=0.8, linestyle="--")
-        ax.set_title(title)
+    lines, show = [each[:, at] for each in parts], functools.partial(field, grid=grid)
+    for ax in _panels(show, parts, lines, _without_axis(grid, 1), level, grid.axes[1][at], axes)[:2]:
         ax.yaxis.set_inverted(is_upright)
-    lines = [each[:, at] for each in parts]
-    _band(lines[:3], _without_axis(grid, 1), level, (*lines, None)[4], axes[2]).legend(frameon=False)
-    axes[2].set_title("Along the dashed line")
     return axes

@@ -1,4 +1,4 @@
-"""Simulated inverse problems, ready to solve: the experiments of Suuronen et al., and an X-ray scan.
+"""Simulated inverse problems, ready to solve: the experiments of Suuronen et al., and two kinds of tomography.
 
 Each function returns a `problems.Problem`, which holds the likelihood and the truth. By default the data
 come from a finer grid than the unknown's, which avoids the inverse crime of making and inverting them with
@@ -13,7 +13,8 @@ Example:
 
 from ._conductivity import conductivity
 from ._deconvolution import deconvolution_1d, deconvolution_2d
+from ._impedance import impedance
 from ._problem import Problem
 from ._tomography import tomography
 
-__all__ = ["Problem", "conductivity", "deconvolution_1d", "deconvolution_2d", "tomography"]
+__all__ = ["Problem", "conductivity", "deconvolution_1d", "deconvolution_2d", "impedance", "tomography"]

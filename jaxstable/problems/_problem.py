@@ -13,6 +13,7 @@ from ..base._model import Model
 from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
 from ..spaces._grid import Grid, on_grid
+from ..spaces._mesh import Mesh, on_mesh
 
 _WAVES = 128
 
@@ -22,11 +23,12 @@ class Problem(Model):
 
     Attributes:
         likelihood: The `GaussianLikelihood`, which holds `forward`, `data` and `noise_std`.
-        truth: The true unknown, on `grid`.
-        init: A constant first guess, on `grid`.
-        grid: The `Grid` of the unknown.
+        truth: The true unknown, on `grid` or `mesh`.
+        init: A constant first guess, like `truth`.
+        grid: The `Grid` of the unknown, or None if it has a `mesh`.
         points: Where each reading was taken, with the coordinates along the last axis.
         bounds: What to pass to `find_map` or `reconstruct` as their `bounds`. It may be None.
+        mesh: The `Mesh` of the unknown, to pass to `reconstruct`. It may be None.
 
     Example:
         >>> problem = js.problems.deconvolution_1d()
@@ -37,15 +39,16 @@ class Problem(Model):
     likelihood: GaussianLikelihood
     truth: Array
     init: Array
-    grid: Grid
+    grid: Any
     points: Array
     bounds: tuple[float, float] | None = None
+    mesh: Mesh | None = None
 
     def error(self, u: ArrayLike) -> Array:
         r"""The relative error of an estimate, :math:`\|u - u_\text{true}\|_2 / \|u_\text{true}\|_2`.
 
         Args:
-            u: The estimate, in the grid's shape.
+            u: The estimate, like `truth`. On a mesh each point counts by its share of the cells.
 
         Returns:
             A scalar, which is 0 for the truth and 1 for an array of zeros.
@@ -53,8 +56,10 @@ class Problem(Model):
         Raises:
             ValueError: If `u` is not real, or has another shape.
         """
-        u = on_grid(self.grid, u).astype(self.truth.dtype)
-        return jnp.linalg.norm(u - self.truth) / jnp.linalg.norm(self.truth)
+        u = on_mesh("u", self.mesh, _arguments.float_array("u", u)) if self.mesh else on_grid(self.grid, u)
+        roots = np.sqrt(self.mesh.point_sizes).astype(self.truth.dtype) if self.mesh else 1
+        errors = u.astype(self.truth.dtype) - self.truth
+        return jnp.linalg.norm(roots * errors) / jnp.linalg.norm(roots * self.truth)
 
 
 class MaternField:

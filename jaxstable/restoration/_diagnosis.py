@@ -52,11 +52,13 @@ def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is
     if not is_judged.any():
         return Signs(1.0, 0.0, 0.0, 0.0, is_noise)
     errors = np.where(is_judged, noise._standardised(data, fit), np.nan)
+    misses = data - fit
     if noise.outliers:
         most = 2 * robust_std(errors[is_judged])
+        misses = misses * np.divide(most, np.abs(errors), out=np.ones(errors.shape), where=np.abs(errors) > most)
         errors = errors.clip(-most, most)
     misfit = float(np.sqrt(np.nanmean(errors**2)))
-    size = np.sqrt(np.mean((data - fit)[is_judged] ** 2)) / (np.ptp(data[is_judged]) or 1)
+    size = np.sqrt(np.mean(misses[is_judged] ** 2)) / (np.ptp(data[is_judged]) or 1)
     held = 0.0 if bounds is None else np.mean(((u <= bounds[0]) | (u >= bounds[1])) & (bounds[0] < bounds[1]))
     errors = errors.clip(-_LARGEST * misfit, _LARGEST * misfit)
     return Signs(misfit, _correlation(errors), float(size), float(held), is_noise)

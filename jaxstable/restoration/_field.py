@@ -1,5 +1,6 @@
 """`reconstruct` for one array as the unknown, and one as the data."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,13 +21,17 @@ from ..model._noise import Noise
 from ..model._posterior import Posterior
 from ..operators._external import lacks_adjoint
 from ..selection.evidence._noises import is_known
+from ..selection.families._family import Settings
 from ..selection.families._named import NAMES, candidates
 from ..solvers._driver import Task, predicted
+from ..spaces._mesh import on_mesh
 from ..spaces._space import space_of
 from . import _black_box, _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
 from ._forward import After, Unknown
 from ._options import Options
 from ._result import Mode, Outcome, Reconstruction
+from .mesh import _given as _mesh_given
+from .mesh import _outcome as _mesh_outcome
 from .signal import _given, _outcome
 from .signal._linear import TooLarge
 
@@ -46,6 +51,14 @@ def _unknown(init: Array, data: ArrayLike, options: Options) -> Unknown:
     with jax.ensure_compile_time_eval():
         reference = None if reference is None else plain.mode(reference)
         return Unknown(init.ndim, is_log, reference, _forward.phase_of(data, init) if is_complex else None)
+
+
+def _on_mesh(init: Array, options: Options, given: Settings) -> _mesh_given.Given | None:
+    if jnp.iscomplexobj(on_mesh("init", options.mesh, init)) or options.spacing is not None:
+        raise ValueError(
+            "a mesh takes no spacing, and no complex unknown. Give its two parts as a dict of fields"
+        )
+    return _mesh_given.given(options.prior, given, options.components)
 
 
 def _stated(options: Options, noise_std: Any) -> tuple[str, Noise]:
@@ -85,7 +98,8 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     given = _checks.settings(options.alpha, options.scale, options.weight, options.order, options.tv_weight)
     # No withheld reading shows what the pull of "binary" gains, so it follows the settings for edges.
     is_binary = isinstance(prior, str) and prior == "binary"
-    families = candidates("edges" if is_binary else prior, space, init.real.dtype, given)
+    for_mesh = None if (mesh := options.mesh) is None else _on_mesh(init, options, given)
+    families = [] if for_mesh else candidates("edges" if is_binary else prior, space, init.real.dtype, given)
     unknown = _unknown(init, data, options)
     model, readings, std = _forward.on_real_readings(
         forward, data, options.noise_std, unknown, init.real.dtype
@@ -93,7 +107,8 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     kind, stated = _stated(options, std)
     if law := _noise.law_for_each(kind, stated):
         return _with_law_for_each(forward, data, init, options, law)
-    for_signal = _given.given(prior, given, components, kind, stated, init.ndim + space.is_complex)
+    ndim = init.ndim + space.is_complex
+    for_signal = None if mesh else _given.given(prior, given, components, kind, stated, ndim)
     _noise.require_unclipped(stated, readings)
     bounds = (
         (0.0, None)
@@ -111,7 +126,8 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     is_traced = _arguments.is_traced(
         (task, prior, given, stated, components, program.consts, jnp.zeros(()) + 0)
     )
-    wanted = families[0].wanted(given) * (components is None) + ["noise_std"] * (not is_known(stated))
+    wanted = for_mesh.wanted if for_mesh else families[0].wanted(given) * (components is None)
+    wanted += ["noise_std"] * (not is_known(stated))
     if is_traced and asked:
         raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
 
@@ -125,15 +141,15 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
                 f"reconstruct cannot choose {', '.join(wanted)} under jit, vmap or grad. Call it once "
                 "outside, and pass **result.settings"
             )
-        is_open = wanted and isinstance(prior, str) and start.ndim == 1 and kind == "auto" and not stated.law
+        is_signal = start.ndim == 1 and not mesh
+        is_open = wanted and isinstance(prior, str) and is_signal and kind == "auto" and not stated.law
         own = _outcome.noise_alone(task, stated) if is_open and not is_known(stated) else stated
         seed = (
             None if options.key is None or not wanted else int(jax.random.bits(options.key, dtype=np.uint32))
         )
         job = _predictive.Job(kind, own, families, given, is_binary, seed, _WRONG_MODEL, progress)
-        return _predictive.outcome(
-            task, model, job, asked, to_values, must_choose=bool(wanted), is_traced=is_traced
-        )
+        solve = functools.partial(_mesh_outcome.outcome, mesh, for_mesh) if for_mesh else _predictive.outcome
+        return solve(task, model, job, asked, to_values, must_choose=bool(wanted), is_traced=is_traced)
 
     def outcome(task: Task, model: Any, asked: _drawing.Request | None) -> Outcome:
         if not is_traced:

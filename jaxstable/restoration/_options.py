@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from jax import Array, Device
 
 OF_FIELD = ("prior", "alpha", "scale", "weight", "order", "tv_weight", "components")
-OF_SPACE = ("bounds", "link", "reference", "spacing")
+OF_SPACE = ("bounds", "link", "reference", "spacing", "mesh")
 OF_DATA_SET = ("noise_std", "gain", "offset", "read_noise", "relative")
 
 
@@ -32,6 +32,7 @@ class Options(NamedTuple):
     link: Any = None
     reference: Any = None
     spacing: Any = None
+    mesh: Any = None
     uncertainty: bool = False
     chains: int | None = None
     devices: Sequence[Device] | None = None

@@ -14,6 +14,7 @@ from ..base._warnings import ModelWarning, warn
 from ..model import _noise
 from ..operators._external import External
 from ..operators._matrix import as_model
+from ..spaces._mesh import Mesh
 from . import _field, _rounds
 from ._options import OF_DATA_SET, OF_FIELD, OF_SPACE, Options
 from ._result import Reconstruction
@@ -51,6 +52,7 @@ def reconstruct(
     link: ByName[str] = None,
     reference: ByName[ArrayLike] = None,
     spacing: Any = None,
+    mesh: ByName[Mesh] = None,
     uncertainty: bool = False,
     chains: int | None = None,
     devices: Sequence[Device] | None = None,

@@ -21,6 +21,7 @@ _MOST_NODES = {1: 1 << 17, 2: 1 << 21, 3: 1 << 21}  # by the number of axes
 _LEAST_MIXED, _MOST_MIXED_RHAT = 0.9, 1.1
 _BY_NAME = ("mean", "std", "lower", "upper", "draws", "rhat")
 _SAMPLERS = {
+    "gaussian": "independent draws from Gaussian posteriors",
     "gibbs": "Gibbs sampling, with alpha and the scale inferred",
     "hamiltonian": "Hamiltonian Monte Carlo",
     "mixture": "a mixture of the priors that nearly tie, with Gibbs sampling of their steps and the like",

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import itertools
 import math
 from typing import Any
 
@@ -30,7 +29,7 @@ def indices(name: str, given: ArrayLike, count: int) -> Indices:
     if found.dtype == bool or (found != np.round(found)).any():
         raise ValueError(f"{name} must hold whole numbers, which are indices of points")
     if (is_outside := (found < 0) | (found >= count)).any():
-        hint = ". They seem to count from 1: subtract 1" * (found.min() >= 1 and found.max() == count)
+        hint = ". They seem to count from 1: subtract 1" * bool(found.min() >= 1 and found.max() == count)
         raise ValueError(
             f"{name} has the index {found[is_outside][0]:.0f}, which is out of range for {count} points{hint}"
         )
@@ -48,12 +47,21 @@ def sizes_of(points: Floats, simplices: Indices) -> Floats:
     return np.abs(heights.prod(axis=1)) / math.factorial(simplices.shape[1] - 1)
 
 
-def _occurrences(simplices: Indices) -> Indices:
-    """How often each stands in the list, in any order of its corners."""
+def groups(simplices: Indices) -> Indices:
+    """A number for each, which those share that have the same corners."""
     rows = np.sort(simplices, axis=1)
     order = np.lexsort(rows.T)
-    groups = np.append(0, np.diff(rows[order], axis=0).any(axis=1).cumsum())
-    return np.bincount(groups)[groups][np.argsort(order)]
+    return np.append(0, np.diff(rows[order], axis=0).any(axis=1).cumsum())[np.argsort(order)]
+
+
+def _occurrences(simplices: Indices) -> Indices:
+    return np.bincount(numbers := groups(simplices))[numbers]
+
+
+def facets_of(cells: Indices) -> Indices:
+    """For each cell in turn, the edge or the face that lies opposite each corner."""
+    count = cells.shape[1]
+    return cells[:, np.nonzero(1 - np.eye(count))[1]].reshape(-1, count - 1)
 
 
 def _checked_cells(points: Floats, given: ArrayLike) -> Indices:
@@ -153,8 +161,7 @@ class Mesh:
 
     @functools.cached_property
     def boundary(self) -> Indices:
-        corners = list(itertools.combinations(range(self.ndim + 1), self.ndim))
-        facets = self.cells[:, corners].reshape(-1, self.ndim)
+        facets = facets_of(self.cells)
         return _read_only(facets[_occurrences(facets) == 1])
 
     @functools.cached_property

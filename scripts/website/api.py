@@ -16,6 +16,7 @@ from jaxstable import cli
 TOPICS = {
     "Restoration": "reconstruct Reconstruction deconvolve Deconvolution estimate_psf Noise Uncertainty",
     "Your own problem": "External Parameter load",
+    "Meshes": "Mesh ElectrodeModel",
     "Distributions": "stable spherical_stable HybridDensity",
     "Priors": "DifferencePrior MaternPrior StablePrior Term Potential HierarchicalPrior ParameterProcess",
     "Forward models": "Convolution ScatteredConvolution PointSampler XRayTransform psf Grid solve_elliptic",

@@ -11,7 +11,7 @@ from .pages import relink, toctree
 
 TOPICS = {
     "Stable laws and priors": ["densities", "priors-1d", "hierarchy-2d"],
-    "Inverse problems": ["deconvolution-2d", "real-photographs", "tomography", "conductivity"],
+    "Inverse problems": ["deconvolution-2d", "real-photographs", "tomography", "conductivity", "impedance"],
     "Your own problem": ["travel-times", "mri", "relaxation-times"],
     "Uncertainty": ["uncertainty", "sampling"],
     "Machine learning": ["learning-the-prior", "stable-weights"],

@@ -99,3 +99,27 @@ def test_float32_is_right_or_says_that_it_failed():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         js.solve_elliptic(**{"k": np.ones((4, 4)), "source": 1, "spacing": 1} | arguments)
+
+
+def test_second_order_in_a_box():
+    def error(nodes):
+        grid = js.Grid((nodes, 2 * nodes, nodes + 2), 0, (1, 2, 1))
+        x, y, z = np.pi * np.moveaxis(grid.points, -1, 0)
+        u, k = np.sin(x) * np.sin(y) * np.sin(z), np.exp(z / np.pi)
+        source = k * (3 * np.pi**2 * u - np.pi * np.sin(x) * np.sin(y) * np.cos(z))
+        return np.abs(js.solve_elliptic(k, source, grid.spacing) - u).max()
+
+    assert np.log2(error(11) / error(21)) == pytest.approx(2, abs=0.15)
+
+
+def test_a_box_that_is_long_on_one_axis_is_a_rectangle_there_at_high_contrast():
+    rng = np.random.default_rng(0)
+    k, source = rng.choice([1e-4, 1e2], (9, 12)), rng.normal(size=(9, 12))
+    found = js.solve_elliptic(np.stack([k] * 4), source, (1e9, 0.1, 0.25))
+    exact = sparse_elliptic.solve(k, source, (0.1, 0.25))
+    np.testing.assert_allclose(found[1], exact, rtol=0, atol=1e-7 * np.abs(exact).max())
+
+
+def test_derivatives_in_a_box():
+    k, source = np.random.default_rng(0).uniform(1, 2, (2, 5, 4, 6))
+    check_grads(lambda k, source: js.solve_elliptic(k, source, 0.2), (k, source), order=1)

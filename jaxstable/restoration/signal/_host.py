@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ...base import _callbacks
 from ...base._preparation import replaced
-from ...base._threads import one_blas_thread
 from ...base._types import Floats
 from ...model import _noise
 from ...model._noise import Noise
@@ -64,21 +64,7 @@ class Host:
         return last[1]
 
     def _call(self, function: Callable[..., Any], like: object, *arguments: object) -> Any:
-        """`like` has the shapes and dtypes of the result."""
-        if not self.is_traced:
-            return function(*arguments)
-
-        def run(*arguments: object) -> object:
-            try:
-                with one_blas_thread():
-                    found = function(*jax.tree.map(np.asarray, arguments))
-            except ValueError:
-                found = jax.tree.map(lambda x: np.nan if x.dtype.kind == "f" else 0, like)
-            return jax.tree.map(
-                lambda x, own: np.broadcast_to(np.asarray(own, x.dtype), x.shape), like, found
-            )
-
-        return jax.pure_callback(run, like, *jax.lax.stop_gradient(arguments), vmap_method="sequential")
+        return _callbacks.in_numpy(function, like, *arguments, is_traced=self.is_traced)
 
     def _step_like(self, linear: Linear) -> Step:
         node, reading, number = (

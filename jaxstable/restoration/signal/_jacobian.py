@@ -113,7 +113,7 @@ def period(likelihood: Likelihood, u: Array) -> int | None:
     return found if 2 * found < u.size and found * count <= MOST_ENTRIES else None
 
 
-def _operator(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> LinearOperator:
+def operator(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> LinearOperator:
     def product(is_adjoint: bool) -> Callable[[Floats], Floats]:
         def apply(columns: Floats) -> Floats:
             given = columns.reshape(len(columns), -1).T
@@ -145,4 +145,4 @@ def at(likelihood: Likelihood, u: Array, is_taken: np.ndarray) -> Matrix | None:
     found = matrix(probes(likelihood, u, teeth), is_taken, u.size) if teeth else None
     if isinstance(found, sparse.csr_array) or not fits(likelihood, u):
         return found if isinstance(found, sparse.csr_array) else None
-    return _operator(likelihood, u, is_taken) if found is None else found
+    return operator(likelihood, u, is_taken) if found is None else found

@@ -16,17 +16,14 @@ from ...solvers.start import _find, _start
 from ...solvers.start._problem import Problem, Run
 from ..families._family import Family, Settings
 from ..noise import _choice as _noise_choice
-from ..noise import _laws
-from ..noise._level import floor_of, robust_std
-from ..noise._residuals import Residuals, outlying
+from ..noise._residuals import shown
 from . import _choice
 from ._choice import Choice
 from ._cross_validation import CrossValidation, Fold
 from ._score import Levels
 
-_FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5  # of the data's spread
+_FIRST_NOISE, LEAST_NOISE = 0.01, 1e-5  # of the data's spread
 _LOOKS = 4  # at the noise, each under what the last one found
-_LEAST_SAMPLES, _MOST_SAMPLES = 30, 20_000  # for a law
 _MOST_STEPS = 10_000
 _FAR = 4.0  # a factor on the noise level, beyond which a nonlinear model is linearised anew
 
@@ -39,10 +36,18 @@ class _Look(NamedTuple):
     is_aside: np.ndarray
 
 
-def _spread(task: Task) -> float:
+def spread_of(task: Task) -> float:
     data = np.asarray(task.likelihood.data, float)
     spreads = [np.nanstd(data), np.nanstd(data - task.prediction_and_slope()[0])]
     return float(min(filter(None, spreads), default=0) or np.nanmax(np.abs(data)) or 1)
+
+
+def first_noise(data: Floats, kind: str, stated: Noise, spread: float) -> tuple[Noise, bool]:
+    """Also whether its level is stated."""
+    is_stated = stated.std is not None or closed(stated)._grows()
+    ends = _noise_choice.limits(data, stated) if kind == "auto" else stated.saturation
+    std = stated.std if is_stated else _FIRST_NOISE * spread
+    return closed(replaced(stated, std=std, saturation=ends)), is_stated
 
 
 def _linearised(task: Task, family: Family) -> Problem:
@@ -75,28 +80,14 @@ def _seen(
     folds: Sequence[Fold], runs: Sequence[Run], data: Floats, look: _Look, given: Noise, kind: str
 ) -> _Look:
     """In the residuals of these fits. The `noise` has all that they show, whatever its `kind`."""
-    predictions, floor = np.array([run.prediction for run in runs], float), floor_of(data) or np.inf
+    predictions = np.array([run.prediction for run in runs], float)
     is_withheld = np.array([fold.is_withheld for fold in folds])
     fit = predictions.mean(axis=0, where=~is_withheld)
     near, far = data - fit, data - (predictions * is_withheld).sum(axis=0)
-    errors = np.where(look.noise._is_clipped(data), np.nan, look.noise._standardised(data, fit))
-    is_outlier, ends = outlying(errors) & (np.abs(near) > floor), _noise_choice.limits(data, given)
-    if given.outliers and not look.is_aside.any():  # many would hide each other, so the next look judges them
-        is_outlier = np.abs(errors) > 3 * robust_std(errors[~np.isnan(errors)])
     # The one error is too small by the same factor as the other is too large.
-    is_sample = is_withheld.any(axis=0) & ~is_outlier
-    stride = 1 + np.count_nonzero(is_sample) // _MOST_SAMPLES
-    residuals, law = np.sqrt(np.maximum(near * far, near**2))[is_sample][::stride], look.noise
-    if not robust_std(residuals) > floor:  # without noise, the flat parts of a scene pile up too
-        ends = given.saturation or (-np.inf, np.inf)
-    elif (
-        given.gain is None and not (given.relative or np.ndim(given.std)) and len(residuals) >= _LEAST_SAMPLES
-    ):
-        samples, readings = Residuals(residuals, fit[is_sample][::stride], floor), data[~np.isnan(data)]
-        law = _noise_choice.law(
-            samples, _laws.constant(samples), readings, given, is_counted=kind == "poisson"
-        )
-    return _Look(_noise_choice.assembled(given, law, ends, data, is_outlier), fit, is_outlier)
+    residuals = np.where(is_withheld.any(axis=0), np.sqrt(np.maximum(near * far, near**2)), np.nan)
+    noise, is_outlier = shown(data, fit, residuals, look.noise, look.is_aside, given, kind)
+    return _Look(noise, fit, is_outlier)
 
 
 def _is_alike(one: _Look, other: _Look) -> bool:
@@ -116,15 +107,13 @@ def choose(
     bar: tqdm,
 ) -> tuple[Noise, Choice, list[str]]:
     """`task` has Gaussian noise. What is given stays. Also any warnings."""
-    data, family, spread = np.asarray(task.likelihood.data, float), _choice.gauge(families), _spread(task)
-    is_stated = stated.std is not None or closed(stated)._grows()
+    data, family, spread = np.asarray(task.likelihood.data, float), _choice.gauge(families), spread_of(task)
     is_open = bool(np.count_nonzero(~np.isnan(data)) < task.init.size)
-    ends = _noise_choice.limits(data, stated) if kind == "auto" else stated.saturation
-    noise = closed(replaced(stated, std=stated.std if is_stated else _FIRST_NOISE * spread, saturation=ends))
+    noise, is_stated = first_noise(data, kind, stated, spread)
     look = _Look(noise._at(data), np.nan_to_num(data), np.zeros(data.shape, bool))
     for number in range(_LOOKS):
         # A stated level is the least, since a model has errors of its own.
-        levels = Levels(1.0 if is_stated else _LEAST_NOISE * spread / look.noise.std)
+        levels = Levels(1.0 if is_stated else LEAST_NOISE * spread / look.noise.std)
         validation = _validation(task, family, look, levels, seed, bar)
         level, runs = _choice.gauged(validation, family, is_fixed=is_stated, is_open=is_open)
         found = _seen((trials := validation.of(family)).folds, runs, data, look, stated, kind)

@@ -1,0 +1,93 @@
+"""A prior on a mesh: integrals of stable potentials, of the unknown less its level."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import sparse
+
+from ..base._types import Floats
+from ..distributions import _cells, _table
+from ..operators._matrix import as_model
+from ._potential import Potential, StablePotential
+from ._term import Sum, Term
+
+
+class Part(NamedTuple):
+    """-log p is weight times the sum of sizes (slope hypot(1, r) - log f(r)), with f the stable density.
+
+    Each r is the length of a vector from consecutive rows of the matrix, over the scale.
+    """
+
+    matrix: sparse.csr_array
+    sizes: Floats
+    alpha: Any
+    scale: Any
+    weight: Any
+    slope: Any = 0.0
+
+    @property
+    def dim(self) -> int:
+        return self.matrix.shape[0] // len(self.sizes)
+
+    def squares(self, outputs: Floats) -> Floats:
+        return ((outputs / self.scale) ** 2).reshape(-1, self.dim) @ np.ones(self.dim)
+
+    def _stable(self, squares: Floats) -> tuple[Floats, Floats]:
+        """-log f up to a constant, and its derivative in the square."""
+        if self.alpha == 2:
+            return squares / 4, np.full(squares.shape, 1 / 4)
+        if self.alpha == 1:
+            return (1 + self.dim) / 2 * np.log1p(squares), (1 + self.dim) / 2 / (1 + squares)
+        square_width = np.exp(2 * _table.log_width(alpha := np.float64(self.alpha)))
+        value, slope = _cells.value_and_slope(np.log1p(squares / square_width), alpha, self.dim, np)
+        return -value, -slope / (square_width + squares)
+
+    def energy(self, squares: Floats) -> float:
+        """-log p, less that of a constant."""
+        each = (
+            self._stable(squares)[0] - self._stable(np.zeros(1))[0] + self.slope * (np.sqrt(1 + squares) - 1)
+        )
+        return self.weight * float(self.sizes @ each)
+
+    def precisions(self, squares: Floats) -> Floats:
+        """For each row, of the Gaussian that touches the density there."""
+        each = 2 * self._stable(squares)[1] + self.slope / np.sqrt(1 + squares)
+        return np.repeat(self.weight / self.scale**2 * self.sizes * each, self.dim)
+
+
+class _Integrand(Potential):
+    stable: StablePotential
+    slope: Array
+    sizes: Array
+
+    def log_prob(self, squares: Array) -> Array:
+        return self.sizes * (self.stable.log_prob(squares) - self.slope * jnp.sqrt(1 + squares))
+
+    def precision(self, squares: Array) -> Array:
+        return self.sizes * (self.stable.precision(squares) + self.slope / jnp.sqrt(1 + squares))
+
+
+class _Outputs(eqx.Module):
+    matrix: Any
+    shares: Array
+
+    def __call__(self, u: Array) -> tuple[Array, ...]:
+        return tuple(self.matrix(u - self.shares.astype(u.dtype) @ u).T)
+
+
+def as_prior(parts: Sequence[Part], shares: Array) -> Sum:
+    """In JAX. The level is the mean of the values under these `shares`."""
+
+    def term(part: Part) -> Term:
+        alpha, slope, sizes = (
+            jnp.asarray(each, shares.dtype) for each in (part.alpha, part.slope, part.sizes)
+        )
+        operator = _Outputs(as_model(part.matrix, np.empty((len(part.sizes), part.dim))), shares)
+        potential = _Integrand(StablePotential(alpha, part.dim), slope, sizes)
+        return Term(operator, potential, scale=part.scale, weight=part.weight)
+
+    return Sum(tuple(map(term, parts)))

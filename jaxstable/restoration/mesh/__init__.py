@@ -1,0 +1,1 @@
+"""Unknowns on meshes: from the users' calls to `selection`."""

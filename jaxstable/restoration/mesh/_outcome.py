@@ -1,0 +1,213 @@
+"""The outcome of `reconstruct` on a mesh."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+from tqdm import tqdm
+
+from ...base import _arguments
+from ...base._preparation import prepared
+from ...base._threads import one_blas_thread
+from ...base._types import Floats
+from ...base._warnings import ConvergenceWarning, warn
+from ...model._likelihood import Likelihood
+from ...model._noise import Noise
+from ...model._on_mesh import as_prior
+from ...model._posterior import Posterior
+from ...selection.families._family import Settings
+from ...selection.meshes import _spread
+from ...selection.meshes._descent import Objective, held
+from ...selection.meshes._priors import Family, Prior
+from ...selection.meshes._readings import Readings, Whitening
+from ...selection.meshes._search import Search
+from ...selection.meshes._system import values_of
+from ...selection.noise import _choice as _noise_choice
+from ...selection.predictive._choice import progress_bar
+from ...solvers import _implicit
+from ...solvers._coordinates import Coordinates
+from ...solvers._driver import Task, predicted
+from ...solvers._minimise import Minimum, Status
+from ...spaces._geometry import geometry
+from ...spaces._mesh import Mesh
+from ...system._derivatives import is_affine
+from .. import _diagnosis, _drawing, _findings
+from .._findings import Candidates, Findings, Row
+from .._predictive import Job
+from .._result import Outcome
+from .._tally import Tally
+from . import _choosing, _linear, _solving
+from ._given import Given
+
+_DRAWS, _CHAINS = 120, 2  # in a chain
+
+
+def linearised(likelihood: Likelihood, u: Array) -> tuple[Readings, Any, Floats]:
+    """Also the Jacobian and the readings' precisions."""
+    slope = _linear.slope(Task(prepared(likelihood, u), u, None), u, is_traced=False)
+    pair = _linear.weighed(prepared(likelihood, u), predicted(prepared(likelihood, u), u), False)
+    residuals, weights = (np.asarray(each, float) for each in pair)
+    return Whitening(slope, weights).readings(np.asarray(u, float), residuals), slope, weights
+
+
+class Unbuilt(eqx.Module):
+    """Few ask for the posterior."""
+
+    likelihood: Likelihood
+    x: Array  # the mode, as a `System` has it
+    bounds: Any
+    numbers: Any  # the prior's settings and components
+    family: Family = eqx.field(static=True)
+    mesh: Mesh = eqx.field(static=True)
+
+    @property
+    def data(self) -> Array:
+        return self.likelihood.data
+
+    @property
+    def _prior(self) -> Prior:
+        return Prior(self.family, self.family.defaults.with_given(self.numbers[0]), self.numbers[1], True)
+
+    def __call__(self) -> Posterior:
+        if self.x.ndim > 1:
+            raise ValueError("the posterior on a mesh cannot be built for a batch")
+        parts, rest = self._prior.parts(on := geometry(self.mesh)), jax.lax.stop_gradient(self.x[:-1])
+        # The best level is the mean under the precisions that the prior gives the values.
+        term = as_prior(parts, 0 * rest).parts[-1 if self.family.derivative else 0]
+        shares = jax.lax.stop_gradient(term._precision(term._squares(term._outputs(rest))))  # type: ignore[attr-defined]
+        shares = shares if shares.shape == rest.shape else jnp.asarray(on.sizes, rest.dtype)
+        return Posterior(self.likelihood, as_prior(parts, shares / shares.sum()))
+
+    def responses(self, pushes: Array) -> tuple[Array, Array]:
+        """Of the mode and of its readings to each change of the data, with the edges held in their places."""
+        x, dtype = np.asarray(self.x, float), self.x.dtype
+        with one_blas_thread():
+            readings, slope, weights = linearised(self.likelihood, values_of(self.x))
+            objective = Objective(readings, geometry(self.mesh), self._prior)
+            root, bounds = objective.touching(x), _solving.limits(self.bounds, len(x) - 1)
+            pulls = slope.T @ (weights * np.asarray(pushes, float).reshape(len(pushes), -1)).T
+            system = objective.system(root, held(objective, x, root, bounds))
+            errors = np.zeros((len(readings.targets), len(pushes)))
+            moves = values_of(system.solve(errors, np.vstack([pulls, pulls.sum(axis=0)])))
+        return jnp.asarray(moves.T, dtype), jnp.asarray((slope @ moves).T, dtype)
+
+
+def _table(choice: _choosing.Choice) -> Candidates | None:
+    if not (scores := [each.score for each in choice.candidates]):
+        return None
+    noise = _findings.noise_label(choice.noise, has_outliers=bool(choice.noise.outliers))
+    rows = zip(choice.candidates, special.softmax(scores).tolist(), strict=True)
+    return Candidates(Row(each.prior.family.label, noise, float(each.score), share) for each, share in rows)
+
+
+def _complaints(task: Task, job: Job, noise: Noise, mode: Array) -> list[str]:
+    data, fit, u, bounds = jax.device_get(
+        (task.likelihood.data, predicted(task.likelihood, mode), mode, task.bounds)
+    )
+    # Readings at the points have no order, so that of the array tells nothing.
+    signs = _diagnosis.signs(data, fit, noise, u, bounds, is_noise=False)
+    found = _diagnosis.complaints([signs], job.noise, job.suspect, has_bounds=bounds is not None)
+    return found or _diagnosis.blank(data, fit, job.suspect)
+
+
+def _drawn(
+    task: Task,
+    search: Search,
+    prior: Prior,
+    x: Floats,
+    asked: _drawing.Request,
+    to_values: Any,
+    is_linear: bool,
+) -> _drawing.Drawn:
+    chains, rng = asked.chains or _CHAINS, np.random.default_rng(np.asarray(jax.random.key_data(asked.key)))
+    draws = _spread.draws(search, prior, x, chains * _DRAWS, rng)
+    values = to_values(draws.clip(*search.bounds)).reshape(chains, _DRAWS, -1)
+    tally = Tally(values[0, 0], chains)
+    for chain in values:
+        tally.add(chain)
+    holds = {
+        "the stable laws count as Gaussians whose size follows the estimate": not prior.is_gaussian,
+        "the forward model is linearised at the mode": not is_linear,
+        "the noise's precision rests on that at the mode": not task.likelihood._is_quadratic(),
+        "a draw beyond the bounds is moved to the nearest within": task.bounds is not None,
+    }
+    return _drawing.Drawn(tally, "gaussian", None, tuple(caveat for caveat, is_so in holds.items() if is_so))
+
+
+def _with_derivatives(unbuilt: Unbuilt, mode: Array, bounds: Any, is_settled: Array) -> Array:
+    flat = jax.tree.map(lambda end: jnp.broadcast_to(end, mode.shape), bounds)
+    posterior, status = (
+        prepared(unbuilt(), mode),
+        jnp.where(is_settled, Status.CONVERGED, Status.OUT_OF_STEPS),
+    )
+    found = Minimum(mode, jnp.zeros((), mode.dtype), jnp.int32(0), status.astype(np.int32))
+    return _implicit.with_derivatives(posterior, flat, Coordinates(mode, flat, "plain"), found)[0]
+
+
+def outcome(
+    mesh: Mesh,
+    given: Given,
+    plain: Task,
+    forward: Callable[[Array], Array],
+    job: Job,
+    asked: _drawing.Request | None,
+    to_values: Callable[[Floats], Floats],
+    *,
+    must_choose: bool,
+    is_traced: bool,
+) -> Outcome:
+    """`plain` has Gaussian noise, and `forward` is the user's."""
+    on, like, data = geometry(mesh), plain.init, plain.likelihood.data
+    is_linear = is_affine(plain.likelihood._predicted, like)
+    with one_blas_thread():
+        if must_choose:
+            with progress_bar(job.progress) as bar:
+                choice = _choosing.chosen(plain, on, given, job.kind, job.noise, is_linear, bar.update)
+        else:
+            choice = _choosing.Choice(
+                given.prior, _noise_choice.of_kind(job.kind, job.noise, job.noise, data)
+            )
+        prior, noise = choice.prior, choice.noise._at(data)
+        task = plain._replace(likelihood=prepared(noise._likelihood(plain.likelihood.forward, data), like))
+        with tqdm(
+            bar_format="Restoring: {n} rounds [{elapsed}]", disable=is_traced or not job.progress
+        ) as bar:
+
+            def solved() -> _solving.State:
+                return _solving.Solver(task, on, prior, is_affine=is_linear, is_traced=is_traced).solved(
+                    bar.update
+                )
+
+            state = _implicit.without_derivatives(solved) if is_traced else solved()
+        mode = jnp.clip(jnp.asarray(values_of(state.x), like.dtype), *(task.bounds or ()))
+        numbers = prior.settings._replace(order=None), dict(prior.components)
+        parts = noise._likelihood(forward, data), jnp.asarray(state.x, like.dtype), task.bounds, numbers
+        unbuilt = Unbuilt(*parts, prior.family, mesh)
+        complaints, drawn, fixed = choice.left_out, None, None
+        if is_traced:
+            mode = _with_derivatives(unbuilt, mode, task.bounds, state.is_settled)
+        else:
+            readings = linearised(task.likelihood, mode)[0]
+            fixed = jnp.asarray(_spread.resolution(readings, on, values_of(state.x)), like.dtype)
+            complaints = complaints or (_complaints(plain, job, noise, mode) if must_choose else [])
+            if asked:
+                search = Search(
+                    readings, on, _solving.limits(task.bounds, like.size), Settings(), 1.0, True, int
+                )
+                drawn = _drawn(task, search, prior, state.x, asked, to_values, is_linear)
+    if _arguments.concrete(state.is_settled) is not None and not state.is_settled:
+        message = (
+            f"reconstruct did not converge in {_solving.MOST_ROUNDS} rounds. Give an init near the answer"
+        )
+        warn(message, ConvergenceWarning)
+    table = _table(choice)
+    findings = Findings(
+        dict(prior.components) or None, None, table and jnp.asarray(table[0].score), table, fixed
+    )
+    ends = jnp.asarray(state.is_settled) & jnp.isfinite(mode).all(), jnp.asarray(state.rounds), complaints
+    return Outcome(mode, unbuilt, prior.family.name, prior.settings, noise, *ends, drawn, findings)

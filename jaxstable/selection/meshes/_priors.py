@@ -1,0 +1,87 @@
+"""The priors on a mesh. Each is an integral, so that it does not depend on the cells."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base._types import Floats
+from ...model._on_mesh import Part
+from ...spaces._geometry import Derivative, Geometry
+from ..families._family import Settings
+
+
+class Family(NamedTuple):
+    name: str
+    label: str
+    derivative: str | None  # of a `Geometry`, which has the stable law. A Gaussian field has none.
+    knee: float  # the scale, over the contrast
+    defaults: Settings
+    tail: float = 2.0  # the slope of total variation, over weight / scale
+    strength: float = 1.0  # of the mode's prior, over that with the best evidence
+
+
+# A mode takes every false edge that gains anything, while the evidence averages over them.
+EDGES = Family("edges", "edges", "gradient", 1 / 4, Settings(1.0, order=1), strength=2.0)
+FAMILIES = (
+    EDGES,
+    Family("spikes", "spikes", "values", 1 / 64, Settings(1.0, order=1), tail=0.2),
+    *(
+        Family("smooth", f"field of order {order}", None, 1.0, Settings(2.0, order=order))
+        for order in (2, 3, 1)
+    ),
+    Family("smooth", "curvature", "curvature", 25.0, Settings(1.0, order=2), strength=2.0),
+)
+LENGTH = 0.25
+_BACKGROUND, _BACKGROUND_KNEE = 16.0, 1 / 100  # over the weight; over the contrast
+_VAGUE = 4.0  # over the contrast: the spread of the level
+
+
+class Prior(NamedTuple):
+    family: Family
+    settings: Settings
+    components: Mapping[str, Any]  # the "length" of a field
+    has_background: bool = False  # whether values between edges are drawn to one level
+    variances: Floats | float = 1.0  # a factor at each place of its derivative
+
+    @property
+    def contrast(self) -> Any:
+        return self.settings.scale / self.family.knee
+
+    @property
+    def is_gaussian(self) -> bool:
+        return bool(self.settings.alpha == 2 and (self.settings.tv_weight == 0 or not self.family.derivative))
+
+    def for_contrast(self, contrast: float) -> "Prior":
+        """With the same slope at an edge."""
+        scale, weight = (
+            contrast / self.contrast * each for each in (self.settings.scale, self.settings.weight)
+        )
+        return self._replace(settings=self.settings._replace(scale=scale, weight=weight))
+
+    def derivative(self, on: Geometry) -> Derivative:
+        return getattr(on, self.family.derivative or "values")
+
+    def parts(self, on: Geometry) -> list[Part]:
+        alpha, scale, weight, order, tv_weight = self.settings
+        if not self.family.derivative:
+            return _matern(on, scale, weight, order, self.components.get("length", LENGTH))
+        (matrix, sizes, _), slope = (
+            self.derivative(on),
+            self.family.tail if tv_weight is None else tv_weight * scale / weight,
+        )
+        own = Part(matrix, sizes / self.variances, alpha, scale, weight, slope)
+        if not (self.has_background and self.family == EDGES):
+            return [own]
+        return [own, Part(*on.values[:2], alpha, _BACKGROUND_KNEE * self.contrast, _BACKGROUND * weight)]
+
+    def ridge(self, on: Geometry) -> Floats:
+        """The precisions of a vague prior, for what the parts leave open. It moves no mode."""
+        return np.append(on.sizes, 1) / (_VAGUE * self.contrast) ** 2
+
+
+def _matern(on: Geometry, scale: Any, weight: Any, order: int, length: float) -> list[Part]:
+    """The field whose precision is a power of 1 - length^2 Laplacian (Lindgren, Rue and Lindström 2011)."""
+    inner = on.sharpening(length) if order > 1 else on.values.matrix
+    pairs = [(inner, on.sizes), (length * on.gradient.matrix @ inner, on.gradient.sizes)]
+    return [Part(*pair, 2.0, scale, weight / length**on.mesh.ndim) for pair in pairs[: 1 + order % 2]]
