@@ -9,11 +9,14 @@ import numpy as np
 from jax import Array
 from scipy import sparse
 
+from ..base._arguments import is_traced
 from ..base._types import Floats
 from ..distributions import _cells, _table
 from ..operators._matrix import as_model
-from ._potential import Potential, StablePotential
+from ._potential import CauchyPotential, GaussianPotential, Potential, StablePotential
 from ._term import Sum, Term
+
+_STEP = 1e-4  # of a difference, over the square
 
 
 class Part(NamedTuple):
@@ -58,9 +61,22 @@ class Part(NamedTuple):
         each = 2 * self._stable(squares)[1] + self.slope / np.sqrt(1 + squares)
         return np.repeat(self.weight / self.scale**2 * self.sizes * each, self.dim)
 
+    def radial(self, outputs: Floats, softening: float) -> sparse.csr_array:
+        """Its product with the root of those precisions is a root of the Hessian, as far as that is positive."""
+        vectors, squares = outputs.reshape(-1, self.dim) / self.scale, self.squares(outputs)
+        here, further = (
+            self.precisions(each * squares + softening**2)[:: self.dim] for each in (1, 1 + _STEP)
+        )
+        shares = 1 - np.sqrt((1 + 2 * (further / here - 1) / _STEP).clip(0))
+        along = np.divide(shares, squares, out=0 * squares, where=squares > 0)
+        blocks = np.eye(self.dim) - along[:, None, None] * vectors[:, :, None] * vectors[:, None]
+        return sparse.csr_array(
+            sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
+        )
+
 
 class _Integrand(Potential):
-    stable: StablePotential
+    stable: Potential
     slope: Array
     sizes: Array
 
@@ -87,7 +103,9 @@ def as_prior(parts: Sequence[Part], shares: Array) -> Sum:
             jnp.asarray(each, shares.dtype) for each in (part.alpha, part.slope, part.sizes)
         )
         operator = _Outputs(as_model(part.matrix, np.empty((len(part.sizes), part.dim))), shares)
-        potential = _Integrand(StablePotential(alpha, part.dim), slope, sizes)
+        known = None if is_traced(part.alpha) else part.alpha
+        closed = {1: CauchyPotential(part.dim), 2: GaussianPotential()}  # these compile sooner
+        potential = _Integrand(closed.get(known) or StablePotential(alpha, part.dim), slope, sizes)
         return Term(operator, potential, scale=part.scale, weight=part.weight)
 
     return Sum(tuple(map(term, parts)))

@@ -167,10 +167,10 @@ def _panels(
 
 
 def _on_mesh(cut: Section, parts: list[Any], level: float, at: float | None, axes: list[Axes]) -> list[Axes]:
-    heights, mean = cut.triangles.y, cut.values(parts[0])
+    heights = cut.triangles.y
     if at is None:
         tried = np.linspace(heights.min(), heights.max(), _HEIGHTS + 2)[1:-1]
-        at = max(tried, key=lambda y: np.nansum(np.abs(cut.along(parts[0], y)[1] - np.median(mean))))
+        at = max(tried, key=lambda y: np.nansum(np.abs(np.diff(cut.along(parts[0], y)[1]))))
     if not heights.min() <= at <= heights.max():
         raise ValueError(f"at must be a height from {heights.min():g} to {heights.max():g}, got {at!r}")
     (x, *_), lines = zip(*(cut.along(each, at) for each in parts), strict=True)

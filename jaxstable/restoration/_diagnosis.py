@@ -55,7 +55,9 @@ def signs(data: Floats, fit: Floats, noise: Noise, u: Floats, bounds: Any, *, is
     misses = data - fit
     if noise.outliers:
         most = 2 * robust_std(errors[is_judged])
-        misses = misses * np.divide(most, np.abs(errors), out=np.ones(errors.shape), where=np.abs(errors) > most)
+        misses = misses * np.divide(
+            most, np.abs(errors), out=np.ones(errors.shape), where=np.abs(errors) > most
+        )
         errors = errors.clip(-most, most)
     misfit = float(np.sqrt(np.nanmean(errors**2)))
     size = np.sqrt(np.mean(misses[is_judged] ** 2)) / (np.ptp(data[is_judged]) or 1)

@@ -19,6 +19,7 @@ from ..signal import _jacobian
 
 SHARES = 0.5 ** np.arange(10)  # of a step
 _FEW = 4096  # readings or points; with more of both, the model's own products serve
+_MOST_LOG_STEP, _EXPLAINED = 4.0, 0.3
 _SHRINKAGE = 10.0  # the most that one linearisation may take off the residuals
 
 
@@ -82,3 +83,37 @@ def shortened(task: Task, x: Any, path: Any, weights: Any, energies: Any, xp: Mo
 
     k, gain = loop(goes_on, lambda last: tried(last[0] + 1), tried(xp.asarray(0)))
     return xp.where(gain > 0, shares[k], 0), xp.where(gain > 0, gain, 0)
+
+
+def longest(task: Task, step: Floats) -> float:
+    """The share of a step that may be tried. In logarithms, a long one can end where nothing has a slope."""
+    return 1 / max(float(np.abs(values_of(step)).max()) / _MOST_LOG_STEP, 1) if task.in_logarithms else 1.0
+
+
+def first(task: Task, xp: ModuleType, *, is_affine: bool) -> Any:
+    """The start, as a `System` has it. Its level is moved as long as that explains much of the residuals."""
+    u, dtype = xp.asarray(task.init, float if xp is np else None), task.init.dtype
+    x, weights = (
+        xp.append(u - xp.median(u), xp.median(u)),
+        (~xp.isnan(task.likelihood.data)).ravel().astype(u.dtype),
+    )
+    lower, upper = map(xp.asarray, task.bounds or (-np.inf, np.inf))
+
+    def moved(state: tuple[Any, Any]) -> tuple[Any, Any]:
+        u, errors = values_of(x := state[0]), errors_at(task, state[0], weights, xp)
+        slopes = (
+            weights
+            * xp.asarray(
+                _jacobian.products(task.likelihood, u.astype(dtype), np.ones((1, len(u)), dtype), False)
+            )[0]
+        )
+        shift = slopes @ errors / xp.where(slopes.any(), slopes @ slopes, 1)
+        path = xp.outer(
+            xp.asarray([1, 0], u.dtype),
+            xp.append(0 * u, xp.clip(shift, (lower - u).max(), (upper - u).min())),
+        )
+        share, gain = shortened(task, x, path, weights, xp.zeros(len(SHARES), u.dtype), xp)
+        goes_on = gain > _EXPLAINED * errors @ errors / 2
+        return along(x, path, xp.where(goes_on, share, 0)), goes_on
+
+    return x if is_affine else loop(lambda state: state[1], moved, (x, xp.asarray(True)))[0]

@@ -41,8 +41,10 @@ from .._findings import Candidates, Findings, Row
 from .._predictive import Job
 from .._result import Outcome
 from .._tally import Tally
+from ..signal._report import unresolved_on
 from . import _choosing, _linear, _solving
 from ._given import Given
+from ._pilot import Pilot
 
 _DRAWS, _CHAINS = 120, 2  # in a chain
 
@@ -167,7 +169,8 @@ def outcome(
     with one_blas_thread():
         if must_choose:
             with progress_bar(job.progress) as bar:
-                choice = _choosing.chosen(plain, on, given, job.kind, job.noise, is_linear, bar.update)
+                pilot = Pilot(plain, on, job, is_linear, bar.update)
+                choice = _choosing.chosen(pilot, given, job.kind, np.asarray(data, float))
         else:
             choice = _choosing.Choice(
                 given.prior, _noise_choice.of_kind(job.kind, job.noise, job.noise, data)
@@ -188,7 +191,7 @@ def outcome(
         numbers = prior.settings._replace(order=None), dict(prior.components)
         parts = noise._likelihood(forward, data), jnp.asarray(state.x, like.dtype), task.bounds, numbers
         unbuilt = Unbuilt(*parts, prior.family, mesh)
-        complaints, drawn, fixed = choice.left_out, None, None
+        complaints, drawn, fixed = list(choice.left_out), None, None
         if is_traced:
             mode = _with_derivatives(unbuilt, mode, task.bounds, state.is_settled)
         else:
@@ -196,6 +199,7 @@ def outcome(
             fixed = jnp.asarray(_spread.resolution(readings, on, values_of(state.x)), like.dtype)
             complaints = complaints or (_complaints(plain, job, noise, mode) if must_choose else [])
             if asked:
+                complaints = complaints + unresolved_on(mesh, np.asarray(fixed))
                 search = Search(
                     readings, on, _solving.limits(task.bounds, like.size), Settings(), 1.0, True, int
                 )

@@ -75,7 +75,7 @@ class Solver:
         tolerance = _TOLERANCE * (1 + objective.energy(x)) ** 0.5
         steps = _STEPS * (1 + _CORRECTIONS * self._is_affine) * (1 if softening else 2)
         move = descended(objective, end, limits(bounds, len(x) - 1), steps, tolerance / 16) - end
-        path[int(path.any())] += move
+        path[int(path.any())] += move * (1 if self._is_affine else _linear.longest(self._task, move))
         return path, energies(objective, x, path), tolerance * factor
 
     def _round(self, state: State) -> State:
@@ -110,9 +110,9 @@ class Solver:
 
     def solved(self, tick: Callable[[], object]) -> State:
         xp: Any = jnp if self._is_traced else np
-        u = xp.asarray(self._task.init, None if self._is_traced else float)
-        level, stage = xp.median(u), (len(SOFTENINGS) - 2) * (not self._prior.family.derivative)
-        first = State(xp.append(u - level, level), xp.int32(stage), xp.asarray(False), xp.int32(0))
+        stage = 0 if self._prior.family.derivative else len(SOFTENINGS) - 2
+        x = _linear.first(self._task, xp, is_affine=self._is_affine)
+        first = State(x, xp.int32(stage), xp.asarray(False), xp.int32(0))
 
         def body(state: State) -> State:
             tick()

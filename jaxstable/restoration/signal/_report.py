@@ -19,6 +19,7 @@ from ...selection.evidence._priors import Options, name_of
 from ...selection.evidence._problem import Problem, rms
 from ...selection.evidence._search import effects_of
 from ...selection.evidence._solution import Solution
+from ...spaces._mesh import Mesh
 from .. import _diagnosis, _drawing
 from .._findings import Candidates, Row, noise_label
 from .._tally import Tally
@@ -121,9 +122,21 @@ def unresolved(resolution: Floats) -> list[str]:
         return []
     boxes = ndimage.find_objects(labels)
     places = [" by ".join(f"{side.start} to {side.stop - 1}" for side in box) for box in boxes[:3]]
+    return _not_reached(f"nodes {', '.join(places)}{' and others' * (count > 3)}")
+
+
+def unresolved_on(mesh: Mesh, resolution: Floats) -> list[str]:
+    share = np.average(resolution < _UNRESOLVED, weights=mesh.point_sizes)
+    around = ", ".join(f"{x:.3g}" for x in mesh.points[resolution.argmin()])
+    return _not_reached(f"{100 * share:.2g}% of the mesh, as around ({around})") * bool(
+        share > _REGION**mesh.ndim
+    )
+
+
+def _not_reached(where: str) -> list[str]:
     return [
-        f"the data do not reach nodes {', '.join(places)}{' and others' * (count > 3)}, so the error bars "
-        "there are the prior's, and may miss a feature. See the result's resolution"
+        f"the data do not reach {where}, so the error bars there are the prior's, and may miss a feature. "
+        "See the result's resolution"
     ]
 
 

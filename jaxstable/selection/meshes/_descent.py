@@ -49,6 +49,11 @@ class Objective:
             [part.precisions(each) for part, each in zip(self.parts, self.squares(x), strict=True)]
         )
 
+    def freedom(self, x: Floats) -> float:
+        """Stein's, from the Hessian. The touching Gaussian is stiffer across an edge, and would count too few."""
+        turns = [part.radial(part.matrix @ x[:-1], self._softening) for part in self.parts]
+        return self.system(sparse.block_diag(turns, format="csr") @ self.touching(x)).freedom()
+
     def system(self, root: sparse.csr_array, is_held: np.ndarray | None = None) -> System:
         rows = [root, sparse.diags_array(np.sqrt(self.factor * self._ridge))]
         if is_held is not None and is_held.any():

@@ -14,26 +14,26 @@ from ..families._family import Settings
 class Family(NamedTuple):
     name: str
     label: str
-    derivative: str | None  # of a `Geometry`, which has the stable law. A Gaussian field has none.
-    knee: float  # the scale, over the contrast
     defaults: Settings
+    derivative: str | None = None  # of a `Geometry`, which has the stable law. A Gaussian field has none.
+    knee: float = 1.0  # the scale, over the contrast
+    weight: float = 1.0  # the usual one
     tail: float = 2.0  # the slope of total variation, over weight / scale
-    strength: float = 1.0  # of the mode's prior, over that with the best evidence
+    choice: float = 0.0  # twice the evidence that each degree of freedom pays for its place
+    reach: float = 1 / 4  # the most by which its features may be out of place, for the error bars
 
 
-# A mode takes every false edge that gains anything, while the evidence averages over them.
-EDGES = Family("edges", "edges", "gradient", 1 / 4, Settings(1.0, order=1), strength=2.0)
+EDGES = Family("edges", "edges", Settings(1.0, order=1), "gradient", 1 / 4, 24.0)
 FAMILIES = (
     EDGES,
-    Family("spikes", "spikes", "values", 1 / 64, Settings(1.0, order=1), tail=0.2),
-    *(
-        Family("smooth", f"field of order {order}", None, 1.0, Settings(2.0, order=order))
-        for order in (2, 3, 1)
+    Family(
+        "spikes", "spikes", Settings(1.0, order=1), "values", 1 / 64, 512.0, 0.2, choice=1.0, reach=1 / 32
     ),
-    Family("smooth", "curvature", "curvature", 25.0, Settings(1.0, order=2), strength=2.0),
+    *(Family("smooth", f"field of order {order}", Settings(2.0, order=order)) for order in (2, 3, 1)),
+    Family("smooth", "curvature", Settings(1.0, order=2), "curvature", 25.0, 64.0),
 )
 LENGTH = 0.25
-_BACKGROUND, _BACKGROUND_KNEE = 16.0, 1 / 100  # over the weight; over the contrast
+_BACKGROUND, _BACKGROUND_KNEE = 8.0, 1 / 100  # over the weight of total variation; over the contrast
 _VAGUE = 4.0  # over the contrast: the spread of the level
 
 
@@ -73,7 +73,8 @@ class Prior(NamedTuple):
         own = Part(matrix, sizes / self.variances, alpha, scale, weight, slope)
         if not (self.has_background and self.family == EDGES):
             return [own]
-        return [own, Part(*on.values[:2], alpha, _BACKGROUND_KNEE * self.contrast, _BACKGROUND * weight)]
+        pull = weight * (_BACKGROUND * slope + float(np.finfo(np.float32).eps))
+        return [own, Part(*on.values[:2], 1.0, _BACKGROUND_KNEE * self.contrast, pull)]
 
     def ridge(self, on: Geometry) -> Floats:
         """The precisions of a vague prior, for what the parts leave open. It moves no mode."""

@@ -1,4 +1,4 @@
-"""Each prior's weight and the noise level by MacKay's rules, and then the prior with the best evidence."""
+"""Each prior's weight and the noise level by MacKay's rules, and the evidence there."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,10 +14,11 @@ from ._priors import EDGES, LENGTH, Family, Prior
 from ._readings import Readings
 from ._system import values_of
 
-_STEPS, _TOLERANCE = 3, 0.1  # between two updates of the settings
+_STEPS, _TOLERANCE = 2, 0.1  # between two updates of the settings
 _MOST_CHANGE, _SETTLED, _MOST_UPDATES = 30.0, 0.1, 8  # a factor in one update, and its logarithm
 _LEAST_SPARE = 0.05  # of the readings. A fit that uses up more could never learn of a larger noise.
-_POOLED = 8.0  # the degrees of freedom with which one level of noise stands in for two
+_POOLED, _USUAL = 8.0, 30.0  # the degrees of freedom that one level of noise counts for, and the usual weight
+_FAINTEST = 16.0  # the least contrast, over the error of the level
 _LENGTHS = LENGTH * 2.0 ** np.arange(-6, 4)
 
 
@@ -42,54 +43,63 @@ class Search(NamedTuple):
     is_noise_known: bool
     tick: Callable[[], object]
 
-    def begun(self, family: Family, components: dict[str, float], fit: Fit) -> Fit:
-        settings = family.defaults._replace(scale=family.knee * fit.prior.contrast, weight=1.0)
+    def _begun(self, family: Family, components: dict[str, float], fit: Fit) -> Fit:
+        settings = family.defaults._replace(scale=family.knee * fit.prior.contrast, weight=family.weight)
         prior = Prior(family, settings.with_given(self.given), components)
-        return self.matched(fit._replace(prior=prior), 0.0 if prior.is_gaussian else SOFTENINGS[1])
+        return self.matched(fit._replace(prior=prior)) if prior.is_gaussian else fit._replace(prior=prior)
 
-    def matched(self, fit: Fit, softening: float = 0.0) -> Fit:
+    def matched(self, fit: Fit) -> Fit:
         """With the weight that suits the estimate of another prior."""
-        return self._weighed(fit, Objective(self.readings, self.on, fit.prior, softening), math.inf)
+        return self._weighed(fit, Objective(self.readings, self.on, fit.prior), math.inf)
 
     def _weighed(self, fit: Fit, objective: Objective, most: float) -> Fit:
         """At the best weight, the quadratic form of the touching Gaussian equals the degrees of freedom."""
-        if self.given.weight and (self.given.scale or not fit.prior.is_gaussian):
+        prior, outputs = fit.prior, objective.touching(fit.x) @ fit.x
+        if self.given.weight and (self.given.scale or not prior.is_gaussian):
             return fit._replace(change=0.0)
-        outputs = objective.touching(fit.x) @ fit.x
-        energy = float(outputs @ outputs) / objective.factor
-        ratio = float(np.clip(max(fit.freedom - 1, 1 / 2) / energy, 1 / most, most)) if energy else 1.0
-        settings = fit.prior.settings.times(ratio)
+        freedom, form = max(fit.freedom - 1, 1 / 2), float(outputs @ outputs) / objective.factor
+        if not prior.is_gaussian:  # a mode that is flat has no form, and the weight would grow without end
+            freedom, form = freedom + _USUAL, form + _USUAL * prior.settings.weight / prior.family.weight
+        settings = prior.settings.times(
+            ratio := float(np.clip(freedom / form, 1 / most, most)) if form else 1.0
+        )
         if self.given.weight:
-            settings = fit.prior.settings._replace(scale=settings.scale / ratio**0.5)
-        prior = fit.prior._replace(settings=settings.with_given(self.given))
-        return fit._replace(prior=prior, change=math.log(ratio))
+            settings = prior.settings._replace(scale=settings.scale / ratio**0.5)
+        return fit._replace(
+            prior=prior._replace(settings=settings.with_given(self.given)), change=math.log(ratio)
+        )
 
     def with_noise(self, fit: Fit) -> Fit:
         """Readings that no unknown could match, such as repeats, do not show the model's own errors."""
-        errors = self.readings.errors(values_of(fit.x))
-        rest, count = self.readings.rest, self.readings.count
-        spare = max(count - fit.freedom, _LEAST_SPARE**2 * count)
-        overall = max((errors @ errors + rest) / spare, fit.overall * _LEAST_SPARE * count / spare)
-        overall = 1.0 if self.is_noise_known else overall
+        errors, count = self.readings.errors(values_of(fit.x)), self.readings.count
+        spare = max(1 - fit.freedom / count, _LEAST_SPARE**2)
+        # A stable prior's mode fits more than its degrees of freedom say, since it chooses its edges too.
+        overall = (
+            (errors @ errors + self.readings.rest) / count / spare ** (1 if fit.prior.is_gaussian else 5 / 4)
+        )
+        overall = 1.0 if self.is_noise_known else max(overall, fit.overall * _LEAST_SPARE / spare, self.least)
         own = (errors @ errors + _POOLED * overall) / (max(len(errors) - fit.freedom, 0) + _POOLED)
-        own = own if len(errors) < count else overall
-        factor = max(own, overall, self.least) if not self.given.weight else max(overall, self.least)
-        change = fit.change + math.log(factor / fit.factor)
-        return fit._replace(factor=float(factor), overall=max(float(overall), self.least), change=change)
+        factor = float(max(own, overall) if len(errors) < count and not self.given.weight else overall)
+        return fit._replace(
+            factor=factor, overall=float(overall), change=fit.change + math.log(factor / fit.factor)
+        )
 
     def updated(self, fit: Fit, softening: float) -> Fit:
         self.tick()
         objective = Objective(self.readings, self.on, fit.prior, softening, fit.factor)
-        is_linear = fit.prior.is_gaussian and not np.isfinite(self.bounds).any()
-        x = fit.x if is_linear else descended(objective, fit.x, self.bounds, _STEPS - 1, _TOLERANCE)
-        system = objective.system(root := objective.touching(x))
-        x = x + system.solve(*objective.slope(x, root)) if is_linear else x
-        fit = fit._replace(x=x, freedom=system.freedom())
+        if fit.prior.is_gaussian and not np.isfinite(self.bounds).any():
+            system = objective.system(root := objective.touching(fit.x))
+            fit = fit._replace(
+                x=fit.x + system.solve(*objective.slope(fit.x, root)), freedom=system.freedom()
+            )
+        else:
+            x = descended(objective, fit.x, self.bounds, _STEPS, _TOLERANCE)
+            fit = fit._replace(x=x, freedom=objective.freedom(x))
         return self.with_noise(self._weighed(fit, objective, _MOST_CHANGE))
 
     def rescaled(self, fit: Fit) -> Fit:
         """For the estimate's contrast, which is at least what the noise would hide."""
-        contrast = max(float(np.ptp(fit.x[:-1])), fit.factor**0.5 / self.readings.gain)
+        contrast = max(float(np.ptp(fit.x[:-1])), _FAINTEST * fit.factor**0.5 / self.readings.gain)
         prior = fit.prior if self.given.scale else fit.prior.for_contrast(contrast)
         return fit._replace(prior=prior._replace(settings=prior.settings.with_given(self.given)))
 
@@ -99,12 +109,12 @@ class Search(NamedTuple):
                 break
         return fit
 
-    def tuned(self, fit: Fit, softenings: Sequence[float]) -> Fit:
+    def _tuned(self, fit: Fit, softenings: Sequence[float]) -> Fit:
         for softening in softenings:
             fit = self.rescaled(self.updated(fit, softening))
-        return (fit := self.settled(fit))._replace(score=self._score(fit))
+        return (fit := self.settled(fit))._replace(score=self.score(fit))
 
-    def _score(self, fit: Fit) -> float:
+    def score(self, fit: Fit) -> float:
         """Laplace's approximation under the Gaussian that touches the prior. For a field it is exact."""
         objective = Objective(self.readings, self.on, fit.prior, 0.0, fit.factor)
         x = descended(objective, fit.x, self.bounds, 1, _TOLERANCE)
@@ -113,13 +123,16 @@ class Search(NamedTuple):
         outside = 1.0 if self.is_noise_known else min(outside, fit.factor)
         of_noise = reached * math.log(fit.factor) + (count - reached) * math.log(outside)
         of_noise += self.readings.rest / outside + count * math.log(2 * math.pi)
-        return -objective(x) - (objective.system(objective.touching(x)).log_gain() + of_noise) / 2
+        # Among more places than readings, some few would fit any data.
+        choice = fit.prior.family.choice + fit.freedom / count * math.log(max(len(x) / count, 1))
+        of_places = 0 if fit.prior.is_gaussian else choice * fit.freedom
+        return -objective(x) - (objective.system(objective.touching(x)).log_gain() + of_noise + of_places) / 2
 
     def _field(self, family: Family, components: dict[str, float], start: Fit) -> Fit:
         """Its length doubles or halves while that gains."""
 
         def at(length: float, start: Fit) -> Fit:
-            return self.tuned(self.begun(family, {"length": length}, start), ())
+            return self._tuned(self._begun(family, {"length": length}, start), ())
 
         best = first = at(components.get("length", LENGTH), start)
         for lengths in () if components else (_LENGTHS[_LENGTHS < LENGTH][::-1], _LENGTHS[_LENGTHS > LENGTH]):
@@ -135,13 +148,12 @@ class Search(NamedTuple):
         if not family.derivative:
             return self._field(family, components, pilot)
         softenings = SOFTENINGS[2 if family == EDGES else 0 : -1]  # the pilot has come that far
-        return self.tuned(self.begun(family, {}, pilot), softenings)
+        return self._tuned(self._begun(family, {}, pilot), softenings)
 
 
 def first(readings: Readings, u: Floats) -> Fit:
     """A prior for edges of about the size that the residuals suggest."""
-    errors = readings.errors(u)
+    errors, level = readings.errors(u), float(np.median(u))
     contrast = math.sqrt(max(errors @ errors, readings.count)) / readings.gain + float(np.ptp(u))
-    level = float(np.median(u))
-    settings = EDGES.defaults._replace(scale=EDGES.knee * contrast, weight=1.0)
+    settings = EDGES.defaults._replace(scale=EDGES.knee * contrast, weight=EDGES.weight)
     return Fit(Prior(EDGES, settings, {}), np.append(u - level, level))

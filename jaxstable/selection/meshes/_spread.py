@@ -14,7 +14,7 @@ from ._search import Fit, Search
 from ._system import values_of
 
 _LENGTH, _DRAWS = 1 / 16, 96  # of the field that shows the resolution
-_REACHES = (1 / 128, 1 / 32, 1 / 8, 1 / 2)  # by which edges and spikes may be out of place
+_REACHES = (0, 1 / 16, 1 / 4, 1)  # of a family's
 
 
 def resolution(readings: Readings, on: Geometry, u: Floats) -> Floats:
@@ -37,13 +37,13 @@ def resolution(readings: Readings, on: Geometry, u: Floats) -> Floats:
 def _gaussians(search: Search, prior: Prior, x: Floats) -> Iterator[Fit]:
     """A stable law is a Gaussian of a varying size. That is the estimate's own, spread over each reach."""
     objective, on = Objective(search.readings, search.on, prior), search.on
-    mode = search.with_noise(Fit(prior, x, freedom=objective.system(objective.touching(x)).freedom()))
+    mode = search.with_noise(Fit(prior, x, freedom=objective.freedom(x)))
     if prior.is_gaussian:
         yield mode._replace(prior=prior._replace(settings=prior.settings.times(1 / mode.factor)))
         return
     squares, settings = 1 + objective.squares(x)[0], prior.settings._replace(alpha=2.0, tv_weight=0.0)
     for reach in _REACHES:
-        variances = on.spread(prior.derivative(on), squares, reach).clip(1)
+        variances = on.spread(prior.derivative(on), squares, reach * prior.family.reach).clip(1)
         gaussian = Prior(prior.family, settings, {}, variances=variances)
         yield search.settled(search.matched(mode._replace(prior=gaussian)))
 

@@ -55,9 +55,10 @@ def assembled(
         piles = [np.mean(is_outlier[data == end]) < 1 / 2 if np.isfinite(end) else False for end in ends]
         piles[0] = piles[0] and not (found.read_noise == 0 and found.offset == ends[0])
         ends = tuple(np.where(piles, ends, (-np.inf, np.inf)).tolist())
-    noise = given if given.gain is not None or given.relative else replaced(found, std=given.std or found.std)
+    noise = given if given.gain is not None or given.relative else found
+    std = found.std if given.std is None else given.std
     outliers = bool(is_outlier.any()) if given.outliers is None else given.outliers
-    return closed(replaced(noise, saturation=ends, outliers=outliers, std=noise.std or found.std))
+    return closed(replaced(noise, saturation=ends, outliers=outliers, std=std))
 
 
 def of_kind(kind: str, given: Noise, found: Noise, data: Floats) -> Noise:
