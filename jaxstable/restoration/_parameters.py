@@ -50,13 +50,13 @@ def is_constant_in(
 def seems_additive(
     fields: list[str], forward: Callable[[Values], Any], data: Any, values: Values, name: str
 ) -> bool:
-    """For outside code: whether its slopes stay as they are when the fields move a little."""
+    """For outside code and solves: whether its slopes hardly follow when the fields move a little."""
     rng, moved = np.random.default_rng(0), dict(values)
     for each in fields:
         u = np.asarray(values[each])
         moved[each] = jnp.asarray(u + _PUSH * (np.abs(u).max() or 1) * rng.uniform(size=u.shape), u.dtype)
     here, there = (slopes_of(forward, data, each, {name: (values[name],) * 2}) for each in (values, moved))
-    return bool(jnp.linalg.norm(there - here) <= _PUSH**2 / 2 * jnp.linalg.norm(here))
+    return bool(jnp.linalg.norm(there - here) <= _PUSH / 5 * jnp.linalg.norm(here))
 
 
 class Pace(NamedTuple):

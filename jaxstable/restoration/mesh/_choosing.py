@@ -1,7 +1,7 @@
 """The noise with the best evidence, and then the prior."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from ...base._threads import in_parallel
 from ...base._types import Floats
 from ...model._noise import Noise, closed
 from ...selection.families._family import Settings
-from ...selection.meshes._priors import EDGES, Family, Prior
+from ...selection.meshes._priors import FAMILIES, Family, Prior
 from ...selection.meshes._search import Fit, Search
 from ...selection.noise import _choice as _noise_choice
+from .._predictive import Job
 from ._given import Given
 from ._pilot import Look, Pilot
 
@@ -57,18 +58,21 @@ def _for_mode(fit: Fit, given: Settings) -> Prior:
 
 
 def _score(look: Look) -> float:
-    """Of a kind of noise, under the prior for edges."""
-    return look.search.best_of(EDGES, {}, look.fit).score + look.of_noise
+    """Of a kind of noise. A feature that could pass for noise is an edge or a spike."""
+    return max(look.search.best_of(each, {}, look.fit).score for each in FAMILIES[:2]) + look.of_noise
 
 
-def chosen(pilot: Pilot, given: Given, kind: str, data: Floats) -> Choice:
-    look, *others = looks = list(pilot.looks())
-    if others:
+def chosen(pilot: Callable[[Job], Pilot], job: Job, given: Given, data: Floats) -> Choice:
+    look, *_ = looks = list(pilot(job).looks())
+    # A fit that has set a feature aside would not find it again, so this one begins anew.
+    if look.noise.outliers and job.noise.outliers is None and look.search.readings.novelty > 1 / 2:
+        looks += pilot(job._replace(noise=replaced(job.noise, outliers=False))).looks()
+    if len(looks) > 1:
         look = looks[np.argmax(in_parallel([functools.partial(_score, each) for each in looks]))]
     fits = _fits(look.search._replace(given=given.settings), given, look.fit)
     noise = closed(look.noise._times(fits[0].overall ** 0.5))
     if not (look.search.is_noise_known or noise._grows()):
         noise = replaced(noise, std=three_digits(noise.std))
     fits = [each._replace(score=each.score + look.of_noise) for each in fits]
-    left_out = [] if others else _noise_choice.left_out(kind, noise, look.shown, data)
+    left_out = [] if job.kind == "auto" else _noise_choice.left_out(job.kind, noise, look.shown, data)
     return Choice(_for_mode(fits[0], given.settings), noise, fits, left_out)

@@ -1,5 +1,6 @@
 """The outcome of `reconstruct` on a mesh."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -169,8 +170,8 @@ def outcome(
     with one_blas_thread():
         if must_choose:
             with progress_bar(job.progress) as bar:
-                pilot = Pilot(plain, on, job, is_linear, bar.update)
-                choice = _choosing.chosen(pilot, given, job.kind, np.asarray(data, float))
+                pilot = functools.partial(Pilot, plain, on, is_linear, bar.update)
+                choice = _choosing.chosen(pilot, job, given, np.asarray(data, float))
         else:
             choice = _choosing.Choice(
                 given.prior, _noise_choice.of_kind(job.kind, job.noise, job.noise, data)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,8 @@ from . import _linear, _solving
 _MOST_ROUNDS, _UPDATES = 20, 2
 _LAST_STAGE = 2  # the fit stays so soft, since edges that have closed hardly move
 _SETTLED = 0.3  # the logarithm of a change in the noise's variance, or in the prior's weight against it
-_LOUDEST = 1 / 4
+_LOUDEST = 1 / 4  # a law's standard deviation, over the range of the fit
+_FOR_LAW = 0.15  # the evidence that it must gain for each reading, since the same fit gives its levels
 _TAIL = 3 / 4  # a stable density over the Gaussian one that touches it is about this power of its precision
 
 
@@ -40,19 +41,24 @@ class Look(NamedTuple):
     of_noise: float  # what the whitening adds to a score
 
 
-def _kind_of(noise: Noise) -> tuple[object, ...]:
-    return bool(noise.outliers), noise._grows(), noise.saturation
+class _State(NamedTuple):
+    fit: Any  # None at first
+    u: Floats
+    expected: Floats  # the readings of the last linear fit
+    slope: Any
 
 
 class Pilot:
     """Rounds of Gauss and Newton, in which the prior's settings and the noise follow the fit."""
 
     def __init__(
-        self, task: Task, on: Geometry, job: Job, is_affine: bool, tick: Callable[[], object]
+        self, task: Task, on: Geometry, is_affine: bool, tick: Callable[[], object], job: Job
     ) -> None:
         self._task, self._on, self._job, self._is_affine, self._tick = task, on, job, is_affine, tick
         self._data, self._spread = np.asarray(task.likelihood.data, float), spread_of(task)
         noise, self._is_stated = first_noise(self._data, job.kind, job.noise, self._spread)
+        # It begins with outliers, since a fit would follow them and so hide them.
+        noise = replaced(noise, outliers=True) if job.kind == "auto" and job.noise.outliers is None else noise
         self._noise, self._is_aside = noise._at(self._data), np.zeros(self._data.shape, bool)
 
     def _predicted(self, u: Floats) -> Floats:
@@ -93,54 +99,76 @@ class Pilot:
         )
         return found
 
-    def _next_noise(self, shown: Noise, expected: Floats, fit: Fit, *, is_ready: bool) -> Noise:
-        """Its kind changes by one effect, once the fit is ready. What a rough one misses would pass for noise."""
-        last = self._noise
-        outliers = shown.outliers if is_ready else last.outliers
-        may_change = shown._grows() == last._grows() or (is_ready and bool(outliers) == bool(last.outliers))
-        # A law that is as large as the signal has taken the signal for noise, unless it is that of counts.
-        is_sound = not shown.read_noise or np.max(shown._std_at(expected)) < _LOUDEST * np.ptp(expected)
-        shown = replaced(shown if may_change and is_sound else shown._with_law(last), outliers=outliers)
-        noise = _noise_choice.of_kind(self._job.kind, self._job.noise, shown, self._data)
-        if not (self._is_stated or noise._grows()):
-            noise = replaced(noise, std=last.std * fit.overall**0.5)
-        return noise._at(self._data)
+    def _next_noise(self, shown: Noise, fit: Fit, *, outliers: bool, grows: bool) -> Noise:
+        """Of this kind, as far as the user allows that."""
+        last, kind, stated = self._noise, self._job.kind, self._job.noise
+        law = shown if grows and shown._grows() else last if grows else Noise(last.std)
+        noise = _noise_choice.of_kind(
+            kind, stated, replaced(shown._with_law(law), outliers=outliers), self._data
+        )
+        if self._is_stated or noise._grows():
+            return noise._at(self._data)
+        # Beside outliers the level falls slowly, so it goes at once to that of the other readings.
+        is_falling = outliers and fit.overall < math.exp(-_SETTLED) and not shown._grows()
+        return replaced(noise, std=min(last.std * fit.overall**0.5, shown.std if is_falling else math.inf))
+
+    def _round(self, state: _State, number: int) -> tuple[_State, Look, bool]:
+        """Also whether the fit has settled."""
+        (fit, u, expected, slope), softening = state, SOFTENINGS[min(number, _LAST_STAGE)]
+        if not (self._is_affine and number):
+            slope = _linear.slope(self._task, u.astype(self._task.init.dtype), is_traced=False)
+        prediction, (weights, of_noise) = self._predicted(u), self._weights(expected, is_far=not number)
+        search = self._search(
+            Whitening(slope, weights), u, residuals := np.nan_to_num(self._data - prediction).ravel()
+        )
+        damping = 0.0 if self._is_affine and number else _linear.least_factor(residuals, weights)
+        start = (fit := fit or _search.first(search.readings, u)).x
+        for _ in range(_UPDATES):
+            fit = search.rescaled(search.updated(fit._replace(factor=max(fit.factor, damping)), softening))
+        share = self._share(
+            start, Objective(search.readings, self._on, fit.prior, softening, fit.factor), fit.x, weights
+        )
+        expected = prediction + (slope @ values_of(fit.x - start)).reshape(prediction.shape)
+        shown, count = self._shown(expected, fit), search.readings.count
+        # Each outlier pays for its place and its size, unless repeats of its reading show it up.
+        odds = (
+            2 * bool(self._noise.outliers) * self._is_aside.sum() * search.readings.novelty * math.log(count)
+        )
+        of_noise -= odds + _FOR_LAW * count * (
+            self._noise._grows() and not self._is_stated and bool(self._noise.read_noise)
+        )
+        change = max(abs(fit.change), abs(math.log(fit.overall)) / (1 + 2 * self._noise._grows()))
+        is_ready = number >= _LAST_STAGE and share == 1 and damping <= fit.factor and change < _SETTLED
+        is_ready &= bool(self._noise.outliers) == bool(shown.outliers) or self._job.kind != "auto"
+        moved = fit._replace(x=start + share * (fit.x - start))
+        return (
+            _State(moved, values_of(moved.x), expected, slope),
+            Look(search, fit, self._noise, shown, of_noise),
+            is_ready,
+        )
 
     def looks(self) -> Iterator[Look]:
-        """Under the simplest noise that is allowed, and then under each that the residuals suggest."""
-        task, fit, slope, seen = self._task, None, None, set()
-        u = values_of(_linear.first(task, np, is_affine=self._is_affine))
-        expected = self._predicted(u)
+        """Under the first noise, and then under any law that shows.
+
+        The law changes only once the fit has settled, since what a rough one misses would pass for noise.
+        """
+        u, seen = values_of(_linear.first(self._task, np, is_affine=self._is_affine)), set[bool]()
+        state = _State(None, u, self._predicted(u), None)
         for number in range(_MOST_ROUNDS):
-            if not (self._is_affine and number):
-                slope = _linear.slope(task, u.astype(task.init.dtype), is_traced=False)
-            prediction, (weights, of_noise) = self._predicted(u), self._weights(expected, is_far=not number)
-            residuals = np.nan_to_num(self._data - prediction).ravel()
-            search, softening = (
-                self._search(Whitening(slope, weights), u, residuals),
-                SOFTENINGS[min(number, _LAST_STAGE)],
+            state, look, is_ready = self._round(state, number)
+            grows, shown, spread = look.noise._grows(), look.shown, np.ptp(state.expected)
+            # A law that is as large as the signal has taken the signal for noise, unless it is that of counts.
+            is_loud = (
+                bool(shown.read_noise) and np.max(shown._variance(state.expected)) > (_LOUDEST * spread) ** 2
             )
-            damping = 0.0 if self._is_affine else _linear.least_factor(residuals, weights)
-            start = (fit := fit or _search.first(search.readings, u)).x
-            for _ in range(_UPDATES):
-                fit = search.rescaled(
-                    search.updated(fit._replace(factor=max(fit.factor, damping)), softening)
-                )
-            share = self._share(
-                start, Objective(search.readings, self._on, fit.prior, softening, fit.factor), fit.x, weights
-            )
-            expected = prediction + (slope @ values_of(fit.x - start)).reshape(prediction.shape)
-            change = max(abs(fit.change), 0 if self._noise._grows() else abs(math.log(fit.overall)))
-            is_ready = number >= _LAST_STAGE and share == 1 and damping <= fit.factor and change < _SETTLED
-            noise = self._next_noise(shown := self._shown(expected, fit), expected, fit, is_ready=is_ready)
-            if is_ready or number == _MOST_ROUNDS - 1:
-                # Each outlier pays for its place, as far as no repeat of the reading shows it up.
-                count, share = search.readings.count, len(search.readings.targets) / search.readings.count
-                of_places = bool(self._noise.outliers) * self._is_aside.sum() * share * math.log(count)
-                yield Look(search, fit, self._noise, shown, of_noise - of_places)
-                seen.add(_kind_of(self._noise))
-                if _kind_of(noise) in seen:
-                    return
-            factor = max(fit.factor * float(np.mean(self._noise.std / noise.std)) ** 2, 1.0)
-            fit = fit._replace(x=start + share * (fit.x - start), factor=factor, overall=1.0)
-            u, self._noise = values_of(fit.x), noise
+            if seen and is_loud:
+                return
+            if is_ready or (number == _MOST_ROUNDS - 1 and not seen):
+                yield look
+                seen.add(grows)
+                grows = shown._grows() and not is_loud
+            outliers = bool(look.noise.outliers if number < _LAST_STAGE - 1 else shown.outliers)
+            if (noise := self._next_noise(shown, look.fit, outliers=outliers, grows=grows))._grows() in seen:
+                return
+            factor = max(look.fit.factor * float(np.mean(self._noise.std / noise.std)) ** 2, 1.0)
+            state, self._noise = state._replace(fit=state.fit._replace(factor=factor, overall=1.0)), noise

@@ -53,6 +53,11 @@ class Readings:
     def gram(self) -> Floats:
         return self.columns @ self.columns.T
 
+    @property
+    def novelty(self) -> float:
+        """The share of the readings that are not combinations of others."""
+        return len(self.targets) / self.count
+
     def errors(self, u: Floats) -> Floats:
         return self.targets - self.rows @ u
 
