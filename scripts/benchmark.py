@@ -29,6 +29,7 @@ PARTS = {
     "elliptic": "elliptic.main",
     "elements": "meshes.elements",
     "meshes": "meshes.blurs",
+    "meshes-time": "meshes.times",
     "convolution": "convolution.main",
     "quality": "quality.main",
     "spikes": "spikes.main",

@@ -27,7 +27,7 @@ def draw(title: str, problem: Problem, arrays: Arrays) -> Figure:
     figure = Figure(figsize=(width * columns, height * (rows + 1.3)), layout="constrained")
     figure.suptitle(title if arrays["converged"].all() else f"{title} (* stopped before converging)")
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.2, rows)).flat
-    limits = {"vmin": problem.truth.min(), "vmax": problem.truth.max()}
+    limits: dict[str, Any] = {"vmin": problem.truth.min(), "vmax": problem.truth.max()}
     _draw_problem(list(top.subplots(1, 2)), problem, limits)
     axes = bottom.subplots(rows, columns, sharex=True, sharey=True)
     for panel in np.ndindex(rows, columns):

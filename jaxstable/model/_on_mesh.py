@@ -62,7 +62,7 @@ class Part(NamedTuple):
         return np.repeat(self.weight / self.scale**2 * self.sizes * each, self.dim)
 
     def radial(self, outputs: Floats, softening: float) -> sparse.csr_array:
-        """Its product with the root of those precisions is a root of the Hessian, as far as that is positive."""
+        """Times the root of those precisions it is a root of the Hessian, as far as that is positive."""
         vectors, squares = outputs.reshape(-1, self.dim) / self.scale, self.squares(outputs)
         here, further = (
             self.precisions(each * squares + softening**2)[:: self.dim] for each in (1, 1 + _STEP)
@@ -103,7 +103,7 @@ def as_prior(parts: Sequence[Part], shares: Array) -> Sum:
             jnp.asarray(each, shares.dtype) for each in (part.alpha, part.slope, part.sizes)
         )
         operator = _Outputs(as_model(part.matrix, np.empty((len(part.sizes), part.dim))), shares)
-        known = None if is_traced(part.alpha) else part.alpha
+        known = 0 if is_traced(part.alpha) else part.alpha
         closed = {1: CauchyPotential(part.dim), 2: GaussianPotential()}  # these compile sooner
         potential = _Integrand(closed.get(known) or StablePotential(alpha, part.dim), slope, sizes)
         return Term(operator, potential, scale=part.scale, weight=part.weight)

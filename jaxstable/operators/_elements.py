@@ -110,8 +110,8 @@ class _Solve:
 
     def tangent(self, arrays: Sequence[Array], value: Array, tangents: Tangents) -> Array:
         dc, right = tangents
-        parts = [] if dc is None else [-self.elements.product(dc, value)]
-        return applied(self, arrays[0], functools.reduce(jnp.add, parts + [right] * (right is not None)))
+        parts = [right, None if dc is None else -self.elements.product(dc, value)]
+        return applied(self, arrays[0], functools.reduce(jnp.add, (x for x in parts if x is not None)))
 
     def transposed(self, fixed: Sequence[Array], cotangent: Array) -> Array:
         return applied(self, *fixed, cotangent)

@@ -67,7 +67,8 @@ def _solved(
     count, (points, values) = len(mesh.points), fixed
     right = _load(mesh.cells, mesh.sizes, source, count, is_at_points=source.shape[-1:] == (count,))
     if fluxes:
-        right += _load(*fluxes, count, is_at_points=fluxes[-1].shape[-1:] == (count,) != fluxes[1].shape)  # type: ignore[call-arg, misc]
+        facets, sizes, flux = fluxes
+        right += _load(facets, sizes, flux, count, is_at_points=flux.shape[-1:] == (count,) != sizes.shape)
     if values is None:
         return elements.solve(c, right)
     lifted = jnp.zeros((*values.shape[:-1], count), c.dtype).at[..., points].set(values)
@@ -86,7 +87,7 @@ def solve(mesh: Mesh, k: Any, source: Any, dirichlet: Any, neumann: Any) -> Arra
         _require_last_axis("the values of neumann", flux, facets=len(facets), points=count)
     points, values = _fixed(mesh, dirichlet, facets)
     parts = {"source": source, "dirichlet": values, "neumann": flux}
-    _arguments.common_shape(**{name: np.shape(each)[:-1] for name, each in parts.items()})  # type: ignore[arg-type]
+    _arguments.common_shape(**{name: each.shape[:-1] for name, each in parts.items() if each is not None})
     elements = _elements(mesh, np.isin(np.arange(count), points).tobytes())
     fixed = points, None if values is None else values.astype(dtype)
     fluxes = () if flux is None else (facets, sizes_of(mesh.points, facets), flux.astype(dtype))

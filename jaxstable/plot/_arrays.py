@@ -71,7 +71,7 @@ def signal(
 
 def field(
     u: ArrayLike,
-    grid: Grid | Mesh | None = None,
+    grid: Any = None,
     *,
     mesh: Mesh | None = None,
     plane: float | None = None,

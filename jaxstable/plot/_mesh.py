@@ -27,7 +27,8 @@ class Section(NamedTuple):
 
     def shown(self, u: Any, ax: Axes, **style: Any) -> Collection:
         ax.set_aspect("equal")
-        return ax.tripcolor(self.triangles, self.values(u), **{"shading": "gouraud"} | style)
+        style.setdefault("shading", "gouraud")
+        return ax.tripcolor(self.triangles, self.values(u), **style)
 
     def along(self, u: Any, y: float) -> tuple[Floats, Floats]:
         """The places on a horizontal line, and the values there. Those are NaN outside the mesh."""
@@ -62,4 +63,5 @@ def section(mesh: Mesh, height: float | None = None) -> Section:
     # A cut has three corners or four. In this order of the sides, the middle two of four are a diagonal.
     starts = counts.cumsum() - counts
     cells = corners[np.r_[starts[counts > 0], starts[counts == 4] + 1][:, None] + np.arange(3)]
-    return Section(Triangulation(*(weights @ mesh.points)[:, :2].T, cells), weights, mesh)
+    x, y, _ = (weights @ mesh.points).T
+    return Section(Triangulation(x, y, cells), weights, mesh)

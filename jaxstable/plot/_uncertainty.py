@@ -134,7 +134,8 @@ def std(
         2 2
     """
     _require_spread(samples)
-    image = field(_of_u(samples.std), grid, ax=ax, **{"cmap": "magma", "vmin": 0} | style)
+    style = {"cmap": "magma", "vmin": 0} | style
+    image = field(_of_u(samples.std), grid, ax=ax, **style)
     image.axes.figure.colorbar(image, ax=image.axes, label="standard deviation")
     return image
 
@@ -154,7 +155,7 @@ def _panels(
     y: float,
     axes: list[Axes],
 ) -> list[Axes]:
-    """`parts` are the mean, the band's ends, the standard deviation and any truth. `lines` are theirs at y."""
+    """`parts` are the mean, the band's ends, the spread and any truth. `lines` are theirs at `y`."""
     panels: Any = (parts[0], "Mean", {}), (parts[3], "Standard deviation", {"cmap": "magma", "vmin": 0})
     for ax, (values, title, style) in zip(axes, panels, strict=False):
         top = np.percentile(values, 99.8)  # a few spikes must not darken all the rest

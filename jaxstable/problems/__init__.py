@@ -1,4 +1,4 @@
-"""Simulated inverse problems, ready to solve: the experiments of Suuronen et al., and two kinds of tomography.
+"""Simulated inverse problems, ready to solve: the experiments of Suuronen et al., and two tomographies.
 
 Each function returns a `problems.Problem`, which holds the likelihood and the truth. By default the data
 come from a finer grid than the unknown's, which avoids the inverse crime of making and inverting them with

@@ -24,7 +24,7 @@ from ..selection.evidence._noises import is_known
 from ..selection.families._family import Settings
 from ..selection.families._named import NAMES, candidates
 from ..solvers._driver import Task, predicted
-from ..spaces._mesh import on_mesh
+from ..spaces._mesh import Mesh, on_mesh
 from ..spaces._space import space_of
 from . import _black_box, _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
 from ._forward import After, Unknown
@@ -176,7 +176,7 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
         found = _black_box.outcome(task, model, space, outcome, asked)
     else:
         found = outcome(task, model, asked)
-    return _finished(found, task, model, unknown, bounds, may_be_mixed=options.relative is None)
+    return _finished(found, task, model, unknown, bounds, mesh, may_be_mixed=options.relative is None)
 
 
 def _finished(
@@ -185,6 +185,7 @@ def _finished(
     model: Callable[[Array], Array],
     unknown: Unknown,
     bounds: Any,
+    mesh: Mesh | None,
     *,
     may_be_mixed: bool,
 ) -> Reconstruction:
@@ -215,5 +216,5 @@ def _finished(
     name, code = (found.prior, None) if isinstance(found.prior, str | None) else (None, found.prior)
     ends = found.converged, found.steps, tuple(complaints), spread, fitted, residuals
     findings = found.findings._replace(set_aside=set_aside)
-    fields: Any = *found.settings, found.noise, *ends, *findings, Mode(mode, unknown, task.bounds)
+    fields: Any = *found.settings, found.noise, *ends, *findings, Mode(mode, unknown, task.bounds, mesh)
     return replaced(Reconstruction(value, posterior, name, code, *fields), _score=found.score)

@@ -14,7 +14,8 @@ from .signal._given import as_numbers
 with_shared_text = filled(
     settings="""
         components: For a signal whose prior was chosen by its evidence, a dict of the prior's parts, and else
-            None. It has the size of each part over `scale`, and the shape of any field.
+            None. It has the size of each part over `scale`, and the shape of any field. On a mesh it has a
+            Gaussian field's length, or the weight of a background.
     """,
     save="""
         Write the result to a file, from which `load` opens it.
@@ -31,16 +32,17 @@ with_shared_text = filled(
     findings="""
         fitted: The readings that the estimate predicts, in the data's shape.
         residuals: The data less `fitted`. They are NaN where a reading is missing.
-        set_aside: A mask in the data's shape, true for each reading that was left out as an outlier. This
-            and the next are None unless there are `components`.
+        set_aside: A mask in the data's shape, true for each reading that was left out as an outlier. It is
+            None except for a signal with `components`.
         log_evidence: The logarithm of the data's probability density under the settings, with the unknown
-            integrated out. On the same data, the better of two forward models has the greater one.
+            integrated out. On the same data, the better of two forward models has the greater one. It is
+            None except for such a signal, and on a mesh after a search, where it is approximate.
         candidates: The priors and noises that were tried, the chosen one first. It prints as a table. Each
-            row has a `prior`, a `noise`, a `score` and a `probability`. With `components` the score is the
-            log-evidence. Else it is the log-density of the withheld readings, less the first row's. None
+            row has a `prior`, a `noise`, a `score` and a `probability`. Beside a `log_evidence` the score is
+            that. Else it is the log-density of the withheld readings, less the first row's. None
             without a search, under `jit`, and for a signal with several channels.
-        resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Without
-            `components` it is simulated when it is read, and is None under `jit`.
+        resolution: At each node, from 0 to 1: how far the data fix it, and not the prior. Except for a
+            signal with `components` it is simulated when it is read, and is None under `jit`.
     """,
 )
 

@@ -143,7 +143,7 @@ def _opened(
     model: Profiled, values: Values, parts: Mapping[str, Reconstruction]
 ) -> tuple[Any, dict[str, _Block]]:
     def block(part: Reconstruction) -> _Block:
-        (u, _, bounds), posterior = part._mode, part.posterior
+        (u, _, bounds, _), posterior = part._mode, part.posterior
         prior = prepared(posterior.prior, u)
         if not (terms := prior._terms(u) if hasattr(prior, "_terms") else ()):
             raise ValueError(
@@ -180,7 +180,7 @@ def coupled_draws(
 
     def of(part: Reconstruction, own: Array) -> np.ndarray:
         assert part.uncertainty is not None
-        (_, unknown, bounds), draws = part._mode, jnp.asarray(part.uncertainty.draws)
+        (_, unknown, bounds, _), draws = part._mode, jnp.asarray(part.uncertainty.draws)
         own = jnp.concatenate([own, -own])[np.arange(len(draws)) % (2 * _DRAWS)]
         return np.asarray(
             jax.vmap(lambda draw, shift: unknown.value(inside(unknown.mode(draw) + shift, bounds)))(

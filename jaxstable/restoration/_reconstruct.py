@@ -66,7 +66,7 @@ def reconstruct(
     The estimate of u is a mode of the posterior. The settings that you give are held fixed. For a signal,
     the prior and the noise are chosen together by their evidence: the probability that they give the data.
     For a picture, a prior of your own, or one with some of its numbers given, the rest is chosen by how well
-    the estimate predicts withheld readings.
+    the estimate predicts withheld readings. On a `mesh`, the evidence at the mode chooses.
 
     With `**result.settings` beside the same other arguments, the call repeats a result without the search. It
     then runs under `jit` and `vmap`, as it does for a signal with nothing given. It has derivatives at those
@@ -82,7 +82,7 @@ def reconstruct(
             may then be a dict too.
         init: A real or complex signal, picture or volume, which gives the unknown its shape and dtype. A
             nonlinear model is first linearised there. Or a dict of such fields and of `Parameter` objects.
-            Each argument from `alpha` to `spacing`, and `prior`, then holds for all fields or is a dict.
+            Each argument from `alpha` to `mesh`, and `prior`, then holds for all fields or is a dict.
         prior: "edges" is for flat pieces, and "spikes" for isolated values on zero. "smooth" is for smooth
             scenes with few or no jumps, and "texture" for photographs. "auto" chooses among these four. With
             any of the prior's numbers given, it is "edges". "binary" is "edges" for an object of one
@@ -106,7 +106,9 @@ def reconstruct(
         tv_weight: The weight of a total-variation prior that multiplies "edges". It is chosen together with
             `weight`, and only if there are fewer readings than unknowns. 0 leaves it out.
         components: For a signal, the parts of its prior, as a result has them. With them, `alpha`, `scale`
-            and `weight` default to 1, and `prior` and `order` have no effect.
+            and `weight` default to 1, and `prior` and `order` have no effect. On a mesh, a Gaussian field's
+            "length", over the side of a square or cube of the mesh's size; or for edges the relative weight
+            with which values are drawn to one "background".
         bounds: `(lower, upper)` on u. Each is None, a number or an array, and they may coincide. Without
             them and without a link, `noise="poisson"` implies a lower bound of 0.
         link: "log" puts the prior on log u, for a positive unknown such as a conductivity.
@@ -114,6 +116,8 @@ def reconstruct(
             `link="log"` on log(u / reference).
         spacing: The size of the cells, if they are not square or not even. For each axis it has a number, or
             an array with the width of each cell. Only the ratios matter.
+        mesh: The `Mesh` on whose points the unknown lives. `init` then has a value for each. The priors are
+            "edges", "smooth" and "spikes", as integrals over the mesh, or one of your own.
         uncertainty: Whether to draw from a posterior too, whose prior is chosen for that. The result's
             `uncertainty` then has the posterior mean, error bars and the draws.
         chains: The number of chains that make those draws, at least 2. The default is 16 short ones, or for

@@ -12,13 +12,13 @@ from ..spaces._layout import Layout
 from . import _field
 from ._options import Options
 from ._result import Reconstruction
-from .mesh._outcome import Unbuilt as OnMesh
+from .mesh._mode import MeshMode
 from .signal._outcome import Unbuilt
 
 
 def _of_system(found: Reconstruction, data: Array, pushes: Array) -> tuple[Array, Array]:
     """Exactly, since a new search for the steps might find others."""
-    (mode, unknown, _), rows, is_complex = found._mode, len(pushes), jnp.iscomplexobj(data)
+    (mode, unknown, *_), rows, is_complex = found._mode, len(pushes), jnp.iscomplexobj(data)
     pushes = pushes.reshape(rows, 2, -1).swapaxes(1, 2) if is_complex else pushes
     moves, seen = found._posterior.responses(pushes.reshape(rows, *found._posterior.data.shape))
     seen = seen.reshape(rows, -1, 2).swapaxes(1, 2) if is_complex else seen
@@ -30,7 +30,7 @@ def responses(
 ) -> tuple[Array, Array]:
     """The changes of its value and of its readings. Those and the `pushes` have real numbers in each row."""
     if isinstance(found._posterior, Unbuilt) or (
-        isinstance(found._posterior, OnMesh) and not _arguments.is_traced((found, pushes))
+        isinstance(found._posterior, MeshMode) and not _arguments.is_traced((found, pushes))
     ):
         return _of_system(found, data, pushes)
     if not (isinstance(options.prior, (list, tuple)) or _arguments.is_traced(found)):

@@ -13,12 +13,14 @@ from ..base._preparation import replaced
 from ..model._noise import Noise
 from ..selection.families._family import Settings
 from ..solvers._line_search import Bounds
+from ..spaces._mesh import Mesh
 from . import _findings, _records, _storage
 from ._drawing import Drawn
 from ._findings import ByName, Findings
 from ._forward import Unknown
 from ._resolution import resolution
 from ._uncertainty import Uncertainty
+from .mesh._mode import resolution_on
 from .signal._given import PRIORS
 
 
@@ -44,6 +46,7 @@ class Mode(NamedTuple):
     value: Array
     unknown: Unknown
     bounds: Bounds | None
+    mesh: Mesh | None
 
 
 @_findings.with_shared_text
@@ -139,9 +142,11 @@ class Reconstruction(eqx.Module):
             or _arguments.is_traced((self._mode, jnp.zeros(()) + 0))
         ):
             return self._resolution
-        mode, unknown, _ = self._mode
+        mode, unknown, _, mesh = self._mode
         if np.ndim(self.value) > unknown.ndim:  # a batch
             return None
+        if mesh:
+            return jnp.asarray(resolution_on(mesh, self.posterior.likelihood, mode), mode.dtype)
         return jnp.asarray(resolution(self.posterior.likelihood, mode, is_complex=unknown.phase is not None))
 
     @property

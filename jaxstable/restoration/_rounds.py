@@ -64,7 +64,7 @@ def _spread(problem: Problem, state: State, marginal: Marginal | None) -> tuple[
 
 
 def _is_on_zero(part: Reconstruction) -> bool:
-    return part.prior == "spikes" if part.components is None else "zero" in part.components
+    return part.prior == "spikes" if part.set_aside is None else "zero" in (part.components or ())
 
 
 def solved(forward: Any, data: Any, init: Any, options: Options) -> Reconstruction:

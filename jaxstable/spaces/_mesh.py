@@ -75,8 +75,10 @@ def _checked_cells(points: Floats, given: ArrayLike) -> Indices:
     if len(flat := np.flatnonzero(sizes_of(points, cells) <= _FLAT * longest ** (cells.shape[1] - 1))):
         is_plane = len(flat) == len(cells) and cells.shape[1] == 4
         raise ValueError(
-            f"{len(flat)} of the cells are flat, with no area or volume. The first is cell {flat[0]}, with the "
-            f"points {cells[flat[0]].tolist()}" + ". Split each quadrilateral into two triangles" * is_plane
+            f"{len(flat)} of the cells are flat, with no area or volume. The first is cell {flat[0]}, "
+            f"with the points {cells[flat[0]].tolist()}"
+            + ". Split each quadrilateral into two triangles"
+            * is_plane
         )
     if len(twice := np.flatnonzero(_occurrences(cells) > 1)):
         raise ValueError(f"cell {twice[0]} is listed twice, with the points {cells[twice[0]].tolist()}")
@@ -197,6 +199,6 @@ def on_mesh(name: str, mesh: Mesh, values: Any) -> Any:
     _arguments.require_instance("mesh", mesh, Mesh)
     if np.shape(values) != (count := len(mesh.points),):
         raise ValueError(
-            f"{name} must have a value for each of the mesh's {count} points, got the shape {np.shape(values)}"
+            f"{name} must have a value for each of the mesh's {count} points, got shape {np.shape(values)}"
         )
     return values

@@ -25,7 +25,7 @@ from .report import Table, duration, version
 from .timing import median_seconds, timed
 
 WATER, RADIUS, LEVELS = 0.793, 0.115, range(1, 8)
-FRESH_SEEDS = range(100, 108)
+FRESH_SEEDS = range(100, 106)
 
 _MIDDLES = (np.arange(256) + 0.5) / 128 * RADIUS - RADIUS
 PIXELS = np.stack(np.meshgrid(_MIDDLES, -_MIDDLES))
@@ -113,7 +113,9 @@ def _similarity(a: np.ndarray, b: np.ndarray) -> float:
 
 def _score(mesh: js.Mesh, contrast: np.ndarray, target: Target) -> float:
     """`contrast` is log(k / water)."""
-    picture = LinearTriInterpolator(Triangulation(*mesh.points.T, mesh.cells), contrast)(*PIXELS).filled(0)
+    picture = LinearTriInterpolator(Triangulation(*mesh.points.T, triangles=mesh.cells), contrast)(
+        *PIXELS
+    ).filled(0)
     return (
         _similarity(picture < -1, target.classes == 1) + _similarity(picture > 1, target.classes == 2)
     ) / 2
@@ -149,7 +151,7 @@ def _total_variation(model: js.ElectrodeModel, data: np.ndarray) -> Iterator[np.
 
 
 def _pyeit(model: js.ElectrodeModel, level: int) -> Iterator[Any]:
-    """Its one-step solver, for each weight: a function from the data's change to the contrast at the points."""
+    """Its one-step solver for each weight, from the data's change to the contrast at the points."""
     from pyeit.eit.interp2d import sim2pts
     from pyeit.eit.jac import JAC
     from pyeit.eit.protocol import PyEITProtocol
@@ -181,11 +183,11 @@ def _pyeit(model: js.ElectrodeModel, level: int) -> Iterator[Any]:
 
 
 def _scores(model: js.ElectrodeModel, targets: list[Target]) -> None:
-    table, rows, mesh = Table("Level", "Readings", "Ours", "TV", "pyEIT", "Time"), [], model.mesh
+    table, rows, mesh = Table("Level", "Readings", "Ours", "TV", "pyEIT"), [], model.mesh
     for level in LEVELS:
         data, peers = [_at_level(model, each.data, level) for each in targets], np.full(len(targets), np.nan)
         with warnings.catch_warnings(action="ignore"):
-            found, seconds = zip(*(timed(lambda: _ours(model, each)) for each in data), strict=True)  # noqa: B023
+            found = [_ours(model, each) for each in data]
         ours = [_score(mesh, *pair) for pair in zip(found, targets, strict=True)]
         tuned = [
             max(_score(mesh, u, target) for u in _total_variation(model, own))
@@ -195,12 +197,10 @@ def _scores(model: js.ElectrodeModel, targets: list[Target]) -> None:
             for (number, target), gain in itertools.product(enumerate(targets), (1, 1.4, 2, 2.8, 4)):
                 contrast = gain * solve(target.data - np.asarray(model(WATER)))
                 peers[number] = np.fmax(peers[number], _score(mesh, contrast, target))
-        rows.append(np.mean([ours, tuned, peers], axis=1))
+        rows.append(np.array([ours, tuned, peers]).mean(axis=1))
         count = np.count_nonzero(~np.isnan(data[0]))
-        table.add(
-            level, f"{count:,}", *(f"{each:.3f}" for each in rows[-1]), duration(float(np.median(seconds)))
-        )
-    table.add("Mean", "", *(f"{each:.3f}" for each in np.mean(rows, axis=0)), "")
+        table.add(level, f"{count:,}", *(f"{each:.3f}" for each in rows[-1]))
+    table.add("Mean", "", *(f"{each:.3f}" for each in np.mean(rows, axis=0)))
 
 
 def main() -> None:

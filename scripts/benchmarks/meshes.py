@@ -1,6 +1,7 @@
 """Blurs on graded meshes beside tuned classical methods, and the finite elements beside SciPy."""
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,27 +21,36 @@ _SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": 
 
 def _row(case: mesh_cases.Case) -> list[float]:
     solve, zeros = functools.partial(js.reconstruct, data=case.data), 0 * case.truth
-    found, seconds = timed(lambda: solve(case.matrix, init=zeros, mesh=case.mesh, uncertainty=True))
+    found = solve(case.matrix, init=zeros, mesh=case.mesh, uncertainty=True)
     other, order = mesh_cases.renumbered(case.mesh)
     moved = solve(case.matrix[:, order], init=zeros, mesh=other).value - found.value[order]
     tuned = (min(map(case.error, each(case))) for each in (mesh_cases.tikhonov, mesh_cases.total_variation))
     is_covered = (found.uncertainty.lower <= case.truth) & (case.truth <= found.uncertainty.upper)
     change = float(np.linalg.norm(moved) / np.linalg.norm(found.value))
     ratios = (case.error(found.value) / each for each in tuned)
-    return [*ratios, change, float(np.average(is_covered, weights=case.mesh.point_sizes)), seconds]
+    return [*ratios, change, float(np.average(is_covered, weights=case.mesh.point_sizes))]
 
 
 def blurs() -> None:
-    table = Table(
-        "Truth", "Over Tikhonov", "At worst", "Over TV", "Renumbered", "Coverage", "At worst", "Time"
-    )
+    table = Table("Truth", "Over Tikhonov", "At worst", "Over TV", "Renumbered", "Coverage", "At worst")
     for kind, ndim in [*((kind, 2) for kind in mesh_cases.KINDS), ("blocks", 3)]:
         rows = [_row(mesh_cases.blurred(kind, seed, ndim=ndim)) for seed in FRESH_SEEDS]
-        tikhonov, tv, change, coverage, seconds = np.transpose(rows)
+        tikhonov, tv, change, coverage = np.transpose(rows)
         ratios = (f"{each:.2f}" for each in (stats.gmean(tikhonov), tikhonov.max(), stats.gmean(tv)))
         shares = f"{change.max():.2%}", f"{coverage.mean():.0%}", f"{coverage.min():.0%}"
+        table.add(kind + ", on tetrahedra" * (ndim == 3), *ratios, *shares)
+
+
+def times() -> None:
+    table = Table("Model", "Points", "Readings", "First call", "Later", "With error bars")
+    for count, readings in ((400, 300), (1200, 800), (5000, 500), (20_000, None)):
+        case = mesh_cases.blurred("blocks", FRESH_SEEDS[0], count, readings=readings or 1)
+        direct = case.truth + 0.05 * np.random.default_rng(0).normal(size=len(case.truth))
+        forward, data = (case.matrix, case.data) if readings else (lambda u: u, direct)
+        solve = functools.partial(js.reconstruct, forward, data, 0 * case.truth, mesh=case.mesh)
+        seconds = [timed(functools.partial(solve, uncertainty=each))[1] for each in (False, False, True)]
         table.add(
-            kind + ", on tetrahedra" * (ndim == 3), *ratios, *shares, duration(float(np.median(seconds)))
+            "Blur" if readings else "None", f"{len(direct):,}", f"{len(data):,}", *map(duration, seconds)
         )
 
 
@@ -61,7 +71,7 @@ def elements() -> None:
             factors = splu(matrix, **options)
             return factors.solve(factors.solve(np.ones(matrix.shape[0])))
 
-        jobs = {
+        jobs: dict[str, Any] = {
             "ours": lambda: ours(jnp.asarray(k + rng.uniform())),  # noqa: B023
             "default": functools.partial(theirs, inner := sparse.csc_array(matrix[free][:, free])),
             "symmetric": functools.partial(theirs, inner, **_SYMMETRIC),

@@ -60,7 +60,8 @@ def test_sizes_and_gradients_are_those_of_the_unit_box_in_any_order_and_place(se
     slope, turn = rng.normal(size=ndim), np.linalg.qr(rng.normal(size=(3, 3)))[0][:ndim]
     turned = js.Mesh(mesh.points @ turn + rng.normal(size=3), mesh.cells)
     assert turned.sizes.sum() == pytest.approx(1)
-    assert turned.point_sizes @ (u := mesh.points @ slope) == pytest.approx(slope.sum() / 2)
+    u = mesh.points @ slope
+    assert turned.point_sizes @ u == pytest.approx(slope.sum() / 2)
     assert np.isin(mesh.points[turned.boundary].mean(axis=1), (0, 1)).any(axis=1).all()
     lengths = np.linalg.norm(turned._gradients @ u[mesh.cells][..., None], axis=1)
     np.testing.assert_allclose(lengths, np.linalg.norm(slope))

@@ -11,7 +11,6 @@ from ...base._rounding import three_digits
 from ...base._threads import in_parallel
 from ...base._types import Floats
 from ...model._noise import Noise, closed
-from ...selection.families._family import Settings
 from ...selection.meshes._priors import FAMILIES, Family, Prior
 from ...selection.meshes._search import Fit, Search
 from ...selection.noise import _choice as _noise_choice
@@ -19,9 +18,6 @@ from .._predictive import Job
 from ._given import Given
 from ._pilot import Look, Pilot
 
-_FOR_MODE = (
-    2.0  # on a weight. A mode takes each false edge that gains, while the evidence averages over them.
-)
 _NEAR = 1 / 3  # a field's lag for each degree of freedom, that another order may make up
 
 
@@ -50,11 +46,18 @@ def _fits(search: Search, given: Given, pilot: Fit) -> list[Fit]:
     return sorted(fits, key=lambda each: -each.score)
 
 
-def _for_mode(fit: Fit, given: Settings) -> Prior:
+def _for_mode(fit: Fit, given: Given, gain: float) -> Prior:
     """Under the noise of all readings, so that the model's own errors add to the prior's weight."""
-    own = fit.prior.settings.times(fit.factor / fit.overall * (1 if fit.prior.is_gaussian else _FOR_MODE))
+    # A mode takes each false edge that gains, while the evidence averages over those that the data leave open.
+    caution = 1 if fit.prior.is_gaussian else max(2 - 2 * fit.freedom / len(fit.x), 1)
+    own = fit.prior.settings.times(fit.factor / fit.overall * caution)
     own = own._replace(scale=three_digits(own.scale), weight=three_digits(own.weight))
-    return fit.prior._replace(settings=own.with_given(given), has_background=True)
+    prior = fit.prior._replace(settings=own.with_given(given.settings))
+    return (
+        prior._replace(components=given.components)
+        if given.components
+        else prior.with_background(gain / fit.overall**0.5)
+    )
 
 
 def _score(look: Look) -> float:
@@ -75,4 +78,4 @@ def chosen(pilot: Callable[[Job], Pilot], job: Job, given: Given, data: Floats) 
         noise = replaced(noise, std=three_digits(noise.std))
     fits = [each._replace(score=each.score + look.of_noise) for each in fits]
     left_out = [] if job.kind == "auto" else _noise_choice.left_out(job.kind, noise, look.shown, data)
-    return Choice(_for_mode(fits[0], given.settings), noise, fits, left_out)
+    return Choice(_for_mode(fits[0], given, look.search.readings.gain), noise, fits, left_out)

@@ -56,7 +56,7 @@ def weighed(likelihood: Likelihood, prediction: Any, is_far: Any) -> tuple[Array
 
 def least_factor(residuals: Floats, weights: Floats) -> float:
     """On the noise's variance, for a nonlinear model. This damps its steps (Hanke 1997)."""
-    return float(weights @ residuals**2 / max(np.count_nonzero(weights), 1)) / _SHRINKAGE**2
+    return float(weights @ residuals**2) / (int(np.count_nonzero(weights)) or 1) / _SHRINKAGE**2
 
 
 def along(x: Any, path: Any, share: Any) -> Any:

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,24 +16,17 @@ from ...base._preparation import prepared
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
 from ...base._warnings import ConvergenceWarning, warn
-from ...model._likelihood import Likelihood
 from ...model._noise import Noise
-from ...model._on_mesh import as_prior
-from ...model._posterior import Posterior
 from ...selection.families._family import Settings
 from ...selection.meshes import _spread
-from ...selection.meshes._descent import Objective, held
-from ...selection.meshes._priors import Family, Prior
-from ...selection.meshes._readings import Readings, Whitening
+from ...selection.meshes._priors import Prior
 from ...selection.meshes._search import Search
 from ...selection.meshes._system import values_of
 from ...selection.noise import _choice as _noise_choice
 from ...selection.predictive._choice import progress_bar
 from ...solvers import _implicit
-from ...solvers._coordinates import Coordinates
 from ...solvers._driver import Task, predicted
-from ...solvers._minimise import Minimum, Status
-from ...spaces._geometry import geometry
+from ...spaces._geometry import Geometry, geometry
 from ...spaces._mesh import Mesh
 from ...system._derivatives import is_affine
 from .. import _diagnosis, _drawing, _findings
@@ -43,61 +35,12 @@ from .._predictive import Job
 from .._result import Outcome
 from .._tally import Tally
 from ..signal._report import unresolved_on
-from . import _choosing, _linear, _solving
+from . import _choosing, _solving
 from ._given import Given
+from ._mode import MeshMode, linearised, resolution_on
 from ._pilot import Pilot
 
 _DRAWS, _CHAINS = 120, 2  # in a chain
-
-
-def linearised(likelihood: Likelihood, u: Array) -> tuple[Readings, Any, Floats]:
-    """Also the Jacobian and the readings' precisions."""
-    slope = _linear.slope(Task(prepared(likelihood, u), u, None), u, is_traced=False)
-    pair = _linear.weighed(prepared(likelihood, u), predicted(prepared(likelihood, u), u), False)
-    residuals, weights = (np.asarray(each, float) for each in pair)
-    return Whitening(slope, weights).readings(np.asarray(u, float), residuals), slope, weights
-
-
-class Unbuilt(eqx.Module):
-    """Few ask for the posterior."""
-
-    likelihood: Likelihood
-    x: Array  # the mode, as a `System` has it
-    bounds: Any
-    numbers: Any  # the prior's settings and components
-    family: Family = eqx.field(static=True)
-    mesh: Mesh = eqx.field(static=True)
-
-    @property
-    def data(self) -> Array:
-        return self.likelihood.data
-
-    @property
-    def _prior(self) -> Prior:
-        return Prior(self.family, self.family.defaults.with_given(self.numbers[0]), self.numbers[1], True)
-
-    def __call__(self) -> Posterior:
-        if self.x.ndim > 1:
-            raise ValueError("the posterior on a mesh cannot be built for a batch")
-        parts, rest = self._prior.parts(on := geometry(self.mesh)), jax.lax.stop_gradient(self.x[:-1])
-        # The best level is the mean under the precisions that the prior gives the values.
-        term = as_prior(parts, 0 * rest).parts[-1 if self.family.derivative else 0]
-        shares = jax.lax.stop_gradient(term._precision(term._squares(term._outputs(rest))))  # type: ignore[attr-defined]
-        shares = shares if shares.shape == rest.shape else jnp.asarray(on.sizes, rest.dtype)
-        return Posterior(self.likelihood, as_prior(parts, shares / shares.sum()))
-
-    def responses(self, pushes: Array) -> tuple[Array, Array]:
-        """Of the mode and of its readings to each change of the data, with the edges held in their places."""
-        x, dtype = np.asarray(self.x, float), self.x.dtype
-        with one_blas_thread():
-            readings, slope, weights = linearised(self.likelihood, values_of(self.x))
-            objective = Objective(readings, geometry(self.mesh), self._prior)
-            root, bounds = objective.touching(x), _solving.limits(self.bounds, len(x) - 1)
-            pulls = slope.T @ (weights * np.asarray(pushes, float).reshape(len(pushes), -1)).T
-            system = objective.system(root, held(objective, x, root, bounds))
-            errors = np.zeros((len(readings.targets), len(pushes)))
-            moves = values_of(system.solve(errors, np.vstack([pulls, pulls.sum(axis=0)])))
-        return jnp.asarray(moves.T, dtype), jnp.asarray((slope @ moves).T, dtype)
 
 
 def _table(choice: _choosing.Choice) -> Candidates | None:
@@ -120,7 +63,7 @@ def _complaints(task: Task, job: Job, noise: Noise, mode: Array) -> list[str]:
 
 def _drawn(
     task: Task,
-    search: Search,
+    on: Geometry,
     prior: Prior,
     x: Floats,
     asked: _drawing.Request,
@@ -128,6 +71,11 @@ def _drawn(
     is_linear: bool,
 ) -> _drawing.Drawn:
     chains, rng = asked.chains or _CHAINS, np.random.default_rng(np.asarray(jax.random.key_data(asked.key)))
+    readings, bounds = (
+        linearised(task.likelihood, task.init).readings,
+        _solving.limits(task.bounds, len(x) - 1),
+    )
+    search = Search(readings, on, bounds, Settings(), 1.0, True, int)
     draws = _spread.draws(search, prior, x, chains * _DRAWS, rng)
     values = to_values(draws.clip(*search.bounds)).reshape(chains, _DRAWS, -1)
     tally = Tally(values[0, 0], chains)
@@ -140,16 +88,6 @@ def _drawn(
         "a draw beyond the bounds is moved to the nearest within": task.bounds is not None,
     }
     return _drawing.Drawn(tally, "gaussian", None, tuple(caveat for caveat, is_so in holds.items() if is_so))
-
-
-def _with_derivatives(unbuilt: Unbuilt, mode: Array, bounds: Any, is_settled: Array) -> Array:
-    flat = jax.tree.map(lambda end: jnp.broadcast_to(end, mode.shape), bounds)
-    posterior, status = (
-        prepared(unbuilt(), mode),
-        jnp.where(is_settled, Status.CONVERGED, Status.OUT_OF_STEPS),
-    )
-    found = Minimum(mode, jnp.zeros((), mode.dtype), jnp.int32(0), status.astype(np.int32))
-    return _implicit.with_derivatives(posterior, flat, Coordinates(mode, flat, "plain"), found)[0]
 
 
 def outcome(
@@ -191,20 +129,12 @@ def outcome(
         mode = jnp.clip(jnp.asarray(values_of(state.x), like.dtype), *(task.bounds or ()))
         numbers = prior.settings._replace(order=None), dict(prior.components)
         parts = noise._likelihood(forward, data), jnp.asarray(state.x, like.dtype), task.bounds, numbers
-        unbuilt = Unbuilt(*parts, prior.family, mesh)
-        complaints, drawn, fixed = list(choice.left_out), None, None
-        if is_traced:
-            mode = _with_derivatives(unbuilt, mode, task.bounds, state.is_settled)
-        else:
-            readings = linearised(task.likelihood, mode)[0]
-            fixed = jnp.asarray(_spread.resolution(readings, on, values_of(state.x)), like.dtype)
-            complaints = complaints or (_complaints(plain, job, noise, mode) if must_choose else [])
-            if asked:
-                complaints = complaints + unresolved_on(mesh, np.asarray(fixed))
-                search = Search(
-                    readings, on, _solving.limits(task.bounds, like.size), Settings(), 1.0, True, int
-                )
-                drawn = _drawn(task, search, prior, state.x, asked, to_values, is_linear)
+        unbuilt = MeshMode(*parts, prior.family, mesh)
+        drawn = asked and _drawn(task._replace(init=mode), on, prior, state.x, asked, to_values, is_linear)
+    complaints = list(choice.left_out) or (_complaints(plain, job, noise, mode) if must_choose else [])
+    fixed = jnp.asarray(resolution_on(mesh, task.likelihood, mode), like.dtype) if asked else None
+    complaints += [] if fixed is None else unresolved_on(mesh, np.asarray(fixed))
+    mode = unbuilt.with_derivatives(mode, state.is_settled) if is_traced else mode
     if _arguments.concrete(state.is_settled) is not None and not state.is_settled:
         message = (
             f"reconstruct did not converge in {_solving.MOST_ROUNDS} rounds. Give an init near the answer"

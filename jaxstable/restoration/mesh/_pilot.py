@@ -65,7 +65,7 @@ class Pilot:
         return np.asarray(predicted(self._task.likelihood, u.astype(self._task.init.dtype)), float)
 
     def _weights(self, expected: Floats, *, is_far: bool) -> tuple[Floats, float]:
-        """Also `Look.of_noise`. The fit gives a law its levels, since the readings would favour small ones."""
+        """Also `Look.of_noise`. A law takes its levels from the fit, as the readings would favour low ones."""
         stds, plain = self._noise._std_at(expected), self._task.likelihood
         own = Noise(stds, saturation=self._noise.saturation, outliers=self._noise.outliers)
         likelihood = prepared(own._likelihood(plain.forward, plain.data), self._task.init)
@@ -157,7 +157,7 @@ class Pilot:
         for number in range(_MOST_ROUNDS):
             state, look, is_ready = self._round(state, number)
             grows, shown, spread = look.noise._grows(), look.shown, np.ptp(state.expected)
-            # A law that is as large as the signal has taken the signal for noise, unless it is that of counts.
+            # A law as large as the signal has taken that for noise, unless it is the law of counts.
             is_loud = (
                 bool(shown.read_noise) and np.max(shown._variance(state.expected)) > (_LOUDEST * spread) ** 2
             )

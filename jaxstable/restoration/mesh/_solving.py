@@ -21,7 +21,7 @@ from . import _linear
 
 MOST_ROUNDS = 40
 _STEPS, _CORRECTIONS = 2, 2
-_TOLERANCE = 0.05  # of a round's gain in the log-posterior, over the root of the prior's energy
+_TOLERANCE = 0.1  # of a round's gain in the log-posterior, over the root of the prior's energy
 
 
 class State(NamedTuple):

@@ -128,9 +128,7 @@ def unresolved(resolution: Floats) -> list[str]:
 def unresolved_on(mesh: Mesh, resolution: Floats) -> list[str]:
     share = np.average(resolution < _UNRESOLVED, weights=mesh.point_sizes)
     around = ", ".join(f"{x:.3g}" for x in mesh.points[resolution.argmin()])
-    return _not_reached(f"{100 * share:.2g}% of the mesh, as around ({around})") * bool(
-        share > _REGION**mesh.ndim
-    )
+    return _not_reached(f"{100 * share:.2g}% of the mesh, as around ({around})") * bool(share > _REGION / 4)
 
 
 def _not_reached(where: str) -> list[str]:

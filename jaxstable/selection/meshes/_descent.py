@@ -50,7 +50,7 @@ class Objective:
         )
 
     def freedom(self, x: Floats) -> float:
-        """Stein's, from the Hessian. The touching Gaussian is stiffer across an edge, and would count too few."""
+        """Stein's, from the Hessian. The touching Gaussian is stiffer across an edge, and counts fewer."""
         turns = [part.radial(part.matrix @ x[:-1], self._softening) for part in self.parts]
         return self.system(sparse.block_diag(turns, format="csr") @ self.touching(x)).freedom()
 

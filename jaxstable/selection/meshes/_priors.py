@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base._rounding import three_digits
 from ...base._types import Floats
 from ...model._on_mesh import Part
 from ...spaces._geometry import Derivative, Geometry
@@ -34,14 +35,16 @@ FAMILIES = (
 )
 LENGTH = 0.25
 _BACKGROUND, _BACKGROUND_KNEE = 8.0, 1 / 100  # over the weight of total variation; over the contrast
+_KEPT = (
+    1 / 40
+)  # its root is at most this share of the contrast's signal, so that it erases nothing that shows
 _VAGUE = 4.0  # over the contrast: the spread of the level
 
 
 class Prior(NamedTuple):
     family: Family
     settings: Settings
-    components: Mapping[str, Any]  # the "length" of a field
-    has_background: bool = False  # whether values between edges are drawn to one level
+    components: Mapping[str, Any]  # the "length" of a field, or for edges the weight of a "background"
     variances: Floats | float = 1.0  # a factor at each place of its derivative
 
     @property
@@ -71,10 +74,24 @@ class Prior(NamedTuple):
             self.family.tail if tv_weight is None else tv_weight * scale / weight,
         )
         own = Part(matrix, sizes / self.variances, alpha, scale, weight, slope)
-        if not (self.has_background and self.family == EDGES):
+        if (pull := self.components.get("background")) is None:
             return [own]
-        pull = weight * (_BACKGROUND * slope + float(np.finfo(np.float32).eps))
-        return [own, Part(*on.values[:2], 1.0, _BACKGROUND_KNEE * self.contrast, pull)]
+        return [own, Part(*on.values[:2], 1.0, _BACKGROUND_KNEE * self.contrast, pull * weight)]
+
+    def with_background(self, gain: float) -> "Prior":
+        """Values are drawn to one level where no reading holds them. `gain` is the readings' for a constant."""
+        settings = self.settings
+        slope = (
+            self.family.tail
+            if settings.tv_weight is None
+            else settings.tv_weight * settings.scale / settings.weight
+        )
+        pull = min(_BACKGROUND * slope, (_KEPT * gain * self.contrast) ** 2 / settings.weight)
+        return (
+            self._replace(components={"background": three_digits(pull)})
+            if self.family == EDGES and pull
+            else self
+        )
 
     def ridge(self, on: Geometry) -> Floats:
         """The precisions of a vague prior, for what the parts leave open. It moves no mode."""

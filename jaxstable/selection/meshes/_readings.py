@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from ...base._threads import in_parallel
 from ...base._types import Floats
 from ..evidence._problem import Matrix
 
@@ -62,6 +63,14 @@ class Readings:
         return self.targets - self.rows @ u
 
 
+def _gram(rows: Floats) -> Floats:
+    """In two halves, since the BLAS has one thread here."""
+    first, second = in_parallel(
+        [functools.partial(np.matmul, each.T, each) for each in np.array_split(rows, 2)]
+    )
+    return np.add(first, second, out=first)
+
+
 def _root(gram: Floats) -> tuple[Floats, np.ndarray]:
     """R with R'R = gram and as few rows as its rank, by pivoted Cholesky; and its triangle's columns."""
     factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, _RANK * gram.diagonal().max(), overwrite_a=True)
@@ -81,12 +90,12 @@ class Whitening:
             return
         rows = self._rows = self._roots[:, None] * (slope if self._is_used.all() else slope[self._is_used])
         if len(rows) >= rows.shape[1]:
-            self._rows, columns = _root(rows.T @ rows)
+            self._rows, columns = _root(_gram(rows))
             triangle = self._rows[:, columns]
             self._reduced = lambda errors: linalg.solve_triangular(
                 triangle, (errors @ rows)[columns], trans="T"
             )
-        elif len(root := _root(rows @ rows.T)[0]) < len(rows):
+        elif len(root := _root(_gram(rows.T))[0]) < len(rows):
             basis = linalg.qr(root.T, mode="economic")[0]
             self._rows, self._reduced = basis.T @ rows, basis.T.dot
 

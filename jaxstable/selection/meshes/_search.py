@@ -75,7 +75,9 @@ class Search(NamedTuple):
         spare = max(1 - fit.freedom / count, _LEAST_SPARE**2)
         # A stable prior's mode fits more than its degrees of freedom say, since it chooses its edges too.
         overall = (
-            (errors @ errors + self.readings.rest) / count / spare ** (1 if fit.prior.is_gaussian else 5 / 4)
+            float(errors @ errors + self.readings.rest)
+            / count
+            / spare ** (1 if fit.prior.is_gaussian else 4 / 3)
         )
         overall = 1.0 if self.is_noise_known else max(overall, fit.overall * _LEAST_SPARE / spare, self.least)
         own = (errors @ errors + _POOLED * overall) / (max(len(errors) - fit.freedom, 0) + _POOLED)
@@ -125,7 +127,9 @@ class Search(NamedTuple):
         of_noise += self.readings.rest / outside + count * math.log(2 * math.pi)
         # Among more places than readings, some few would fit any data.
         choice = fit.prior.family.choice + fit.freedom / count * math.log(max(len(x) / count, 1))
-        of_places = 0 if fit.prior.is_gaussian else choice * fit.freedom
+        # The energy stands for a choice of places too, and less of that is left the more points are free.
+        rebate = objective.energy(x) * fit.freedom / len(x)
+        of_places = 0 if fit.prior.is_gaussian else choice * fit.freedom - rebate
         return -objective(x) - (objective.system(objective.touching(x)).log_gain() + of_noise + of_places) / 2
 
     def _field(self, family: Family, components: dict[str, float], start: Fit) -> Fit:
@@ -154,6 +158,6 @@ class Search(NamedTuple):
 def first(readings: Readings, u: Floats) -> Fit:
     """A prior for edges of about the size that the residuals suggest."""
     errors, level = readings.errors(u), float(np.median(u))
-    contrast = math.sqrt(max(errors @ errors, readings.count)) / readings.gain + float(np.ptp(u))
+    contrast = math.sqrt(max(float(errors @ errors), readings.count)) / readings.gain + float(np.ptp(u))
     settings = EDGES.defaults._replace(scale=EDGES.knee * contrast, weight=EDGES.weight)
     return Fit(Prior(EDGES, settings, {}), np.append(u - level, level))

@@ -5,6 +5,7 @@ R has the readings' rows, and S is sparse. The level is the last entry of a vect
 
 import abc
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,7 +19,7 @@ _ROUNDINGS = 16 * float(np.finfo(float).eps)
 _MOST_STEPS, _TOLERANCE, _ROUGHLY = 400, 1e-8, 1e-3  # the last two are of the squared residual
 
 
-def values_of(x: Floats) -> Floats:
+def values_of(x: Any) -> Any:
     return x[:-1] + x[-1]
 
 
