@@ -134,8 +134,8 @@ def std(
         2 2
     """
     _require_spread(samples)
-    style = {"cmap": "magma", "vmin": 0} | style
-    image = field(_of_u(samples.std), grid, ax=ax, **style)
+    usual: dict[str, Any] = {"cmap": "magma", "vmin": 0}
+    image = field(_of_u(samples.std), grid, ax=ax, **usual | style)
     image.axes.figure.colorbar(image, ax=image.axes, label="standard deviation")
     return image
 

@@ -36,7 +36,7 @@ def indices(name: str, given: ArrayLike, count: int) -> Indices:
     return found.astype(int)
 
 
-def _sides(points: Floats, simplices: Indices) -> Floats:
+def _sides(points: Floats, simplices: Indices) -> Any:
     """A triangular matrix for each: its sides from the first corner, in the columns, in its own axes."""
     return np.linalg.qr((points[simplices[:, 1:]] - points[simplices[:, :1]]).swapaxes(1, 2), mode="r")
 

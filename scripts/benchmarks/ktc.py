@@ -113,9 +113,9 @@ def _similarity(a: np.ndarray, b: np.ndarray) -> float:
 
 def _score(mesh: js.Mesh, contrast: np.ndarray, target: Target) -> float:
     """`contrast` is log(k / water)."""
-    picture = LinearTriInterpolator(Triangulation(*mesh.points.T, triangles=mesh.cells), contrast)(
-        *PIXELS
-    ).filled(0)
+    picture = LinearTriInterpolator(
+        Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells), contrast
+    )(*PIXELS).filled(0)
     return (
         _similarity(picture < -1, target.classes == 1) + _similarity(picture > 1, target.classes == 2)
     ) / 2

@@ -25,6 +25,7 @@ def _row(case: mesh_cases.Case) -> list[float]:
     other, order = mesh_cases.renumbered(case.mesh)
     moved = solve(case.matrix[:, order], init=zeros, mesh=other).value - found.value[order]
     tuned = (min(map(case.error, each(case))) for each in (mesh_cases.tikhonov, mesh_cases.total_variation))
+    assert found.uncertainty is not None
     is_covered = (found.uncertainty.lower <= case.truth) & (case.truth <= found.uncertainty.upper)
     change = float(np.linalg.norm(moved) / np.linalg.norm(found.value))
     ratios = (case.error(found.value) / each for each in tuned)

@@ -48,7 +48,7 @@ def _fits(search: Search, given: Given, pilot: Fit) -> list[Fit]:
 
 def _for_mode(fit: Fit, given: Given, gain: float) -> Prior:
     """Under the noise of all readings, so that the model's own errors add to the prior's weight."""
-    # A mode takes each false edge that gains, while the evidence averages over those that the data leave open.
+    # A mode keeps each false edge that gains, while the evidence averages over those that are left open.
     caution = 1 if fit.prior.is_gaussian else max(2 - 2 * fit.freedom / len(fit.x), 1)
     own = fit.prior.settings.times(fit.factor / fit.overall * caution)
     own = own._replace(scale=three_digits(own.scale), weight=three_digits(own.weight))

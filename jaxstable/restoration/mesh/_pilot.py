@@ -65,7 +65,7 @@ class Pilot:
         return np.asarray(predicted(self._task.likelihood, u.astype(self._task.init.dtype)), float)
 
     def _weights(self, expected: Floats, *, is_far: bool) -> tuple[Floats, float]:
-        """Also `Look.of_noise`. A law takes its levels from the fit, as the readings would favour low ones."""
+        """Also `Look.of_noise`. A law takes its levels from the fit, as readings would favour low ones."""
         stds, plain = self._noise._std_at(expected), self._task.likelihood
         own = Noise(stds, saturation=self._noise.saturation, outliers=self._noise.outliers)
         likelihood = prepared(own._likelihood(plain.forward, plain.data), self._task.init)

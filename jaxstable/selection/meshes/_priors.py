@@ -79,7 +79,7 @@ class Prior(NamedTuple):
         return [own, Part(*on.values[:2], 1.0, _BACKGROUND_KNEE * self.contrast, pull * weight)]
 
     def with_background(self, gain: float) -> "Prior":
-        """Values are drawn to one level where no reading holds them. `gain` is the readings' for a constant."""
+        """Values are drawn to one level where no reading holds them. `gain` is that of `Readings`."""
         settings = self.settings
         slope = (
             self.family.tail

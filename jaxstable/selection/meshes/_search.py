@@ -80,7 +80,7 @@ class Search(NamedTuple):
             / spare ** (1 if fit.prior.is_gaussian else 4 / 3)
         )
         overall = 1.0 if self.is_noise_known else max(overall, fit.overall * _LEAST_SPARE / spare, self.least)
-        own = (errors @ errors + _POOLED * overall) / (max(len(errors) - fit.freedom, 0) + _POOLED)
+        own = float(errors @ errors + _POOLED * overall) / (max(len(errors) - fit.freedom, 0) + _POOLED)
         factor = float(max(own, overall) if len(errors) < count and not self.given.weight else overall)
         return fit._replace(
             factor=factor, overall=float(overall), change=fit.change + math.log(factor / fit.factor)
