@@ -20,6 +20,7 @@ from ..spaces._mesh import Mesh, sizes_of
 from ._elements import Elements, in_cells, mass_matrix, require_solved, stiffness_factors
 
 _IMBALANCE = 0.01  # of a pattern's currents, over the sum of their sizes
+_CLOSEST = 1e-8  # z k over a cell's side. A closer contact would cost more in rounding than it changes.
 _MOST_SENSITIVITIES = 1 << 26
 
 Facets = tuple[tuple[int, ...], ...]
@@ -96,7 +97,9 @@ def _resistances_jvp(elements: Elements, count: int, primals: Any, tangents: Any
 def _voltages(model: "ElectrodeModel", c: Array, contact_impedance: Array) -> Array:
     elements, count = model._elements, model.currents.shape[1]
     owners = elements.nodes[len(c) :, -1] - len(model.mesh.points)
-    contacts = 1 / jnp.broadcast_to(contact_impedance.astype(c.dtype), count)[owners]
+    z, side = contact_impedance.astype(c.dtype), float(np.mean(model.mesh.sizes ** (1 / model.mesh.ndim)))
+    lack = jnp.where(z >= 0, _CLOSEST * side / jnp.exp(jnp.log(c).mean()) - z, np.nan).clip(0)
+    contacts = 1 / jnp.broadcast_to(z + jax.lax.stop_gradient(lack), count)[owners]
     currents, weights = (
         (each - each.mean(axis=1, keepdims=True))[:, :-1].astype(c.dtype)
         for each in (model.currents, model.measurements)
@@ -115,7 +118,9 @@ def _on_electrodes(name: str, given: ArrayLike, count: int) -> Array:
 
 
 def _impedances(given: ArrayLike, count: int) -> Array:
-    found = _arguments.positive_array("contact_impedance", given)
+    _arguments.require_non_negative(
+        "contact_impedance", found := _arguments.float_array("contact_impedance", given)
+    )
     _arguments.require_fits("contact_impedance", found, "the electrodes", (count,))
     return found
 
@@ -138,8 +143,8 @@ class ElectrodeModel(Model):
             zero within 1% of its sizes, and the rest is spread evenly.
         measurements: The weights of each measurement on the voltages U, in the shape (measurements,
             electrodes). Where a pattern lacks a measurement, put NaN into the data.
-        contact_impedance: The positive z: a number, or one for each electrode. z k is a length, and the
-            default is negligible in SI units.
+        contact_impedance: z, as a number or one for each electrode. z k is a length, and 0 is a perfect
+            contact.
 
     Attributes:
         mesh: The mesh.
@@ -173,7 +178,7 @@ class ElectrodeModel(Model):
         currents: ArrayLike,
         measurements: ArrayLike,
         *,
-        contact_impedance: ArrayLike = 1e-6,
+        contact_impedance: ArrayLike = 0.0,
     ) -> None:
         _arguments.require_instance("mesh", mesh, Mesh)
         if not np.iterable(electrodes) or (count := len(electrodes)) < 2:
@@ -202,8 +207,8 @@ class ElectrodeModel(Model):
             An array of the shape (patterns, measurements), in the precision of `k`.
 
         Raises:
-            ValueError: If a shape does not fit, or a value is not positive and finite. Traced values give NaN
-                instead.
+            ValueError: If a shape does not fit, `k` is not positive, or an impedance is negative. Traced
+                values give NaN instead.
         """
         z = self.contact_impedance if contact_impedance is None else contact_impedance
         found = _voltages(self, c := in_cells(self.mesh, k), _impedances(z, self.currents.shape[1]))

@@ -90,7 +90,7 @@ class Elements:
         matrix = sparse.csc_array((self._assembly @ c, *self._pattern), (len(self._free),) * 2)
         try:
             return factorised(matrix, is_ordered=True)
-        except RuntimeError:  # singular within rounding
+        except np.linalg.LinAlgError:
             return None
 
     def _solved(self, c: Floats, right: Floats) -> Floats:

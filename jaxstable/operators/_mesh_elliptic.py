@@ -20,15 +20,20 @@ def _elements(mesh: Mesh, is_fixed: bytes) -> Elements:
     return Elements(mesh.cells, stiffness_factors(mesh), np.frombuffer(is_fixed, bool), remedy)
 
 
+def _is_pair(part: Any) -> bool:
+    return isinstance(part, tuple) and len(part) == 2 and np.ndim(part[0]) > np.ndim(part[1])
+
+
 def _pair(name: str, given: Any, first: str) -> tuple[Any, Array]:
-    if not isinstance(given, (tuple, list)) or len(given) != 2:
-        raise ValueError(f"{name} must be a pair ({first}, values), got {given!r:.60}")
+    if not isinstance(given, (tuple, list)) or len(given) != 2 or _is_pair(given[0]):
+        raise ValueError(f"{name} must be one pair ({first}, values) for all its parts, got {given!r:.60}")
     _arguments.require_finite(f"the values of {name}", values := _arguments.float_array(name, given[1]))
     return given[0], values
 
 
 def _require_last_axis(name: str, values: Array, **counts: int) -> None:
-    if values.shape[-1:] not in [(), (1,), *((count,) for count in counts.values())]:
+    is_column = values.shape in [(count, 1) for count in counts.values() if count > 2]
+    if is_column or values.shape[-1:] not in [(), (1,), *((count,) for count in counts.values())]:
         allowed = " or ".join(f"of the {count} {kind.replace('_', ' ')}" for kind, count in counts.items())
         raise ValueError(
             f"{name} must be a number, or have one for each {allowed} along its last axis, got {values.shape}"
@@ -43,7 +48,7 @@ def _fixed(mesh: Mesh, dirichlet: Any, facets: Indices) -> tuple[Indices, Array 
         return np.flatnonzero(around > np.bincount(facets.ravel(), minlength=count)), None
     points, values = _pair("dirichlet", dirichlet, "points")
     _arguments.require_known("the points of dirichlet", points := _arguments.array("dirichlet", points))
-    is_mask = points.dtype == bool and points.shape == (count,)
+    is_mask = points.shape == (count,) and np.isin(points, (0, 1)).all()
     points = np.flatnonzero(points) if is_mask else indices("dirichlet", points, count).ravel()
     _require_last_axis("the values of dirichlet", values, points_given=len(points), points_in_all=count)
     return points, values[..., points] if values.shape[-1:] == (count,) != points.shape else values

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
-from matplotlib.tri import LinearTriInterpolator, Triangulation
+from matplotlib.tri import Triangulation
 from scipy import sparse
 
 from ..base import _arguments
@@ -32,8 +32,19 @@ class Section(NamedTuple):
 
     def along(self, u: Any, y: float) -> tuple[Floats, Floats]:
         """The places on a horizontal line, and the values there. Those are NaN outside the mesh."""
-        x = np.linspace(self.triangles.x.min(), self.triangles.x.max(), _SAMPLES)
-        return x, LinearTriInterpolator(self.triangles, self.values(u))(x, y + 0 * x).filled(np.nan)
+        (xs, ys), values = (self.triangles.x, self.triangles.y), self.values(u)
+        sides = self.triangles.triangles[:, [[0, 1], [1, 2], [2, 0]]]
+        is_above = ((ys > y) | (ys == ys.max()))[sides]
+        first, second = sides[is_above[..., 0] != is_above[..., 1]].T
+        shares = (y - ys[first]) / (ys[second] - ys[first])
+        ends, at_ends = (
+            (each[first] + shares * (each[second] - each[first])).reshape(-1, 2) for each in (xs, values)
+        )
+        x, found = np.linspace(xs.min(), xs.max(), _SAMPLES), np.full(_SAMPLES, np.nan)
+        for places, own in zip(ends, at_ends, strict=True):  # where triangles overlap, the last one is seen
+            is_within, order = (places.min() <= x) & (x <= places.max()), places.argsort()
+            found[is_within] = np.interp(x[is_within], places[order], own[order])
+        return x, found
 
 
 def mesh_of(grid: object, mesh: Mesh | None) -> Mesh | None:

@@ -133,7 +133,7 @@ def std(
         >>> print(*np.unravel_index(image.get_array().argmax(), (4, 4)))
         2 2
     """
-    _require_spread(samples)
+    _require_spread(samples := getattr(samples, "uncertainty", None) or samples)
     usual: dict[str, Any] = {"cmap": "magma", "vmin": 0}
     image = field(_of_u(samples.std), grid, ax=ax, **usual | style)
     image.axes.figure.colorbar(image, ax=image.axes, label="standard deviation")

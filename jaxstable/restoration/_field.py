@@ -58,6 +58,8 @@ def _on_mesh(init: Array, options: Options, given: Settings) -> _mesh_given.Give
         raise ValueError(
             "a mesh takes no spacing, and no complex unknown. Give its two parts as a dict of fields"
         )
+    if options.mesh.cells.size == len(options.mesh.boundary):
+        raise ValueError("a prior needs a mesh in which some cells share a side")
     return _mesh_given.given(options.prior, given, options.components)
 
 
@@ -147,8 +149,8 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
         seed = (
             None if options.key is None or not wanted else int(jax.random.bits(options.key, dtype=np.uint32))
         )
-        job = _predictive.Job(kind, own, families, given, is_binary, seed, _WRONG_MODEL, progress)
-        solve = functools.partial(_mesh_outcome.outcome, mesh, for_mesh) if for_mesh else _predictive.outcome
+        job = _predictive.Job(kind, own, families, given, is_binary, seed, _WRONG_MODEL, progress, mesh)
+        solve = functools.partial(_mesh_outcome.outcome, for_mesh) if for_mesh else _predictive.outcome
         return solve(task, model, job, asked, to_values, must_choose=bool(wanted), is_traced=is_traced)
 
     def outcome(task: Task, model: Any, asked: _drawing.Request | None) -> Outcome:

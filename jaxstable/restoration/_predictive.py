@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -22,12 +23,14 @@ from ..selection.predictive import _choice, _model
 from ..selection.predictive._choice import Choice
 from ..solvers._driver import Estimate, Task, estimate, predicted
 from ..solvers._minimise import Status
+from ..spaces._mesh import Mesh
 from . import _blur_choice, _checks, _diagnosis, _drawing, _findings, _probing
 from ._blur_choice import Selection
 from ._findings import Findings
 from ._psf import Blur
 from ._resolution import resolution
 from ._result import Outcome
+from .mesh._mode import resolution_on
 from .signal import _report
 
 
@@ -42,6 +45,7 @@ class Job(NamedTuple):
     seed: int | None
     suspect: str
     progress: bool
+    mesh: Mesh | None
 
 
 def _as_blur(task: Task, job: Job) -> Selection | None:
@@ -107,6 +111,16 @@ def _complaints(task: Task, job: Job, family: Family, noise: Noise, mode: Array,
     return found or _diagnosis.blank(data, fit, job.suspect)
 
 
+def reached(
+    likelihood: Any, mode: Array, mesh: Mesh | None, *, is_complex: bool = False
+) -> tuple[Array, list[str]]:
+    """The resolution, and a warning if the data leave a part out."""
+    if mesh:
+        own = resolution_on(mesh, likelihood, mode)
+        return jnp.asarray(own, mode.dtype), _report.unresolved_on(mesh, own)
+    return jax.device_put(own := resolution(likelihood, mode, is_complex=is_complex)), _report.unresolved(own)
+
+
 def outcome(
     plain: Task,
     forward: Callable[[Array], Array],
@@ -148,10 +162,8 @@ def outcome(
 
         is_known = job.noise.std is not None or noise._grows()
         drawn = _drawing.drawn(plan.choice, at_mode, asked._replace(is_noise_known=is_known))
-        complaints += _report.unresolved(
-            own := resolution(task.likelihood, found.value, is_complex=family.space.is_complex)
-        )
-        fixed = jax.device_put(own)
+        fixed, unseen = reached(task.likelihood, found.value, job.mesh, is_complex=family.space.is_complex)
+        complaints += unseen
     findings = Findings(candidates=_findings.table(plan.choice, noise), resolution=fixed)
     posterior, name = (
         Posterior(noise._likelihood(forward, data), prior),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import jax
+import numpy as np
 from jax import Array, Device
 from jax.typing import ArrayLike
 
@@ -12,6 +13,7 @@ from ..base._precision import with_full_products
 from ..base._preparation import replaced
 from ..base._warnings import ModelWarning, warn
 from ..model import _noise
+from ..operators._electrodes import ElectrodeModel
 from ..operators._external import External
 from ..operators._matrix import as_model
 from ..spaces._mesh import Mesh
@@ -117,7 +119,8 @@ def reconstruct(
         spacing: The size of the cells, if they are not square or not even. For each axis it has a number, or
             an array with the width of each cell. Only the ratios matter.
         mesh: The `Mesh` on whose points the unknown lives. `init` then has a value for each. The priors are
-            "edges", "smooth" and "spikes", as integrals over the mesh, or one of your own.
+            "edges", "smooth" and "spikes", as integrals over the mesh, or one of your own. An
+            `ElectrodeModel` as `forward` brings its own.
         uncertainty: Whether to draw from a posterior too, whose prior is chosen for that. The result's
             `uncertainty` then has the posterior mean, error bars and the draws.
         chains: The number of chains that make those draws, at least 2. The default is 16 short ones, or for
@@ -150,6 +153,12 @@ def reconstruct(
         >>> print(result.converged, f"noise {result.noise_std:.2f}", problem.error(result.value) < 0.2)
         True noise 0.02 True
     """
+    if (
+        mesh is None
+        and isinstance(forward, ElectrodeModel)
+        and np.shape(init) == forward.mesh.point_sizes.shape
+    ):
+        mesh = forward.mesh
     given = locals()
     options, before = Options(**{name: given[name] for name in Options._fields}), _callbacks.runs()
     has_names = [isinstance(each, Mapping) for each in (data, init)]

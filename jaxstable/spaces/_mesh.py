@@ -74,14 +74,18 @@ def _checked_cells(points: Floats, given: ArrayLike) -> Indices:
     longest = np.linalg.norm(points[cells] - points[cells[:, :1]], axis=2).max(axis=1)
     if len(flat := np.flatnonzero(sizes_of(points, cells) <= _FLAT * longest ** (cells.shape[1] - 1))):
         is_plane = len(flat) == len(cells) and cells.shape[1] == 4
+        remedy = "Split each quadrilateral into two triangles" if is_plane else "Drop them, or mesh anew"
         raise ValueError(
             f"{len(flat)} of the cells are flat, with no area or volume. The first is cell {flat[0]}, "
-            f"with the points {cells[flat[0]].tolist()}"
-            + ". Split each quadrilateral into two triangles"
-            * is_plane
+            f"with the points {cells[flat[0]].tolist()}. {remedy}"
         )
     if len(twice := np.flatnonzero(_occurrences(cells) > 1)):
         raise ValueError(f"cell {twice[0]} is listed twice, with the points {cells[twice[0]].tolist()}")
+    if len(cells) > 1 and np.bincount(cells.ravel()).max() == 1:
+        raise ValueError(
+            "no two cells share a point, as in a file of STL. Merge equal points: "
+            "points, new = np.unique(points, axis=0, return_inverse=True), and then give new[cells]"
+        )
     if len(unused := np.flatnonzero(np.bincount(cells.ravel(), minlength=len(points)) == 0)):
         raise ValueError(
             f"{len(unused)} of the points are unused, in no cell. The first is point {unused[0]}. Drop them: "

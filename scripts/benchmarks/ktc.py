@@ -4,7 +4,6 @@ The data are at doi:10.5281/zenodo.10986692. The folder holds Mesh_sparse.mat, M
 each `dataN.mat` in it is scored against its `trueN.mat`.
 """
 
-import itertools
 import os
 import warnings
 from collections.abc import Iterator
@@ -27,6 +26,7 @@ from .timing import median_seconds, timed
 WATER, RADIUS, LEVELS = 0.793, 0.115, range(1, 8)
 FRESH_SEEDS = range(100, 106)
 
+_GAINS = (1, 1.4, 2, 2.8, 4)
 _MIDDLES = (np.arange(256) + 0.5) / 128 * RADIUS - RADIUS
 PIXELS = np.stack(np.meshgrid(_MIDDLES, -_MIDDLES))
 
@@ -182,24 +182,34 @@ def _pyeit(model: js.ElectrodeModel, level: int) -> Iterator[Any]:
         yield solve
 
 
+def _peer(model: js.ElectrodeModel, targets: list[Target], level: int) -> np.ndarray:
+    """pyEIT's score for each setting and target. A gain on its linear picture moves the cut."""
+    changes = [each.data - np.asarray(model(WATER)) for each in targets]
+    pairs, rows = list(zip(changes, targets, strict=True)), []
+    for solve in _pyeit(model, level) if version("pyeit") else ():
+        rows += [[_score(model.mesh, gain * solve(own), each) for own, each in pairs] for gain in _GAINS]
+    return np.array(rows or [[np.nan]])
+
+
 def _scores(model: js.ElectrodeModel, targets: list[Target]) -> None:
-    table, rows, mesh = Table("Level", "Readings", "Ours", "TV", "pyEIT"), [], model.mesh
-    for level in LEVELS:
-        data, peers = [_at_level(model, each.data, level) for each in targets], np.full(len(targets), np.nan)
+    peers = np.array([_peer(model, targets, level) for level in LEVELS])
+    table, rows, mesh = (
+        Table("Level", "Readings", "Ours", "TV", "pyEIT", "pyEIT, one setting"),
+        [],
+        model.mesh,
+    )
+    for level, peer in zip(LEVELS, peers, strict=True):
+        pairs = [(_at_level(model, each.data, level), each) for each in targets]
         with warnings.catch_warnings(action="ignore"):
-            found = [_ours(model, each) for each in data]
-        ours = [_score(mesh, *pair) for pair in zip(found, targets, strict=True)]
+            ours = [_score(mesh, _ours(model, data), target) for data, target in pairs]
         tuned = [
-            max(_score(mesh, u, target) for u in _total_variation(model, own))
-            for own, target in zip(data, targets, strict=True)
+            max(_score(mesh, u, target) for u in _total_variation(model, data)) for data, target in pairs
         ]
-        for solve in _pyeit(model, level) if version("pyeit") else ():
-            for (number, target), gain in itertools.product(enumerate(targets), (1, 1.4, 2, 2.8, 4)):
-                contrast = gain * solve(target.data - np.asarray(model(WATER)))
-                peers[number] = np.fmax(peers[number], _score(mesh, contrast, target))
-        rows.append(np.array([ours, tuned, peers]).mean(axis=1))
-        count = np.count_nonzero(~np.isnan(data[0]))
-        table.add(level, f"{count:,}", *(f"{each:.3f}" for each in rows[-1]))
+        scores = ours, tuned, peer.max(axis=0), peer[peers.mean(axis=(0, 2)).argmax()]
+        rows.append([np.mean(each) for each in scores])
+        table.add(
+            level, f"{np.count_nonzero(~np.isnan(pairs[0][0])):,}", *(f"{each:.3f}" for each in rows[-1])
+        )
     table.add("Mean", "", *(f"{each:.3f}" for each in np.mean(rows, axis=0)))
 
 

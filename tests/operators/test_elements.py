@@ -34,6 +34,7 @@ def side(mesh, end):
         (SQUARE[0], [*SQUARE[1], [2, 1, 0]], "listed twice"),
         (SQUARE[0], [[0, 1, 2, 3]], "Split other cells"),
         (np.c_[SQUARE[0], np.zeros(4)], [[0, 1, 2, 3]], "quadrilateral"),
+        (SQUARE[0][SQUARE[1].ravel()], [[0, 1, 2], [3, 4, 5]], "Merge equal points"),
         (SQUARE[0].T, SQUARE[1], "Transpose"),
         (SQUARE[0] * np.nan, SQUARE[1], "finite"),
         (SQUARE[0], np.zeros((0, 3)), "cells must have a row"),
@@ -85,7 +86,9 @@ def test_second_order_on_a_manufactured_solution_with_both_kinds_of_boundary(ndi
 def test_a_bar_with_a_flux_is_exact_for_several_problems_at_once(ndim):
     mesh, fluxes, ends = MESHES[ndim], np.array([[1.0], [-3]]), np.array([[0.5], [2]])
     x = mesh.points[:, 0]
-    found = js.solve_elliptic(2, 0, mesh=mesh, dirichlet=(x == 0, ends), neumann=(side(mesh, 1), fluxes))
+    found = js.solve_elliptic(
+        2, 0, mesh=mesh, dirichlet=(1 * (x == 0), ends), neumann=(side(mesh, 1), fluxes)
+    )
     np.testing.assert_allclose(found, ends + fluxes * x / 2, atol=1e-12)
 
 
@@ -131,6 +134,8 @@ def test_one_factorisation_serves_all_sources_and_the_jacobian(jacobian):
         ({"k": np.ones(5)}, "each of the mesh's 4 points or of its 2 cells"),
         ({"k": -1.0}, "positive"),
         ({"source": np.ones(3)}, "source must be a number"),
+        ({"source": np.ones((4, 1))}, "along its last axis"),
+        ({"dirichlet": [([0], 0.0), ([1], 1.0)]}, "one pair"),
         ({"spacing": 0.1}, "either spacing"),
         ({"dirichlet": [0, 1, 2]}, "pair"),
         ({"dirichlet": ([], 0.0)}, "nothing fixes the level"),
@@ -149,6 +154,12 @@ def test_a_bar_between_two_electrodes_has_its_resistance_in_series_with_theirs(n
     mesh, z = MESHES[ndim], np.array([0.1, 0.3])
     model = js.ElectrodeModel(mesh, [side(mesh, 0), side(mesh, 1)], [[2, -2]], np.eye(2), contact_impedance=z)
     np.testing.assert_allclose(model(4.0), [[0.65, -0.65]])
+
+
+@pytest.mark.parametrize("k", [1e-12, 1.0, 6e7])
+def test_the_default_contact_is_perfect_in_any_units(k):
+    model = js.ElectrodeModel(mesh := MESHES[2], [side(mesh, 0), side(mesh, 1)], [[1, -1]], [[1, -1]])
+    np.testing.assert_allclose(k * model(k), 1, rtol=1e-6)
 
 
 def series(count, z, inner, terms=400):
@@ -215,7 +226,7 @@ def test_single_precision_keeps_its_digits_at_a_close_contact():
         ({"electrodes": [[0, 1], [2, 3]]}, "a row of 2 point indices"),
         ({"currents": [[1, 0]]}, "sum to zero"),
         ({"currents": [[1], [-1]]}, "Transpose"),
-        ({"contact_impedance": 0}, "positive"),
+        ({"contact_impedance": -1}, "at least 0"),
         ({"contact_impedance": [1, 2, 3]}, "the electrodes"),
     ],
 )

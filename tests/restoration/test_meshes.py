@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot
 from scipy import sparse, stats
+from scipy.spatial import Delaunay
 
 import jaxstable as js
 from jaxstable.model._on_mesh import as_prior
@@ -252,6 +253,13 @@ def test_constant_data_and_single_precision():
     np.testing.assert_allclose(found.value, usual().value, atol=0.03)
 
 
+def test_a_large_background_changes_nothing():
+    gains = np.linspace(1, 2, 300)[:, None]
+    case = CASE._replace(matrix=gains * CASE.matrix, data=gains[:, 0] * CASE.data)
+    raised = solved(case, case.data + 1e6 * gains[:, 0])
+    assert case.error(raised.value - 1e6) == pytest.approx(case.error(solved(case).value), rel=0.15)
+
+
 def test_a_part_that_no_reading_sees_is_named():
     is_left = CASE.matrix @ CASE.mesh.points[:, 0] < 0.45
     with pytest.warns(js.ModelWarning, match="do not reach"):
@@ -277,7 +285,7 @@ def assert_shows_both_bodies(k):
 @pytest.mark.parametrize("level", [1, 30])
 def test_impedance_tomography_from_any_level(level):
     forward, data = TANK.likelihood.forward, TANK.likelihood.data
-    found = js.reconstruct(forward, data, level * TANK.init, link="log", mesh=TANK.mesh)
+    found = js.reconstruct(forward, data, level * TANK.init, link="log")
     assert_shows_both_bodies(found.value)
     radii = np.linalg.norm(TANK.mesh.points, axis=1)
     assert found.resolution[radii < 0.3].mean() < found.resolution[radii > 0.9].mean()
@@ -334,7 +342,7 @@ def test_plots_of_a_result_and_of_a_cut_through_tetrahedra():
     np.testing.assert_allclose(mean.collections[0].get_array(), usual().uncertainty.mean)
     x, y = line.lines[0].get_data()
     np.testing.assert_allclose(y, x + 0.5)
-    cube = graded(125, 3)
+    cube, half = graded(125, 3), Delaunay(CASE.mesh.points[:200]).simplices
     for height in (0, 0.4, 1):
         shown = js.plot.field(cube.points @ [1, 2, 3], mesh=cube, plane=height)
         corners = np.array([each.vertices for each in shown.get_paths()])
@@ -342,6 +350,7 @@ def test_plots_of_a_result_and_of_a_cut_through_tetrahedra():
         assert (shown.get_array().min(), shown.get_array().max()) == pytest.approx(
             (3 * height, 3 * height + 3)
         )
+    js.plot.uncertainty(usual(), js.Mesh(np.tile(CASE.mesh.points[:200], (2, 1)), np.r_[half, half + 200]))
     assert len(js.plot.reconstruction(TANK, TANK.init)) == 3
     with pytest.raises(ValueError, match="On a mesh, give that too"):
         js.plot.field(CASE.truth)

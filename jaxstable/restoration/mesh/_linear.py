@@ -90,7 +90,7 @@ def longest(task: Task, step: Floats) -> float:
     return 1 / max(float(np.abs(values_of(step)).max()) / _MOST_LOG_STEP, 1) if task.in_logarithms else 1.0
 
 
-def first(task: Task, xp: ModuleType, *, is_affine: bool) -> Any:
+def first(task: Task, xp: ModuleType) -> Any:
     """The start, as a `System` has it. Its level is moved as long as that explains much of the residuals."""
     u, dtype = xp.asarray(task.init, float if xp is np else None), task.init.dtype
     x, weights = (
@@ -116,4 +116,4 @@ def first(task: Task, xp: ModuleType, *, is_affine: bool) -> Any:
         goes_on = gain > _EXPLAINED * errors @ errors / 2
         return along(x, path, xp.where(goes_on, share, 0)), goes_on
 
-    return x if is_affine else loop(lambda state: state[1], moved, (x, xp.asarray(True)))[0]
+    return loop(lambda state: state[1], moved, (x, xp.asarray(True)))[0]

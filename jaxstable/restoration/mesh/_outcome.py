@@ -27,17 +27,15 @@ from ...selection.predictive._choice import progress_bar
 from ...solvers import _implicit
 from ...solvers._driver import Task, predicted
 from ...spaces._geometry import Geometry, geometry
-from ...spaces._mesh import Mesh
 from ...system._derivatives import is_affine
 from .. import _diagnosis, _drawing, _findings
 from .._findings import Candidates, Findings, Row
-from .._predictive import Job
+from .._predictive import Job, reached
 from .._result import Outcome
 from .._tally import Tally
-from ..signal._report import unresolved_on
 from . import _choosing, _solving
 from ._given import Given
-from ._mode import MeshMode, linearised, resolution_on
+from ._mode import MeshMode, linearised
 from ._pilot import Pilot
 
 _DRAWS, _CHAINS = 120, 2  # in a chain
@@ -55,7 +53,7 @@ def _complaints(task: Task, job: Job, noise: Noise, mode: Array) -> list[str]:
     data, fit, u, bounds = jax.device_get(
         (task.likelihood.data, predicted(task.likelihood, mode), mode, task.bounds)
     )
-    # Readings at the points have no order, so that of the array tells nothing.
+    # The points have no order, so the array's roughness tells nothing.
     signs = _diagnosis.signs(data, fit, noise, u, bounds, is_noise=False)
     found = _diagnosis.complaints([signs], job.noise, job.suspect, has_bounds=bounds is not None)
     return found or _diagnosis.blank(data, fit, job.suspect)
@@ -91,7 +89,6 @@ def _drawn(
 
 
 def outcome(
-    mesh: Mesh,
     given: Given,
     plain: Task,
     forward: Callable[[Array], Array],
@@ -103,7 +100,8 @@ def outcome(
     is_traced: bool,
 ) -> Outcome:
     """`plain` has Gaussian noise, and `forward` is the user's."""
-    on, like, data = geometry(mesh), plain.init, plain.likelihood.data
+    assert job.mesh
+    mesh, on, like, data = job.mesh, geometry(job.mesh), plain.init, plain.likelihood.data
     is_linear = is_affine(plain.likelihood._predicted, like)
     with one_blas_thread():
         if must_choose:
@@ -132,8 +130,7 @@ def outcome(
         unbuilt = MeshMode(*parts, prior.family, mesh)
         drawn = asked and _drawn(task._replace(init=mode), on, prior, state.x, asked, to_values, is_linear)
     complaints = list(choice.left_out) or (_complaints(plain, job, noise, mode) if must_choose else [])
-    fixed = jnp.asarray(resolution_on(mesh, task.likelihood, mode), like.dtype) if asked else None
-    complaints += [] if fixed is None else unresolved_on(mesh, np.asarray(fixed))
+    fixed, unseen = reached(task.likelihood, mode, mesh) if asked else (None, [])
     mode = unbuilt.with_derivatives(mode, state.is_settled) if is_traced else mode
     if _arguments.concrete(state.is_settled) is not None and not state.is_settled:
         message = (
@@ -144,5 +141,9 @@ def outcome(
     findings = Findings(
         dict(prior.components) or None, None, table and jnp.asarray(table[0].score), table, fixed
     )
-    ends = jnp.asarray(state.is_settled) & jnp.isfinite(mode).all(), jnp.asarray(state.rounds), complaints
+    ends = (
+        jnp.asarray(state.is_settled) & jnp.isfinite(mode).all(),
+        jnp.asarray(state.rounds),
+        complaints + unseen,
+    )
     return Outcome(mode, unbuilt, prior.family.name, prior.settings, noise, *ends, drawn, findings)

@@ -55,7 +55,10 @@ class Pilot:
         self, task: Task, on: Geometry, is_affine: bool, tick: Callable[[], object], job: Job
     ) -> None:
         self._task, self._on, self._job, self._is_affine, self._tick = task, on, job, is_affine, tick
-        self._data, self._spread = np.asarray(task.likelihood.data, float), spread_of(task)
+        self._data, self._start = np.asarray(task.likelihood.data, float), values_of(_linear.first(task, np))
+        # A background's readings do not count toward the spread, but their rounding does.
+        rounding = float(np.finfo(dtype := task.init.dtype).eps * np.nanmax(np.abs(self._data)))
+        self._spread = max(spread_of(task._replace(init=self._start.astype(dtype))), rounding / LEAST_NOISE)
         noise, self._is_stated = first_noise(self._data, job.kind, job.noise, self._spread)
         # It begins with outliers, since a fit would follow them and so hide them.
         noise = replaced(noise, outliers=True) if job.kind == "auto" and job.noise.outliers is None else noise
@@ -152,7 +155,7 @@ class Pilot:
 
         The law changes only once the fit has settled, since what a rough one misses would pass for noise.
         """
-        u, seen = values_of(_linear.first(self._task, np, is_affine=self._is_affine)), set[bool]()
+        u, seen = self._start, set[bool]()
         state = _State(None, u, self._predicted(u), None)
         for number in range(_MOST_ROUNDS):
             state, look, is_ready = self._round(state, number)

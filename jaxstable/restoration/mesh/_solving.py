@@ -111,7 +111,7 @@ class Solver:
     def solved(self, tick: Callable[[], object]) -> State:
         xp: Any = jnp if self._is_traced else np
         stage = 0 if self._prior.family.derivative else len(SOFTENINGS) - 2
-        x = _linear.first(self._task, xp, is_affine=self._is_affine)
+        x = _linear.first(self._task, xp)
         first = State(x, xp.int32(stage), xp.asarray(False), xp.int32(0))
 
         def body(state: State) -> State:
