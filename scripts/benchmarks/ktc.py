@@ -24,7 +24,7 @@ from .report import Table, duration, version
 from .timing import median_seconds, timed
 
 WATER, RADIUS, LEVELS = 0.793, 0.115, range(1, 8)
-FRESH_SEEDS = range(100, 106)
+FRESH_SEEDS = range(100, 104)
 
 _GAINS = (1, 1.4, 2, 2.8, 4)
 _MIDDLES = (np.arange(256) + 0.5) / 128 * RADIUS - RADIUS

@@ -15,7 +15,7 @@ from . import mesh_cases
 from .report import Table, duration
 from .timing import median_seconds, timed
 
-FRESH_SEEDS = range(100, 106)
+FRESH_SEEDS = range(200, 206)
 _SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 
 

@@ -35,9 +35,8 @@ FAMILIES = (
 )
 LENGTH = 0.25
 _BACKGROUND, _BACKGROUND_KNEE = 8.0, 1 / 100  # over the weight of total variation; over the contrast
-_KEPT = (
-    1 / 40
-)  # its root is at most this share of the contrast's signal, so that it erases nothing that shows
+# The most for the root of that weight, over the signal of the contrast. So it erases nothing that shows.
+_KEPT = 1 / 100
 _VAGUE = 4.0  # over the contrast: the spread of the level
 
 
