@@ -25,6 +25,7 @@ FIELDS = {
     "Uncertainty": js.Uncertainty,
     "problems.Problem": js.problems.Problem,
     "Grid": js.Grid,
+    "Mesh": js.Mesh,
 }
 
 
@@ -49,7 +50,7 @@ def calls(module, prefix=""):
         if inspect.ismodule(item):
             yield from calls(item, f"{name}.")
         elif item not in (js.ConvergenceWarning, js.ModelWarning):
-            if prefix + name not in FIELDS or item is js.Grid:
+            if prefix + name not in FIELDS or item in (js.Grid, js.Mesh):
                 yield prefix + name + signature(item.__init__ if inspect.isclass(item) else item)
             if inspect.isclass(item) and issubclass(item, eqx.Module):
                 yield from (f"{prefix}{name}.{method}{signature(f)}" for method, f in members(item))

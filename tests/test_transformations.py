@@ -39,6 +39,11 @@ def likelihood():
     return js.GaussianLikelihood(jax.jit(blur()), [1.0, np.nan, 2.0, 2.0], 0.5)
 
 
+def bar(k):
+    mesh = js.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
+    return js.ElectrodeModel(mesh, [[[0, 3]], [[1, 2]]], [[1, -1]], [[1, -1]], contact_impedance=0.1)(k)
+
+
 CASES = {
     "Convolution": blur,
     "ScatteredConvolution": lambda: js.ScatteredConvolution(
@@ -46,6 +51,7 @@ CASES = {
     ),
     "PointSampler": lambda: js.PointSampler(GRID, POINTS),
     "External": lambda: js.External(np.exp, lambda u, v: v * np.exp(u)),
+    "ElectrodeModel": lambda: js.GaussianLikelihood(lambda u: bar(jnp.exp(u)), [[1.0]], 0.5).log_prob,
     "XRayTransform": lambda: (
         js.GaussianLikelihood(
             lambda u: js.XRayTransform((2, 2), [10, 70], source_distance=5, detectors=2)(

@@ -1,5 +1,6 @@
 """Meshes of triangles or tetrahedra, with a value at each point and linear functions between them."""
 
+import dataclasses
 import functools
 import hashlib
 import math
@@ -95,6 +96,7 @@ def _checked_cells(points: Floats, given: ArrayLike) -> Indices:
 
 
 @jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
 class Mesh:
     """Triangles or tetrahedra. An unknown on it has a value at each point, and is linear within each cell.
 
@@ -126,6 +128,10 @@ class Mesh:
 
     points: Floats
     cells: Indices
+    sizes: Floats
+    point_sizes: Floats
+    boundary: Indices
+    _key: object
 
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
         _arguments.require_known("points", known := _arguments.real("points", points))
@@ -137,16 +143,17 @@ class Mesh:
         _arguments.require_finite("points", known)
         cells = _checked_cells(known, cells)
         key = known.shape, cells.shape, hashlib.sha256(known.tobytes() + cells.tobytes()).digest()
-        vars(self).update(points=_read_only(known), cells=_read_only(cells), _key=key)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("a Mesh cannot be changed: make a new one")
+        sizes, facets, corners = sizes_of(known, cells), facets_of(cells), cells.shape[1]
+        shares = np.bincount(cells.ravel(), np.repeat(sizes / corners, corners))
+        arrays = known, cells, sizes, shares, facets[_occurrences(facets) == 1]
+        for field, value in zip(dataclasses.fields(self), [*map(_read_only, arrays), key], strict=True):
+            object.__setattr__(self, field.name, value)
 
     def __hash__(self) -> int:
-        return hash(vars(self)["_key"])
+        return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mesh) and vars(self)["_key"] == vars(other)["_key"]
+        return isinstance(other, Mesh) and self._key == other._key
 
     def __repr__(self) -> str:
         kind = "triangles" if self.ndim == 2 else "tetrahedra"
@@ -155,20 +162,6 @@ class Mesh:
     @property
     def ndim(self) -> int:
         return self.cells.shape[1] - 1
-
-    @functools.cached_property
-    def sizes(self) -> Floats:
-        return _read_only(sizes_of(self.points, self.cells))
-
-    @functools.cached_property
-    def point_sizes(self) -> Floats:
-        corners = self.ndim + 1
-        return _read_only(np.bincount(self.cells.ravel(), np.repeat(self.sizes / corners, corners)))
-
-    @functools.cached_property
-    def boundary(self) -> Indices:
-        facets = facets_of(self.cells)
-        return _read_only(facets[_occurrences(facets) == 1])
 
     @functools.cached_property
     def _gradients(self) -> Floats:
