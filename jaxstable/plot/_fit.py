@@ -40,7 +40,8 @@ def _by_channel(values: ArrayLike, axis: int | None, is_complex: bool) -> np.nda
 
 
 def _pictures(data: np.ndarray, fitted: np.ndarray, axes: Sequence[Axes]) -> None:
-    same, most = {"vmin": fitted.min(), "vmax": fitted.max()}, np.nanmax(np.abs(data - fitted))
+    taken, most = fitted + 0 * data, np.nanmax(np.abs(data - fitted))
+    same = {"vmin": np.nanmin(taken), "vmax": np.nanmax(taken)}
     styles = same, same, {"vmin": -most, "vmax": most, "cmap": "RdBu_r"}
     panels = {"data": data, "fit": fitted, "residuals": data - fitted}
     for ax, (title, values), style in zip(axes, panels.items(), styles, strict=True):
