@@ -27,8 +27,10 @@ from .operators._elliptic import solve_elliptic
 from .operators._external import External
 from .operators._point_sampler import PointSampler
 from .operators._scattered import ScatteredConvolution
+from .operators._varying import VaryingConvolution
 from .operators.xray._transform import XRayTransform
-from .restoration._deconvolve import Deconvolution, deconvolve
+from .restoration._deconvolution import Deconvolution
+from .restoration._deconvolve import deconvolve
 from .restoration._load import load
 from .restoration._reconstruct import reconstruct
 from .restoration._result import Reconstruction
@@ -72,6 +74,7 @@ __all__ = [
     "StablePrior",
     "Term",
     "Uncertainty",
+    "VaryingConvolution",
     "XRayTransform",
     "deconvolve",
     "estimate_psf",

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..model._encoding import GAMMAS, Gamma, checked
 from ..model._noise import KINDS
+from ..operators._varying import VaryingConvolution
 from ..selection.families._named import NAMES
 from . import _comparison_figure, _file_arguments, _planes, _psf_argument, _psf_file
 from ._notes import flag
@@ -20,6 +22,14 @@ def _origin(text: str) -> str | int | tuple[int, ...]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"must be peak, or an index for each axis, got {text!r}") from None
     return indices if indices[1:] else indices[0]
+
+
+def _gamma(text: str) -> Gamma:
+    try:
+        return text.lower() if text.lower() in ("auto", "srgb") else checked(float(text))
+    except ValueError:
+        allowed = "auto, srgb, or a number from {:g} to {:g}".format(*GAMMAS)
+        raise argparse.ArgumentTypeError(f"must be {allowed}, got {text!r}") from None
 
 
 def _saturation(text: str) -> tuple[float | None, ...]:
@@ -60,6 +70,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="taken from the blur; 0 keeps one that would be found",
     )
     add(
+        "--gamma",
+        type=_gamma,
+        default="auto",
+        metavar="G",
+        help="how the values follow the light: srgb, a power, or 1 for linear data; auto finds out",
+    )
+    add(
         "--noise",
         choices=KINDS,
         default="auto",
@@ -73,6 +90,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--offset", type=float, metavar="O", help="the reading without light")
     add("--read-noise", type=float, metavar="R", help="the noise at the offset")
     add("--relative", type=float, metavar="F", help="a signal's noise as a share of its level")
+    add("--light-noise", type=float, metavar="N", help="even noise that was added before the gamma")
+    add("--psf-width", type=float, metavar="F", help="a factor on the blur's width; 1 keeps it as it is")
     add("--correlation", type=float, metavar="C", help="of a signal's noise in neighbouring readings")
     add("--rounding", type=float, metavar="STEP", help="to which a signal's readings were rounded")
     add(
@@ -94,12 +113,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=int, default=10_000, metavar="K", help="of the solver (default %(default)s)")
 
 
-def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those of `deconvolve` that the flags give."""
+def _keywords(arguments: argparse.Namespace, tagged: Gamma | None) -> dict[str, Any]:
+    """Those of `deconvolve` that the flags give. `tagged` is the encoding that the file states."""
     same = ("prior", "alpha", "scale", "noise_std", "weight", "order", "noise", "max_steps", "uncertainty")
     of_detector = ("gain", "offset", "read_noise", "saturation", "outliers", "origin", "psf_background")
     of_signal = ("relative", "correlation", "rounding", "components")
-    return {name: getattr(arguments, name) for name in same + of_detector + of_signal} | {
+    of_camera = ("light_noise", "psf_width")
+    return {name: getattr(arguments, name) for name in same + of_detector + of_signal + of_camera} | {
+        "gamma": [tagged, 1] if tagged and arguments.gamma == "auto" else arguments.gamma,
         "bounds": (arguments.lower, arguments.upper),
         "progress": not arguments.quiet,
     }
@@ -108,9 +129,11 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 def run(arguments: argparse.Namespace) -> None:
     with _file_arguments.opened_input(arguments) as whole:
         psf, contents = _psf_argument.blur(arguments.psf, whole, arguments.origin)
+        if arguments.save_psf and isinstance(psf, VaryingConvolution):
+            raise ValueError("--save-psf writes one blur, but --psf has several")
         _planes.require_size_of(contents, uncertainty=arguments.uncertainty)
         with _file_arguments.created_outputs(arguments, contents) as (paths, put, excerpt):
-            outcome = _planes.restore(contents, {"psf": psf, **_keywords(arguments)}, put)
+            outcome = _planes.restore(contents, {"psf": psf, **_keywords(arguments, contents.gamma)}, put)
         if arguments.save_psf:
             _psf_file.save(arguments.save_psf, np.ones((1,) * contents.ndim) if psf is None else outcome.psf)
             paths.append(arguments.save_psf)

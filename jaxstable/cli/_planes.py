@@ -14,7 +14,8 @@ from tqdm import tqdm
 from .. import ConvergenceWarning
 from ..io import Contents, Index
 from ..restoration import _uncertainty
-from ..restoration._deconvolve import Deconvolution, deconvolve
+from ..restoration._deconvolution import Deconvolution
+from ..restoration._deconvolve import deconvolve
 from ..restoration._size import require_size
 from ._notes import note
 
@@ -96,7 +97,7 @@ def _surveyed(contents: Contents, indices: Sequence[Index], keywords: Mapping[st
         note(message)
     if result.uncertainty:
         note(f"the uncertainty is from {result.uncertainty.method}")
-    effects = {"gain", "relative", "correlation", "rounding", "saturation", "outliers"}
+    effects = {"gain", "relative", "light_noise", "correlation", "rounding", "saturation", "outliers"}
     is_open = [keywords[name] is None for name in result.settings.keys() & effects]
     if keywords["noise"] in ("auto", "poisson") and any(is_open):
         note(f"the data were taken to have {result.noise}")
@@ -163,7 +164,7 @@ def restore(contents: Contents, keywords: Mapping[str, Any], put: Put) -> Outcom
         if isinstance(keywords["psf"], str):  # all the planes share the one that was found
             keywords = {**keywords, "psf": None if outcome.psf.size == 1 else outcome.psf}
         # A camera's gain is the same in all frames, but their mean is not.
-        if outcome.settings.keys() & {"gain", "relative"}:
+        if outcome.settings.keys() & {"gain", "relative", "light_noise"}:
             del outcome.settings["noise_std"]
             keywords = {**keywords, "noise_std": None}
         _one_by_one(contents, filled, keywords, put, outcome)

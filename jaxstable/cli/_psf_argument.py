@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
+from ..operators._varying import VaryingConvolution
 from ..restoration.blind._estimate import KINDS
 from ..restoration.blind._kinds import FORMULAS, Formula
 from ._notes import note
@@ -66,9 +67,11 @@ def _from_file(
 
 def blur(
     spec: str, contents: io.Contents, origin: object = None
-) -> tuple[np.ndarray | str | None, io.Contents]:
+) -> tuple[np.ndarray | VaryingConvolution | str | None, io.Contents]:
     """The weights for one plane or the kind to find, and the input as divided into such planes."""
     path, array = named_file(spec)
+    if path and array is None and (varying := io.read_varying_psf(path)):
+        return varying, contents
     if path:
         return _from_file(path, array, contents, origin)
     if spec.lower() in KINDS:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import _output
+from ..operators._varying import VaryingConvolution
 from ..restoration._size import require_size
-from . import _disk, _formats, _tables
+from . import _disk, _formats, _numpy, _tables
 from ._contents import Choices, Contents
 from ._depth import Depth
 from ._lazy import Box, Index, Lazy
@@ -28,6 +29,7 @@ __all__ = [
     "created",
     "opened",
     "read_psf",
+    "read_varying_psf",
     "require_can_create",
 ]
 
@@ -135,6 +137,13 @@ def read_psf(path: Path, ndim: int, array: str | None = None) -> tuple[NDArray[n
     )
     spacing = [next(backwards, None) if size > 1 else None for size in shape[::-1]]
     return weights.reshape(shape), tuple(spacing[::-1])
+
+
+def read_varying_psf(path: Path) -> VaryingConvolution | None:
+    """None unless it is an .npz with positions."""
+    with _naming("read", path):
+        is_npz = _format_to_read(path, Choices()) is _formats.FORMATS[".npz"]
+        return VaryingConvolution(*arrays) if is_npz and (arrays := _numpy.read_psfs(path)) else None
 
 
 def require_can_create(path: Path, like: Contents) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..model._encoding import Gamma
 from ..restoration._size import require_size
 from ._lazy import ALL, Index, Lazy
 from ._spacing import Spacing
@@ -47,6 +48,8 @@ class Contents:
     opacity: np.ndarray | Lazy | None = None
     premultiplied: bool = False
     colour_profile: bytes | None = None
+    colour_chunks: Mapping[bytes, bytes] | None = None  # of a PNG
+    gamma: Gamma | None = None  # as the tags state it
     dots_per_inch: tuple[float, float] | None = None
 
     stored_channel_axis: int | None = None

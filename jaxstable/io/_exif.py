@@ -25,7 +25,9 @@ def _exif_tags(info: Mapping[Any, Any]) -> dict[int, Any]:
         raw = (bytes.fromhex(info[key].split("\n", 3)[3]) for key in _RAW_PROFILES if key in info)
         exif.load(info.get("exif") or next((each for each in raw if not each.startswith(b"http")), b""))
         wanted = (tag.Orientation, tag.XResolution, tag.YResolution, tag.ResolutionUnit)
-        return {key: exif[key] for key in wanted if key in exif}
+        return {key: exif[key] for key in wanted if key in exif} | {
+            tag.ColorSpace: exif.get_ifd(ExifTags.IFD.Exif).get(tag.ColorSpace)
+        }
     except Exception:  # of many kinds, and the pixels may well be sound
         warnings.warn("the EXIF data are damaged, so any orientation tag is ignored", stacklevel=1)
         return {}
@@ -49,5 +51,6 @@ def pillow_tags(image: Image.Image) -> dict[str, Any]:
     return {
         "orientation": exif.get(ExifTags.Base.Orientation) or xmp_orientation(xmp),
         "colour_profile": info.get("icc_profile"),
+        "is_srgb": exif.get(ExifTags.Base.ColorSpace) == 1,
         "dots_per_inch": tuple(map(float, info["dpi"])) if is_stated else _dots_per_inch(exif),
     }

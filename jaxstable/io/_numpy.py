@@ -12,9 +12,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from . import _arrays
-from ._contents import Choices, Contents, choose_array
+from ._contents import Choices, Contents, choose_array, require_readings
 from ._disk import DiskArray
 from ._target import Target
+
+VARYING = ("psfs", "positions")  # the arrays of a blur that changes
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -35,20 +37,41 @@ def open_npy(path: Path, choices: Choices) -> Iterator[Contents]:
         yield _arrays.from_stored(array, None, choices.channel_axis)
 
 
+def _headers(archive: zipfile.ZipFile) -> dict[str, tuple[tuple[int, ...], bool, np.dtype]]:
+    headers = {}
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                headers[member.removesuffix(".npy")] = _header(file)
+    return headers
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(f"{name}.npy") as file:
+        return npy.read_array(file, allow_pickle=False)
+
+
+def read_psfs(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
+    """The `VARYING` arrays, or None if it has no positions."""
+    with zipfile.ZipFile(path) as archive:
+        if VARYING[1] not in (headers := _headers(archive)):
+            return None
+        if VARYING[0] not in headers:
+            raise ValueError(f"beside positions it must hold psfs, but holds {', '.join(headers):.200}")
+        for shape, _, dtype in map(headers.__getitem__, VARYING):
+            require_readings(shape, 1, dtype, whole=True)
+        return _array(archive, VARYING[0]), _array(archive, VARYING[1])
+
+
 def read_npz(path: Path, choices: Choices) -> Contents:
     with zipfile.ZipFile(path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = _header(file)
+        headers = _headers(archive)
         # With no real array, go on to one of the others: its header names the cause.
         real = {name: header for name, header in headers.items() if header[2].kind in "biuf"} or headers
         name = choose_array(choices.array, {name: shape for name, (shape, *_) in real.items()})
         shape, _, dtype = headers[name]
         _arrays.require_array(shape, dtype, choices.channel_axis, whole=True)
-        with archive.open(f"{name}.npy") as file:
-            return _arrays.from_stored(npy.read_array(file, allow_pickle=False), name, choices.channel_axis)
+        return _arrays.from_stored(_array(archive, name), name, choices.channel_axis)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from . import _colour_tags
 from ._contents import Colours, Contents
 from ._lazy import Lazy
 from ._spacing import INCH, Spacing, Step
@@ -45,6 +46,7 @@ def picture(
     from_palette: bool = False,
     orientation: int = 1,
     colour_profile: bytes | None = None,
+    is_srgb: bool = False,
     dots_per_inch: tuple[float, float] | None = None,
 ) -> Contents:
     """`pixels` end in rows, columns and channels, even if there is one channel."""
@@ -54,6 +56,7 @@ def picture(
         values = values.mixed(lambda samples: np.delete(samples, opacity_at, -1))
     if values.shape[-1] == 1 or (from_palette and _is_grey(values)):
         values, colours = values.channel(0), None
+    gamma = _colour_tags.of_profile(colour_profile) or ("srgb" if is_srgb else None)
     # Viewers reject a profile for another colour space, as that of a palette of greys now is.
     if colour_profile and colour_profile[16:20] != _PROFILE_SPACES.get(colours):
         colour_profile = None
@@ -66,6 +69,7 @@ def picture(
         spacing=_spacing(dots_per_inch),
         opacity=opacity,
         colour_profile=colour_profile,
+        gamma=gamma,
         dots_per_inch=dots_per_inch,
     )
 

@@ -1,6 +1,7 @@
 """PNG. Pillow reads the header; libpng codes the pixels, as Pillow cuts 16-bit colour to 8 bits."""
 
 import contextlib
+import dataclasses
 import io
 import struct
 import zlib
@@ -13,7 +14,7 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from ..restoration._size import require_size
-from . import _exif, _pictures
+from . import _colour_tags, _exif, _pictures
 from ._contents import Choices, Contents
 from ._decoder_log import decoder_log
 from ._spacing import INCH
@@ -66,7 +67,10 @@ def read(path: Path, _: Choices) -> Contents:
     with decoder_log("imagecodecs"):  # libpng raises on damage, and only remarks on harmless chunks
         pixels = np.atleast_3d(imagecodecs.png_decode(bare))
     opacity_at = {2: 1, 4: 3}.get(pixels.shape[-1])
-    return _pictures.picture(pixels, "rgb", opacity_at=opacity_at, from_palette=from_palette, **tags)
+    contents = _pictures.picture(pixels, "rgb", opacity_at=opacity_at, from_palette=from_palette, **tags)
+    own = {name: chunk[8:-4] for name, chunk in _chunks(bare) if name in _colour_tags.PNG_CHUNKS}
+    gamma = _colour_tags.of_png(own, tags["colour_profile"]) or contents.gamma
+    return dataclasses.replace(contents, colour_chunks=own, gamma=gamma)
 
 
 def require_can_hold(contents: Contents) -> None:
@@ -83,6 +87,9 @@ def _chunk(name: bytes, data: bytes) -> bytes:
 def write(file: BinaryIO, pixels: np.ndarray, like: Contents) -> None:
     coded = imagecodecs.png_encode(pixels)
     file.write(coded[:_HEADER_BYTES])
+    for name, data in (like.colour_chunks or {}).items():
+        if name != b"sRGB" or not like.colour_profile:  # libpng rejects the two together
+            file.write(_chunk(name, data))
     if like.colour_profile:
         file.write(_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(like.colour_profile)))
     if like.dots_per_inch:

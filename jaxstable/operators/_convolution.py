@@ -99,12 +99,17 @@ class EvenBlur(eqx.Module):
         return self.blur(u)
 
     def _gram_spectrum(self, angles: Sequence[Array]) -> Array:
-        """The squared gain for cosines that turn by these angles from node to node, along each axis."""
-        gains = self.psf.astype(angles[0].dtype)
-        for size, angle in zip(self.psf.shape, angles, strict=True):  # each product moves its axis to the end
-            lags = jnp.arange(size, dtype=angle.dtype) - size // 2
-            gains = jnp.tensordot(gains, jnp.cos(jnp.outer(lags, angle)), axes=(0, 0))
-        return gains**2
+        return squared_gains(self.psf, angles)
+
+
+def squared_gains(psf: Array, angles: Sequence[Array]) -> Array:
+    """For cosines that turn by these angles from node to node, along each axis."""
+    gains = psf.astype(angles[0].dtype)[None]
+    for size, angle in zip(psf.shape, angles, strict=True):  # each product moves its axis to the end
+        phases = jnp.outer(jnp.arange(size, dtype=angle.dtype) - size // 2, angle)
+        # The odd part turns a cosine into a sine.
+        gains = jnp.concatenate([jnp.tensordot(gains, each(phases), (1, 0)) for each in (jnp.cos, jnp.sin)])
+    return (gains**2).sum(axis=0)
 
 
 def _is_even(psf: NDArray[Any]) -> bool:

@@ -27,6 +27,21 @@ class CyclicBlur(eqx.Module):
         return u if self.transfer is None else jnp.fft.irfftn(jnp.fft.rfftn(u) * self.transfer, u.shape)
 
 
+class BlendedBlur(CyclicBlur):
+    """The sum of blurs of weighted copies. Its `transfer` is only a bound on its gain for each wave."""
+
+    transfers: Array
+    weights: Array
+
+    def __call__(self, u: Array) -> Array:
+        waves = jnp.fft.rfftn(self.weights * u, axes=range(1, u.ndim + 1))
+        return jnp.fft.irfftn((self.transfers * waves).sum(axis=0), u.shape)
+
+    def adjoint(self, v: Array) -> Array:
+        copies = jnp.fft.irfftn(self.transfers.conj() * jnp.fft.rfftn(v), v.shape, range(1, v.ndim + 1))
+        return (self.weights * copies).sum(axis=0)
+
+
 class BandedBlur(eqx.Module):
     """The correlation of a signal with `taps`, where they lie wholly inside it."""
 
@@ -70,9 +85,18 @@ def wave_angles(shape: tuple[int, ...]) -> list[Floats]:
     return [2 * np.pi * each for each in np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))]
 
 
-def transfer(psf: Floats, shape: tuple[int, ...]) -> Floats:
-    padded = np.pad(psf, [(0, full - n) for full, n in zip(shape, psf.shape, strict=True)])
-    return scipy.fft.rfftn(np.roll(padded, [-(n // 2) for n in psf.shape], tuple(range(psf.ndim))))
+def transfer(psf: Any, shape: tuple[int, ...]) -> Any:
+    """For NumPy or JAX."""
+    xp: Any = jnp if isinstance(psf, Array) else np
+    padded = xp.pad(psf, [(0, full - n) for full, n in zip(shape, psf.shape, strict=True)])
+    centred = xp.roll(padded, [-(n // 2) for n in psf.shape], tuple(range(psf.ndim)))
+    return (jnp.fft if xp is jnp else scipy.fft).rfftn(centred)
+
+
+def widened(psf: Any, sides: Any) -> Any:
+    """With zeros around it, and the same origin. For NumPy or JAX."""
+    margins = [(k // 2 - n // 2, k - n - (k // 2 - n // 2)) for n, k in zip(psf.shape, sides, strict=True)]
+    return (jnp if isinstance(psf, Array) else np).pad(psf, margins)
 
 
 def _is_banded(shape: tuple[int, ...], psf: Floats | None) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from matplotlib.axes import Axes
 
-from ..restoration._deconvolve import Deconvolution
+from ..restoration._deconvolution import Deconvolution
 from ..restoration._result import Reconstruction
 from ._arrays import new_axes, new_rows
 

@@ -11,11 +11,13 @@ import scipy.fft
 from ..base._preparation import replaced
 from ..base._rounding import three_digits
 from ..base._types import Floats
+from ..model._encoding import Encoding, EvenInLight
 from ..model._noise import Noise, closed
 from ..selection.families._edges import Edges
 from ..selection.families._family import Family, Settings
 from ..selection.noise import _blurred
 from ..selection.noise import _choice as _noise_choice
+from ..selection.noise._laws import DECISIVE
 from ..selection.noise._level import floor_of
 from ..selection.noise._outliers import filled, is_slight, isolated
 from ..selection.predictive import _choice
@@ -35,6 +37,7 @@ class Selection(NamedTuple):
     choice: Choice
     factor: float = 1.0  # by which errors of the model raised the noise level
     left_out: Sequence[str] = ()  # warnings of what the noise does not describe
+    encoding: Encoding | None = None
 
 
 class _Noise(NamedTuple):
@@ -89,7 +92,9 @@ def limits(bounds: object, blur: Blur, noise: Noise) -> tuple[float, float]:
 
 def channels(values: Floats, blur: Blur, bounds: object, noise: Noise, stds: Floats | None) -> list[Channel]:
     lower, upper = ((blur.gain or 1.0) * end for end in limits(bounds, blur, noise))
-    return _units.in_noise_units(values, blur.weights, noise, (lower, upper), stds)
+    found = _units.in_noise_units(values, blur.weights, noise, (lower, upper), stds)
+    varying = blur.varying and max((blur.varying.for_data(each.sound) for each in found), key=lambda own: own.rank)
+    return [each._replace(model=each.model._replace(varying=varying)) for each in found]
 
 
 def _most_level(parts: Sequence[Channel]) -> float:
@@ -104,65 +109,98 @@ def _most_level(parts: Sequence[Channel]) -> float:
     return math.sqrt(LEVEL_ERROR**2 + _BLUR_ERROR**2 * np.mean(changes))
 
 
-def planned(
-    values: Floats,
-    blur: Blur,
-    bounds: object,
-    kind: str,
-    stated: Noise,
-    families: Sequence[Family],
-    given: Settings,
-    *,
-    finds_background: bool,
-    seed: int | None,
-    progress: bool,
-    stds: Floats | None = None,
-) -> Selection:
-    """`values` are channels that vary. Spikes stand on a background, or else on zero."""
-    is_stated = bool(stated.std) or closed(stated)._grows()
-    is_whole = not families[0].wanted(given)
-    if families[0].is_sparse and is_slight(blur.weights) and stated.outliers is None:
-        stated = replaced(stated, outliers=False)  # unblurred, they look alike
-    is_automatic = not (is_whole and is_stated)
-    noise, factor, is_known, left_out = (
-        _noise(values, blur, kind, stated, is_automatic)
-        if stds is None
-        else _noise_of_each(values, blur, kind, stated, stds, is_automatic)
+class Setting(NamedTuple):
+    """All that the choice rests on, besides the priors. The `values` are channels that vary."""
+
+    values: Floats
+    blur: Blur
+    bounds: object
+    kind: str
+    stated: Noise
+    seed: int | None
+    progress: bool
+    finds_background: bool = True  # on which spikes stand; else they stand on zero
+    stds: Floats | None = None
+    encodings: Sequence[Encoding | None] = (None,)  # the first guess comes first
+
+    @property
+    def is_stated(self) -> bool:
+        return bool(self.stated.std) or closed(self.stated)._grows()
+
+    def noise(self, is_automatic: bool) -> _Noise:
+        values, blur, _, kind, stated, *_ = self
+        if self.stds is not None:
+            return _noise_of_each(values, blur, kind, stated, self.stds, is_automatic)
+        if (encoding := next(filter(None, self.encodings), None)) and not (stated.law or self.is_stated):
+            stated = replaced(stated, law=EvenInLight(encoding))
+        return _noise(values, blur, kind, stated, is_automatic)
+
+
+def _validation(
+    setting: Setting, found: _Noise, edges: Edges, on_trial: Callable[[], object]
+) -> tuple[CrossValidation, Encoding | None]:
+    """Under the encoding that predicts the withheld readings best. The first guess stays unless beaten."""
+    stored = _parts.parts_to_search(
+        channels(setting.values, setting.blur, setting.bounds, found.noise, setting.stds)
     )
+    most = 1.0 if setting.is_stated else _most_level(stored)
+    levels, masks = Levels(1.0, most) if found.is_known else Levels(), []
+
+    def under(encoding: Encoding | None) -> CrossValidation:
+        excerpts = [each.in_light(encoding, found.noise.std) for each in stored]
+
+        @functools.cache
+        def on_ground(has_origin: bool, has_background: bool, is_stiff: bool) -> list[Part]:
+            tasks = [
+                each.grounded(has_origin, has_background).with_stiffness(is_stiff).for_trials()
+                for each in excerpts
+            ]
+            terms = edges.terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
+            return [(task, task.opened(terms)[0]) for task in tasks]
+
+        def parts(family: Family) -> list[Part]:
+            return on_ground(family.has_origin, family.is_sparse and setting.finds_background, family.is_stiff)
+
+        return CrossValidation(parts, levels, setting.seed, on_trial, masks)
+
+    best = under(chosen := setting.encodings[0])
+    for encoding in setting.encodings[1:]:
+        score, masks = _choice.usual_score(best, edges), best.masks
+        rival = under(encoding)
+        if _choice.usual_score(rival, edges).lead(score) > DECISIVE:
+            best, chosen = rival, encoding
+    return best, chosen
+
+
+def _gauge(families: Sequence[Family]) -> Edges:
+    return next((each for each in families if type(each) is Edges), Edges(families[0].space))
+
+
+def encoding_of(setting: Setting, family: Edges) -> Encoding | None:
+    return _validation(setting, setting.noise(True), family, lambda: None)[1]
+
+
+def planned(setting: Setting, families: Sequence[Family], given: Settings) -> Selection:
+    is_whole, blur = not families[0].wanted(given), setting.blur
+    if families[0].is_sparse and is_slight(blur.weights) and setting.stated.outliers is None:
+        setting = setting._replace(stated=replaced(setting.stated, outliers=False))  # unblurred, they look alike
+    noise, factor, _, left_out = found = setting.noise(not (is_whole and setting.is_stated))
     if is_whole:
-        return Selection(noise, Choice(families[0], families[0].defaults.with_given(given)), factor, left_out)
-    excerpts = _parts.parts_to_search(channels(values, blur, bounds, noise, stds))
-    levels = Levels(1.0, 1.0 if is_stated else _most_level(excerpts)) if is_known else Levels()
-
-    @functools.cache
-    def on_ground(has_origin: bool, has_background: bool, is_stiff: bool) -> list[Part]:
-        tasks = [
-            each.grounded(has_origin, has_background).with_stiffness(is_stiff).for_trials()
-            for each in excerpts
-        ]
-        terms = Edges(families[0].space).terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
-        return [(task, task.opened(terms)[0]) for task in tasks]
-
-    with _choice.progress_bar(progress) as bar:
-        validation = CrossValidation(
-            lambda family: on_ground(
-                family.has_origin, family.is_sparse and finds_background, family.is_stiff
-            ),
-            levels,
-            seed,
-            bar.update,
-        )
-        unit, is_fixed = (
-            noise.std / (blur.gain or 1.0),
-            is_stated or noise.read_noise == 0 or bool(given.weight),
-        )
-        least = min(floor_of(values) / noise.std, 1.0)
+        choice = Choice(families[0], families[0].defaults.with_given(given))
+        return Selection(noise, choice, factor, left_out, setting.encodings[0])
+    with _choice.progress_bar(setting.progress) as bar:
+        validation, encoding = _validation(setting, found, _gauge(families), bar.update)
+        if isinstance(noise.law, EvenInLight) and noise.law.encoding != encoding:
+            return planned(setting._replace(encodings=[encoding]), families, given)
+        unit = noise.std / (blur.gain or 1.0)
+        is_fixed = setting.is_stated or noise.read_noise == 0 or bool(given.weight)
+        least = min(floor_of(setting.values) / noise.std, 1.0)
         choice, level = _choice.chosen(
             validation, families, given.in_units(unit), 1.0, is_fixed=is_fixed, least=least
         )
     choice = choice.in_units(1 / unit)._replace(score=choice.score - math.log(noise.std))
     choice = choice._replace(settings=choice.settings.with_given(given))
-    return Selection(noise._times(level), choice, factor * level, left_out)
+    return Selection(noise._times(level), choice, factor * level, left_out, encoding)
 
 
 def for_any_prior(

@@ -1,6 +1,7 @@
 """The channels of `deconvolve` under a prior on differences, values or filters."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from ..base._preparation import replaced
 from ..base._rounding import seven_digits
 from ..base._types import Floats
+from ..model._encoding import Encoding
 from ..model._noise import Noise
 from ..selection.evidence._noises import is_known
 from ..selection.families._family import Family, Settings
@@ -32,6 +34,7 @@ class Job(NamedTuple):
     suspect: str
     progress: bool
     stds: Floats | None = None  # of each reading; that of the `noise` is then their lower quartile
+    encodings: Sequence[Encoding | None] = (None,)
 
     @property
     def has_bounds(self) -> bool:
@@ -48,6 +51,7 @@ class Outcome(NamedTuple):
     complaints: list[str]
     drawn: dict[int, _drawing.Drawn]  # by channel
     findings: Findings = Findings()
+    encoding: Encoding | None = None
 
 
 def _restored(channel: Channel, family: Family, settings: Settings, job: Job) -> Restored:
@@ -62,8 +66,11 @@ def _restored(channel: Channel, family: Family, settings: Settings, job: Job) ->
 class _Solver:
     """Of one channel, under any prior. Its `values` are in the user's units."""
 
-    def __init__(self, whole: Channel, job: Job, unit: float, limits: tuple[float, float]) -> None:
-        self._whole, self._job, self._unit, self._limits = whole, job, unit, limits
+    def __init__(
+        self, whole: Channel, job: Job, unit: float, limits: tuple[float, float], encoding: Encoding | None
+    ) -> None:
+        self._whole, self._job, self._unit = whole.in_light(encoding, unit), job, unit
+        self._limits, self._encoding = limits, encoding
         self._solved: dict[Family, tuple[Channel, Restored]] = {}
 
     def solved(self, family: Family, settings: Settings) -> tuple[Channel, Restored]:
@@ -76,7 +83,10 @@ class _Solver:
 
     def values(self, channel: Channel, found: Restored, scenes: Floats) -> Floats:
         own = self._job.blur.at_origin(scenes, found.first, channel.data.shape).astype(np.float64)
-        return self._unit * (channel.model.level + own)
+        return self.stored(self._unit * (channel.model.level + own))
+
+    def stored(self, light: Floats) -> Floats:
+        return self._encoding.encoded(light) if self._encoding else light
 
     def mode(self, family: Family, settings: Settings) -> _drawing.Mode:
         channel, found = self.solved(family, settings)
@@ -98,21 +108,15 @@ def outcome(
     """It overwrites the `varying` channels of the data with their estimates, and fills those of `fitted`."""
     blur, own = job.blur, values if len(varying) == len(values) else values[varying]
     stds = None if job.stds is None else job.stds[varying]
-    plan_for = functools.partial(
-        _blur_choice.planned,
-        own,
-        blur,
-        job.bounds,
-        job.kind,
-        known,
-        finds_background=True,
-        seed=seed,
-        progress=job.progress,
-        stds=stds,
+    setting = _blur_choice.Setting(
+        own, blur, job.bounds, job.kind, known, seed, job.progress, stds=stds, encodings=job.encodings
     )
-    noise, choice, factor, left_out = _blur_choice.for_any_prior(plan_for, families, fixed)
+    plan_for = functools.partial(_blur_choice.planned, setting)
+    noise, choice, factor, left_out, encoding = _blur_choice.for_any_prior(plan_for, families, fixed)
     noise, family = noise._at(own), choice.family
     limits, unit = _blur_choice.limits(job.bounds, blur, noise), noise.std / (blur.gain or 1.0)
+    if encoding and limits[0] < 0 < limits[1]:  # the encoding would magnify any negative light
+        limits = 0.0, limits[1]
     in_units = choice.in_units(unit)
     in_units = in_units._replace(
         settings=in_units.settings._replace(scale=seven_digits(in_units.settings.scale))
@@ -125,9 +129,9 @@ def outcome(
         0,
     )
     for k, whole in zip(varying, _blur_choice.channels(own, blur, job.bounds, noise, stds), strict=True):
-        channel, found = (solver := _Solver(whole, job, unit, limits)).solved(family, in_units.settings)
+        channel, found = (solver := _Solver(whole, job, unit, limits, encoding)).solved(family, in_units.settings)
         zero = plain_offset(values[k]) if blur.gain else unit * channel.model.level
-        fitted[k] = zero + noise.std * found.prediction.astype(np.float64)
+        fitted[k] = solver.stored(zero + noise.std * found.prediction.astype(np.float64))
         values[k] = solver.values(channel, found, found.scene)
         converged, steps = converged and found.converged, steps + found.steps
         if is_automatic:
@@ -140,4 +144,5 @@ def outcome(
         signs, job.noise, job.suspect, has_bounds=job.has_bounds, factor=factor
     )
     findings = Findings(candidates=_findings.table(choice, noise))
-    return Outcome(family.name, choice.settings, noise, limits, converged, steps, complaints, drawn, findings)
+    ends = converged, steps, complaints, drawn, findings, encoding
+    return Outcome(family.name, choice.settings, noise, limits, *ends)

@@ -1,10 +1,8 @@
 """Deblurring and denoising in one call."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from jax import Array, Device
@@ -17,17 +15,17 @@ from ..base._preparation import replaced
 from ..base._threads import one_blas_thread
 from ..base._warnings import ConvergenceWarning, ModelWarning, warn
 from ..model import _noise
-from ..model._likelihood import GaussianLikelihood
+from ..model._encoding import Gamma
 from ..model._noise import Noise
-from ..operators._convolution import Convolution
+from ..operators._varying import VaryingConvolution
 from ..selection.evidence._noises import is_known
 from ..selection.families._named import candidates
 from ..selection.predictive import _choice
 from ..spaces._space import Space
-from . import _checks, _deblurring, _drawing, _findings, _inputs, _records, _storage, _uncertainty
+from . import _checks, _deblurring, _drawing, _encodings, _inputs, _uncertainty
 from ._deblurring import Job, Outcome
-from ._resolution import resolution
-from ._uncertainty import Uncertainty
+from ._deconvolution import Deconvolution
+from .blind import _width
 from .blind._estimate import KINDS, found_blur
 from .signal import _blurred, _given, _report
 
@@ -39,109 +37,13 @@ _NO_LEVEL = "such a kernel hardly shows the level of the result, so only its dif
 _NO_BLUR = "Fine detail may have been taken for noise; if so, give a smaller noise_std"
 
 
-def _resolution_of(psf: Any, noise: Noise, value: Any, fitted: Any, residuals: Any, stds: Any) -> np.ndarray:
-    """Of one channel, with its borders mirrored."""
-    blur, unit = Convolution(np.ones((1,) * value.ndim) if psf is None else psf), np.nanmedian(stds)
-    taken = np.where(noise._is_clipped(fitted), np.nan, 0 * residuals)
-    with jax.enable_x64(True):
-        mode = jax.numpy.asarray(value / unit, float)
-        return resolution(GaussianLikelihood(blur, taken.astype(float), stds / unit), mode).astype(
-            value.dtype
-        )
-
-
-@_findings.with_shared_text
-class Deconvolution(eqx.Module):
-    """The result of `deconvolve`.
-
-    Attributes:
-        value: The restored NumPy array, in the data's shape. It has their dtype, or float64 for integers.
-        prior: The prior's name: "edges", "spikes", "smooth" or "texture". None for one of your own.
-        alpha: The prior's stability.
-        scale: The prior's scale, in the data's units.
-        weight: The factor on the prior's log-density.
-        order: The order of the prior's differences.
-        {settings}
-        noise: The `Noise` that was found or given.
-        noise_std: Short for `noise.std`.
-        settings: A dict of the prior's and the noise's settings. Pass `**result.settings` to `deconvolve`,
-            with the same other arguments, to repeat it without a search.
-        converged: Whether the solver converged in every channel.
-        steps: The solver's steps, summed over the channels.
-        notes: Sentences on what was done to the point-spread function, or which was found.
-        warnings: The message of each `ModelWarning`.
-        uncertainty: An `Uncertainty` if it was asked for, and else None.
-        psf: The blur that was found or given, with its origin in the middle. None if `psf` was None.
-        {findings}
-
-    Example:
-        >>> import tempfile
-        >>> data = np.repeat([0.0, 1.0], 30) + 0.05 * np.random.default_rng(0).normal(size=60)
-        >>> result = js.deconvolve(data)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     result.save(f"{folder}/step.npz")
-        ...     print(js.load(f"{folder}/step.npz").prior)
-        edges
-    """
-
-    value: np.ndarray
-    prior: str | None = eqx.field(static=True)
-    alpha: float
-    scale: float
-    weight: float
-    order: int
-    noise: Noise
-    converged: bool
-    steps: int
-    notes: tuple[str, ...] = eqx.field(static=True)
-    warnings: tuple[str, ...] = eqx.field(static=True)
-    uncertainty: Uncertainty | None
-    psf: np.ndarray | None
-    fitted: np.ndarray
-    residuals: np.ndarray
-    components: dict[str, float] | None
-    set_aside: np.ndarray | None
-    log_evidence: float | None
-    candidates: Any = eqx.field(static=True, repr=False)
-    _resolution: np.ndarray | None = eqx.field(repr=False)
-    _channel_axis: int | None = eqx.field(static=True, repr=False)
-
-    @property
-    def resolution(self) -> np.ndarray:
-        if self._resolution is not None:
-            return self._resolution
-        stds = self.noise._for_each_reading(self.fitted + self.residuals, self.fitted)
-        arrays = self.value, self.fitted, self.residuals, np.broadcast_to(stds, self.value.shape)
-        if (axis := self._channel_axis) is None:
-            return _resolution_of(self.psf, self.noise, *arrays)
-        channels = zip(*(np.moveaxis(each, axis, 0) for each in arrays), strict=True)
-        return np.stack([_resolution_of(self.psf, self.noise, *each) for each in channels], axis)
-
-    @property
-    def noise_std(self) -> Any:
-        return self.noise.std
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return _findings.settings_of(self)
-
-    @_findings.with_shared_text
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """
-        {save}
-        """
-        own = {"notes": self.notes, "psf": self.psf, "channel_axis": self._channel_axis}
-        # It follows from the rest, unless the noise has a law that is not saved.
-        own["resolution"] = self.resolution if self.noise.law else self._resolution
-        _storage.write(_storage.as_path(path), "deconvolution", _records.of_result(self, own))
-
-
 @with_full_products
 @_noise.with_shared_text
 def deconvolve(
     data: ArrayLike,
-    psf: ArrayLike | str | None = None,
+    psf: ArrayLike | VaryingConvolution | str | None = None,
     *,
+    gamma: Gamma | Sequence[Gamma] = "auto",
     prior: Any = "auto",
     alpha: float | None = None,
     scale: float | None = None,
@@ -154,12 +56,14 @@ def deconvolve(
     offset: float | None = None,
     read_noise: float | None = None,
     relative: float | None = None,
+    light_noise: float | None = None,
     correlation: float | None = None,
     rounding: float | None = None,
     saturation: Any = None,
     outliers: bool | None = None,
     origin: Any = None,
     psf_background: float | None = None,
+    psf_width: float | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     channel_axis: int | None = None,
     max_steps: int = 10_000,
@@ -186,7 +90,13 @@ def deconvolve(
             NaN or masked are filled in.
         psf: The point-spread function, with the axes of one channel. It is scaled to sum to 1. A band-pass
             kernel, whose sum is near 0, is used as it is. None only denoises. "auto", or another `kind` of
-            `estimate_psf`, finds the blur from the data.
+            `estimate_psf`, finds the blur from the data. A `VaryingConvolution` is one that changes from place
+            to place; each of its psfs is scaled so, and its `boundary` has no effect.
+        gamma: How the values follow the light, on which the blur acted: "srgb", or a number, for light that
+            is the values to that power. The result is in the same encoding. "auto" compares 1 with "srgb"
+            for a picture in 8 bits or from 0 to 1, and is else 1. A list is compared likewise, and its first
+            entry stays unless it is beaten. Nothing is compared without a blur, or if you give the noise's
+            law or all of the prior's settings.
         prior: "edges" is for flat pieces, and "spikes" for isolated values on an even background. "smooth"
             is for smooth scenes with few or no jumps, and "texture" for photographs. "auto" chooses among
             all. With `alpha`, `scale`, `weight` or `order` given, it is "edges". A prior of your own, or
@@ -206,10 +116,14 @@ def deconvolve(
             outliers, and "poisson" for counts, whose gain is checked. With `noise_std` and all of the
             prior's settings given, what it finds is only warned of.
         {detector}
+        light_noise: Under a `gamma`, the standard deviation of even noise that was added to the light, on a
+            scale that has the data's white. It takes the place of `relative`.
         origin: The entry of `psf` that means no shift: an index for each axis, or "peak". None is the
             middle.
         psf_background: A number to subtract from each entry of `psf`. None looks for a flat background, and
             0 keeps it.
+        psf_width: A factor from 0 to 1 on the width of `psf`. None is 1, unless a picture or a volume has
+            detail that the blur would have removed. Then it is narrowed, with a warning.
         bounds: `(lower, upper)` on u, each a number or None. Counts imply a lower bound of 0.
         channel_axis: The axis of colours, if any. The channels share the settings, and each is restored on
             its own.
@@ -273,12 +187,18 @@ def deconvolve(
         else _arguments.number("noise_std", noise_std)
     )
     _arguments.require_one_each("noise_std", std, np.shape(data) if np.ndim(std) else ())
-    stated = as_stated = _noise.given(noise, Noise(std, *effects))
     asked = _drawing.request(uncertainty, key, chains, devices, progress)
     kind = psf if isinstance(psf, str) else None
     if kind is not None:
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
+    families = candidates(prior, Space(given.channels.shape[1:]), float, fixed)
+    is_open = bool(families[0].wanted(fixed)) and (kind or given.blur.weights is not None) and not given.blur.gain
+    has_law = noise == "poisson" or law or np.any(gain) or np.any(relative) or components is not None
+    encodings = _encodings.candidates(gamma, given, is_open=bool(is_open and not has_law))
+    is_compared = len(encodings) > 1
+    raw = _encodings.with_light_noise(Noise(std, *effects), light_noise, encodings)
+    stated = as_stated = _noise.given(noise, raw)
     values, limits = given.channels, _inputs.limits(bounds)  # a copy, which is overwritten
     stds = given.stds(noise, stated) if np.ndim(std) else None
     if stds is not None:
@@ -286,12 +206,22 @@ def deconvolve(
             as_stated, noise = _noise.law_for_each(noise, stated) or stated, "auto"
             bounds = limits = _inputs.limits(bounds, as_stated._least_level())
         stated = stated._with_law(Noise(float(np.quantile(stds, 1 / 4))))
-    families = candidates(prior, Space(values.shape[1:]), float, fixed)
     for_signal = _given.given(prior, fixed, components, noise, stated, values.ndim - 1)
+    if any(encodings) or given.blur.varying:  # the evidence knows neither
+        if components is not None:
+            raise ValueError("components take no gamma and no VaryingConvolution")
+        for_signal = None
     _noise.require_unclipped(stated, values)
     if asked:
         _uncertainty.require_size(values.shape[1:])
-    blur = given.blur if kind is None else found_blur(given, kind, progress=progress).blur()
+    varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
+    if kind is None:
+        blur, width = _width.checked(given, psf_width, encodings, is_open=bool(is_open and varying))
+    else:
+        if psf_width not in (None, 1):
+            raise ValueError("psf_width is for a psf that you give")
+        blind = found_blur(given, kind, encodings, progress=progress)
+        blur, width, encodings = blind.blur(), 1.0, [blind.encoding]
     suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
     job = Job(
         blur,
@@ -303,8 +233,8 @@ def deconvolve(
         suspect,
         progress,
         stds,
+        encodings,
     )
-    varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
     residuals, fitted = values.copy(), np.empty_like(values)
     if varying:
         make_room()
@@ -319,16 +249,16 @@ def deconvolve(
             found = _blurred.outcome(values, fitted, varying, job, for_signal, asked)
         elif varying:
             _given.require_common(stated)
-            is_open = noise == "auto" and not (law or is_known(stated))
+            is_unknown = noise == "auto" and not (law or is_known(stated) or any(encodings) or blur.varying)
             is_signal = values.ndim == 2 and _blurred.fits(blur, values.shape[1])
-            known = _blurred.noise_alone(values[varying], job) if is_open and is_signal else stated
+            known = _blurred.noise_alone(values[varying], job) if is_unknown and is_signal else stated
             seed = None if key is None else int(jax.random.bits(key, dtype=np.uint32))
             found = _deblurring.outcome(values, fitted, varying, job, known, families, fixed, seed, asked)
         else:
             family = _choice.gauge(families)
             chosen = family.defaults._replace(scale=1.0, weight=1.0).with_given(fixed)
             used = _noise.closed(replaced(stated, std=stated.std or 1.0))
-            found = Outcome(family.name, chosen, used, limits, True, 0, [], {})
+            found = Outcome(family.name, chosen, used, limits, True, 0, [], {}, encoding=encodings[0])
     for k in set(range(len(values))) - set(varying):
         fitted[k], values[k] = np.nanmin(values[k]), 0 if blur.gain else np.nanmin(values[k])
     if not found.converged:
@@ -339,17 +269,21 @@ def deconvolve(
     drawn = [found.drawn.get(k, channel) for k, channel in enumerate(values)]
     spread = _uncertainty.gathered(drawn, given.shaped, found.limits, channel_axis) if asked else None
     notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and found.prior != "spikes"))
+    if found.encoding and is_compared:
+        notes += (f"the blur was found to act on light, which is stored with the gamma {found.encoding.gamma}",)
     weights = np.ones((1,) * len(blur.shift)) if (centred := blur.centred()) is None else centred
     used_psf = None if psf is None else given.with_all_axes(weights)
+    used_psf = VaryingConvolution(*blur.varying[:2]) if blur.varying else used_psf
     findings = found.findings
     if findings.components is not None:
         findings = findings._replace(
             set_aside=given.shaped(findings.set_aside) > 0, resolution=given.shaped(findings.resolution)
         )
-    ends = found.converged, found.steps, notes, complaints, spread, used_psf
+    ends = found.converged, found.steps, notes, complaints, spread, used_psf, width
     readings = given.shaped(fitted), given.shaped(np.subtract(residuals, fitted, out=residuals))
     used = found.noise if stds is None else found.noise._with_law(_noise.closed(as_stated))
-    fields: Any = *found.settings[:4], used, *ends, *readings, *findings, channel_axis
+    used_gamma = found.encoding.gamma if found.encoding else 1.0
+    fields: Any = *found.settings[:4], used, *ends, used_gamma, *readings, *findings, channel_axis
     result = Deconvolution(shaped, found.prior, *fields)
     # Only gaps can leave a region of a blurred picture unseen.
     if asked and findings.resolution is None and np.isnan(result.residuals).any():

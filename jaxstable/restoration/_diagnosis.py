@@ -11,6 +11,7 @@ from ..base._types import Floats
 from ..model._noise import Noise
 from ..operators.xray._transform import XRayTransform
 from ..selection.noise._level import robust_std
+from ..system._linearisation import declaring
 
 MOST_MISFIT = 1.8  # the residuals' size, in standard deviations of the noise
 _MOST_CORRELATION, _BY_CHANCE = 0.55, 4.0  # of neighbouring residuals; standard errors
@@ -122,7 +123,7 @@ def is_rough(u: Floats) -> bool:
 
 def blind_spots(forward: Callable[[Array], Array]) -> list[str]:
     """Of which the error bars know nothing, since chains keep the edges that the mode has."""
-    if not isinstance(forward, XRayTransform):
+    if not isinstance(forward := declaring(forward), XRayTransform):
         return []
     angles = np.sort(np.asarray(forward.angles, float) % 180)
     if (gap := np.diff(angles, append=angles[0] + 180).max()) <= _MOST_UNSEEN:

@@ -26,7 +26,7 @@ from ..selection.families._named import NAMES, candidates
 from ..solvers._driver import Task, predicted
 from ..spaces._mesh import Mesh, on_mesh
 from ..spaces._space import space_of
-from . import _black_box, _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
+from . import _black_box, _calibration, _checks, _diagnosis, _drawing, _forward, _predictive, _uncertainty
 from ._forward import After, Unknown
 from ._options import Options
 from ._result import Mode, Outcome, Reconstruction
@@ -132,6 +132,11 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     wanted += ["noise_std"] * (not is_known(stated))
     if is_traced and asked:
         raise ValueError("the uncertainty cannot be traced: under jit, vmap or grad use sample_posterior")
+
+    if options.calibration and wanted and not (is_traced or space.is_complex):
+        _checks.require_informative(task, must_choose=True)
+        if calibrated := _calibration.searched(solved, forward, task, init, options):
+            return calibrated
 
     def to_values(u: Floats) -> Floats:
         return unknown.parts(u).clip(*_checks.ends(bounds, link))

@@ -12,9 +12,28 @@ from ..base._preparation import replaced
 from ..base._types import Floats
 from ..model._likelihood import readings
 from ..model._noise import Noise, law_for_each
+from ..operators._varying import VaryingConvolution
 from ..selection.noise._outliers import filled
-from ._psf import Blur, prepared_blur
+from ._psf import Blur, prepared_blur, varying_blur
 from ._size import require_size
+
+
+def _varying(psf: VaryingConvolution, origin: Any, background: Any, shape: tuple[int, ...]) -> Blur:
+    _arguments.require_known("psf", psf.psfs)
+    if origin is not None:
+        raise ValueError("a VaryingConvolution takes no origin: that of each of its psfs is the middle")
+    if psf.psfs.ndim - 1 != len(shape) or min(shape) == 1:
+        raise ValueError(
+            f"the psfs have {psf.psfs.ndim - 1} axes, so the data need as many besides any channel_axis, each "
+            f"longer than 1, got shape {shape}"
+        )
+    margins = np.add(shape, psf.psfs.shape[1:])
+    if (np.abs(psf.positions - np.divide(shape, 2)) > margins).any():
+        raise ValueError(
+            f"the psfs have positions far outside the data, whose shape is {shape}. Give them as indices, "
+            "such as (row, column)"
+        )
+    return varying_blur(np.asarray(psf.psfs, np.float64), psf.positions, shape, background)
 
 
 def _blur(name: str, psf: Any, origin: Any, background: Any, shape: tuple[int, ...]) -> Blur:
@@ -24,11 +43,13 @@ def _blur(name: str, psf: Any, origin: Any, background: Any, shape: tuple[int, .
         if origin is not None or background is not None:
             raise ValueError("origin and psf_background describe the array of a psf, but none is given")
         return Blur(None, (0,) * (len(shape) - len(flat)))
-    _arguments.require_known(name, psf := _arguments.real(name, psf))
-    _arguments.require_finite(name, psf)
     if background is not None:
         _arguments.require_known_number("psf_background", background)
         _arguments.require_finite("psf_background", background)
+    if isinstance(psf, VaryingConvolution):
+        return _varying(psf, origin, background, shape)
+    _arguments.require_known(name, psf := _arguments.real(name, psf))
+    _arguments.require_finite(name, psf)
     weights = np.asarray(psf, np.float64)
     if weights.ndim != len(shape) and weights.size:  # a row or a column serves as a signal
         weights = np.atleast_1d(weights.squeeze()) if weights.ndim > len(shape) else weights
@@ -50,7 +71,7 @@ class Inputs:
         self,
         data: Any,
         channel_axis: int | None,
-        psf: ArrayLike | None,
+        psf: ArrayLike | VaryingConvolution | None,
         origin: Any,
         background: Any,
         name: str = "psf",
@@ -68,6 +89,7 @@ class Inputs:
         if any(np.isnan(channel).all() for channel in channels):
             raise ValueError("data must hold readings, but all are missing")
         self._shape, self._channel_axis = channels.shape, channel_axis
+        self.stored_dtype = np.asarray(data).dtype if hasattr(data, "dtype") else known.dtype
         self._dtype = known.dtype if jnp.issubdtype(known.dtype, jnp.floating) else np.dtype(np.float64)
 
         flat = tuple(axis for axis, size in enumerate(channels.shape[1:]) if size == 1)

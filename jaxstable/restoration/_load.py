@@ -2,8 +2,9 @@
 
 import os
 
+from ..operators._varying import VaryingConvolution
 from . import _records, _storage
-from ._deconvolve import Deconvolution
+from ._deconvolution import Deconvolution
 from ._result import Reconstruction
 
 
@@ -34,7 +35,10 @@ def load(path: str | os.PathLike[str]) -> Reconstruction | Deconvolution:
         own = _records.fields(record)
         own["_resolution"] = own.pop("resolution")
         if kind == "deconvolution":
+            own["psf"] = VaryingConvolution(**own["psf"]) if isinstance(own["psf"], dict) else own["psf"]
+            own = {"gamma": 1.0, "psf_width": 1.0} | own  # format 1 has neither
             return Deconvolution(_channel_axis=own.pop("channel_axis"), **own)
+        own["_is_calibrated"] = own.pop("is_calibrated", False)
         return Reconstruction(_name=own.pop("prior"), _posterior=None, _code=None, _mode=None, **own)
     except _storage.UNREADABLE:
         raise _storage.damaged(file) from None

@@ -33,6 +33,7 @@ class Options(NamedTuple):
     reference: Any = None
     spacing: Any = None
     mesh: Any = None
+    calibration: Any = None
     uncertainty: bool = False
     chains: int | None = None
     devices: Sequence[Device] | None = None

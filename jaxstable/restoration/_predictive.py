@@ -25,7 +25,7 @@ from ..solvers._driver import Estimate, Task, estimate, predicted
 from ..solvers._minimise import Status
 from ..spaces._mesh import Mesh
 from . import _blur_choice, _checks, _diagnosis, _drawing, _findings, _probing
-from ._blur_choice import Selection
+from ._blur_choice import Selection, Setting
 from ._findings import Findings
 from ._psf import Blur
 from ._resolution import resolution
@@ -70,9 +70,9 @@ def _as_blur(task: Task, job: Job) -> Selection | None:
         [gain * float(end) for end in bounds],
     )
     noise, given = jax.tree.map(float, job.noise), job.given.in_units(1 / gain)
-    options: dict[str, Any] = {"finds_background": False, "seed": job.seed, "progress": job.progress}
+    setting = Setting(data[None], blur, limits, job.kind, noise, job.seed, job.progress, finds_background=False)
     with jax.enable_x64(True):
-        plan = _blur_choice.planned(data[None], blur, limits, job.kind, noise, job.families, given, **options)
+        plan = _blur_choice.planned(setting, job.families, given)
     choice = plan.choice.in_units(gain)
     return plan._replace(choice=choice._replace(settings=choice.settings.with_given(job.given)))
 

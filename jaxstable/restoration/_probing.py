@@ -12,7 +12,7 @@ from ..operators import _window
 from ..operators.xray._transform import XRayTransform
 from ..solvers._driver import Task, predicted
 from ..system._derivatives import is_affine
-from ..system._linearisation import AlongRays
+from ..system._linearisation import AlongRays, declaring
 from .signal._jacobian import products
 
 _FAINT = 1e-5  # of the peak; the FFT of single precision rounds to less
@@ -25,7 +25,7 @@ _LONG, _THIN = 1 / 4, 8  # a ray's extent, over the grid's side; its nodes, over
 def with_rays(task: Task) -> Task:
     """Marked, if most readings add up a long, thin row of nodes. Such data leave whole directions open."""
     likelihood, u = task.likelihood, task.init
-    if u.ndim < 2 or isinstance(likelihood.forward, XRayTransform) or not is_affine(likelihood._predicted, u):
+    if u.ndim < 2 or isinstance(declaring(likelihood.forward), XRayTransform) or not is_affine(likelihood._predicted, u):
         return task
     count = likelihood.data.size
     units = np.equal.outer(np.random.default_rng(0).integers(count, size=_ROWS), np.arange(count))

@@ -6,7 +6,9 @@ import numpy as np
 import scipy.fft
 
 from ..base._types import Floats
+from ..operators._window import widened
 from . import _psf_background, _psf_origin
+from ._varying import Varying
 
 _NOISY, _NEGLIGIBLE = 1e-5, 1e-3  # of the peak: a background's noise, and the ends that are then cut off
 _BAND_PASS = 0.15  # the most gain for a constant, over the greatest for any wave
@@ -21,6 +23,7 @@ class Blur(NamedTuple):
     warnings: tuple[str, ...] = ()
     gain: float | None = None  # of a band-pass kernel, which `weights` are over
     error: float = 0.0  # of a blur that was fitted freely: the noise that its faults amount to
+    varying: Varying | None = None  # if so, `weights` are the sharpest
 
     def centred(self) -> Floats | None:
         """In the user's units, with the entry that means no shift in the middle."""
@@ -127,3 +130,16 @@ def prepared_blur(psf: Floats, origin: Any, background: float | None) -> Blur:
     return Blur(
         weights / weights.sum(), shift, tuple(notes), (_warning(_sign(psf) * psf),) if is_astray else ()
     )
+
+
+def varying_blur(psfs: Floats, places: Floats, shape: tuple[int, ...], background: float | None) -> Blur:
+    """Each is prepared as a single one would be. They share their origin and their array."""
+    blurs = [prepared_blur(psf, None, background) for psf in psfs]
+    if any(each.gain for each in blurs):
+        raise ValueError("each of the psfs must be a blur, whose sum is far from 0. For others use reconstruct")
+    own: list[Any] = [each.centred() for each in blurs]
+    sides = np.max([each.shape for each in own], axis=0)
+    stack = np.array([widened(each, sides) for each in own])
+    notes, warnings = (next(filter(None, each), ()) for each in zip(*(b[2:4] for b in blurs), strict=True))
+    sharpest = max(stack, key=lambda each: np.sum(each**2))
+    return Blur(sharpest, (0,) * sharpest.ndim, notes, warnings, varying=Varying(stack, places, shape, len(stack)))

@@ -1,7 +1,8 @@
 """Any forward model, with nothing to tune."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -16,8 +17,9 @@ from ..model import _noise
 from ..operators._electrodes import ElectrodeModel
 from ..operators._external import External
 from ..operators._matrix import as_model
+from ..operators.xray._transform import XRayTransform
 from ..spaces._mesh import Mesh
-from . import _field, _rounds
+from . import _calibration, _field, _rounds
 from ._options import OF_DATA_SET, OF_FIELD, OF_SPACE, Options
 from ._result import Reconstruction
 
@@ -55,6 +57,7 @@ def reconstruct(
     reference: ByName[ArrayLike] = None,
     spacing: Any = None,
     mesh: ByName[Mesh] = None,
+    calibration: Mapping[str, ArrayLike] | Literal[False] | None = None,
     uncertainty: bool = False,
     chains: int | None = None,
     devices: Sequence[Device] | None = None,
@@ -121,6 +124,9 @@ def reconstruct(
         mesh: The `Mesh` on whose points the unknown lives. `init` then has a value for each. The priors are
             "edges", "smooth" and "spikes", as integrals over the mesh, or one of your own. An
             `ElectrodeModel` as `forward` brings its own.
+        calibration: For an `XRayTransform`, what is known of the scanner, as a result has it: the axis's
+            "offset", each cell's own offset as "stripes", and a mask of "dead" cells. The rest is found along
+            with the settings, but for an offset that the transform was given. False looks for nothing.
         uncertainty: Whether to draw from a posterior too, whose prior is chosen for that. The result's
             `uncertainty` then has the posterior mean, error bars and the draws.
         chains: The number of chains that make those draws, at least 2. The default is 16 short ones, or for
@@ -164,7 +170,12 @@ def reconstruct(
     has_names = [isinstance(each, Mapping) for each in (data, init)]
     options.require_no_dicts(() if has_names[0] else OF_DATA_SET, "data")
     options.require_no_dicts(() if has_names[1] else OF_FIELD + OF_SPACE, "init")
-    found = (_rounds if any(has_names) else _field).solved(as_model(forward, data), data, init, options)
+    solve = (_rounds if any(has_names) else _field).solved
+    if isinstance(forward, XRayTransform) and not any(has_names):
+        solve = functools.partial(_calibration.solved, solve)
+    elif calibration is not None and calibration is not False:
+        raise ValueError("calibration is for an XRayTransform as forward, with one array as data and as init")
+    found = solve(as_model(forward, data), data, init, options)
     if _callbacks.runs() == before or _arguments.is_traced(found):
         return found
     jax.block_until_ready(found)

@@ -21,7 +21,7 @@ from ._forward import Unknown
 from ._resolution import resolution
 from ._uncertainty import Uncertainty
 from .mesh._mode import resolution_on
-from .signal._given import PRIORS
+from .signal._given import PRIORS, as_numbers
 
 
 class Outcome(NamedTuple):
@@ -80,6 +80,8 @@ class Reconstruction(eqx.Module):
         warnings: The message of each `ModelWarning`.
         uncertainty: An `Uncertainty` if it was asked for, and else None.
         {findings}
+        calibration: For an `XRayTransform`, a dict of the axis's "offset", and of "stripes" and "dead", which
+            have each cell's own offset and whether it was left out. Else None.
         runs: How often the call ran the `f` of an `External` model. None if there is none.
 
     Example:
@@ -115,6 +117,8 @@ class Reconstruction(eqx.Module):
     _resolution: Array | None = eqx.field(repr=False)
     _mode: Any = eqx.field(repr=False)  # a `Mode`, unless it was loaded
     runs: int | None = eqx.field(static=True, default=None)
+    calibration: dict[str, Any] | None = None
+    _is_calibrated: bool = eqx.field(static=True, default=False, repr=False)  # or else it is the scan's own
     _score: float | None = eqx.field(default=None, repr=False)
 
     @property
@@ -157,14 +161,16 @@ class Reconstruction(eqx.Module):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return _findings.settings_of(self)
+        own = {"calibration": as_numbers(self.calibration)} if self._is_calibrated else {}
+        return _findings.settings_of(self) | own
 
     @_findings.with_shared_text
     def save(self, path: str | os.PathLike[str]) -> None:
         """
         {save}
         """
-        own = {name: getattr(self, name) for name in ("tv_weight", "resolution", "runs")}
+        own = {name: getattr(self, name) for name in ("tv_weight", "resolution", "runs", "calibration")}
+        own["is_calibrated"] = self._is_calibrated
         _storage.write(_storage.as_path(path), "reconstruction", _records.of_result(self, own))
 
 

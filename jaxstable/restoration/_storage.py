@@ -16,7 +16,7 @@ import numpy as np
 
 from ..base import _arguments, _output
 
-VERSION = 1
+VERSION = 2
 _FORMAT, _INDEX = "jaxstable result", "index"
 
 Record = dict[str, Any]  # of numbers, texts, arrays and None, and tuples and dicts of those

@@ -30,6 +30,7 @@ _BACK_ENDS: dict[Structure, Callable[[Linearisation, Array], Callable[[Sequence[
     Structure.RAMP: _spectral.on_cosines,
     Structure.RAYS: _spectral.on_cosines,
     Structure.EVEN: _spectral.on_cosines,
+    Structure.VARYING: _spectral.on_cosines,
     Structure.COSINE: _spectral.on_cosines,
 }
 

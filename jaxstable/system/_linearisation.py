@@ -16,6 +16,7 @@ from ..model._likelihood import Likelihood
 from ..model._term import Operator
 from ..operators._convolution import EvenBlur
 from ..operators._values import is_identity
+from ..operators._varying import OnCanvas
 from ..operators._window import BandedBlur, CyclicBlur
 from ..operators.xray._transform import XRayTransform
 from ..spaces._space import Jointly
@@ -41,6 +42,7 @@ class Structure(enum.Enum):
     RAMP = enum.auto()  # X-rays, whose gain falls with the frequency
     RAYS = enum.auto()  # other integrals along lines
     EVEN = enum.auto()  # a blur that cosines diagonalise; for any other, probes see the borders better
+    VARYING = enum.auto()  # a blur whose mean gain is known for each cosine
     COSINE = enum.auto()  # nothing
 
     @property
@@ -63,11 +65,17 @@ class AlongRays(eqx.Module):
         return self.forward(u)
 
 
-_DECLARED: dict[type, Structure] = {XRayTransform: Structure.RAMP, EvenBlur: Structure.EVEN}
+_DECLARED: dict[type, Structure] = {
+    XRayTransform: Structure.RAMP,
+    EvenBlur: Structure.EVEN,
+    OnCanvas: Structure.VARYING,
+}
 
 
-def _declaring(forward: Any) -> Any:
-    return forward._declaring if hasattr(type(forward), "_declaring") else forward
+def declaring(forward: Any) -> Any:
+    """The model whose structure it has."""
+    inner = forward._declaring if hasattr(type(forward), "_declaring") else forward
+    return forward if inner is forward else declaring(inner)
 
 
 def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_linear: bool) -> Structure:
@@ -93,7 +101,7 @@ def _structure(likelihood: Any, operators: tuple[Operator, ...], u: Array, is_li
     if isinstance(forward, AlongRays):
         return Structure.RAYS
     return next(
-        (each for kind, each in _DECLARED.items() if isinstance(_declaring(forward), kind)), Structure.COSINE
+        (each for kind, each in _DECLARED.items() if isinstance(declaring(forward), kind)), Structure.COSINE
     )
 
 
@@ -239,7 +247,7 @@ def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds
     if structure is Structure.READINGS:
         return _with_gram(found, operators[0], bounds)
     if structure in _DECLARED.values():
-        spectrum = _declaring(likelihood.forward)._gram_spectrum(CosineTransform(u).angles())
+        spectrum = declaring(likelihood.forward)._gram_spectrum(CosineTransform(u).angles())
         return replaced(found, spectrum=spectrum)
     if structure in (Structure.COSINE, Structure.RAYS):
         (apply, transposed), precision = found.products(), found.precision(prediction)

@@ -14,7 +14,7 @@ from jax import Array, lax
 from ..base._preparation import replaced
 from ..linalg._cosine import CosineTransform
 from ..operators import _window
-from ..operators._window import CyclicBlur
+from ..operators._window import BlendedBlur, CyclicBlur
 from . import _spectra
 from ._linearisation import Linearisation, Structure
 from ._readings import Readings
@@ -37,6 +37,7 @@ class Fourier:
 
     def __init__(self, blur: CyclicBlur, like: Array, precision: Array, priors: Sequence[Quadratic]) -> None:
         self._shape, self._transfer, angles = like.shape, blur.transfer, wave_angles(like)
+        self._blur = blur
         gain = 1 if self._transfer is None else self._transfer.real**2 + self._transfer.imag**2
         parts = (prior.precisions * prior.operator.spectrum(angles) for prior in priors)  # type: ignore[attr-defined]
         # Neither a band-pass kernel nor differences see a constant, which then stays as it is.
@@ -52,6 +53,9 @@ class Fourier:
         forth, back = jnp.fft.rfftn, functools.partial(jnp.fft.irfftn, s=self._shape)
         if self._transfer is None:
             return Pair(*[back(_times(forth(right.readings + right.nodes), 1 / self._spectrum))] * 2)
+        if isinstance(self._blur, BlendedBlur):
+            step = back(_times(forth(right.nodes + self._blur.adjoint(right.readings)), 1 / self._spectrum))
+            return Pair(self._blur(step), step)
         waves = _times(forth(right.nodes) + self._transfer.conj() * forth(right.readings), 1 / self._spectrum)
         return Pair(back(self._transfer * waves), back(waves))
 

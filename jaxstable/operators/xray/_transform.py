@@ -12,14 +12,25 @@ from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _arguments
 from ...base._model import Model
+from ...base._warnings import ModelWarning, warn
 from . import _filtered, _joseph
 from ._beam import Beam, Views
+
+_MOST_RADIANS = 2.5 * math.pi
+_RADIANS = "the angles look like radians, but are taken as degrees. If they are, give np.degrees(angles)"
 
 
 def _length(name: str, value: Any, *, may_be_zero: bool = False) -> float:
     _arguments.require_known_number(name, value)
     (_arguments.require_non_negative if may_be_zero else _arguments.require_positive)(name, value)
     return float(value)
+
+
+def _look_like_radians(angles: np.ndarray | None) -> bool:
+    """Several views, that as degrees would show one side of the object, and as radians lie within about a turn."""
+    if angles is None or len(np.unique(angles)) < 3 or (angles == np.rint(angles)).all():
+        return False
+    return bool(np.abs(angles).max() < _MOST_RADIANS)
 
 
 class XRayTransform(Model):
@@ -49,11 +60,14 @@ class XRayTransform(Model):
             rays parallel.
         detector_distance: The distance from the picture's middle to the detector, on the other side.
         offset: The shift of the detector's middle from the central ray, toward its last cell. It is a
-            number, or one for each angle.
+            number, or one for each angle. None is 0, unless `reconstruct` finds another.
 
     Raises:
         ValueError: If a size or distance is traced or out of range, or `angles` is not a vector of finite
             numbers. If the source would pass through the picture, or `offset` makes the detector miss it.
+
+    Warns:
+        ModelWarning: If the angles look like radians.
 
     Example:
         Each view of a square holds its whole area:
@@ -77,6 +91,7 @@ class XRayTransform(Model):
     detector_size: float = eqx.field(static=True)
     source_distance: float | None = eqx.field(static=True)
     detector_distance: float = eqx.field(static=True)
+    _is_offset_open: bool = eqx.field(static=True, repr=False)
 
     def __init__(
         self,
@@ -88,7 +103,7 @@ class XRayTransform(Model):
         detector_size: float | None = None,
         source_distance: float | None = None,
         detector_distance: float = 0.0,
-        offset: ArrayLike = 0.0,
+        offset: ArrayLike | None = None,
     ) -> None:
         if np.shape(shape) != (2,):
             raise ValueError(
@@ -100,10 +115,13 @@ class XRayTransform(Model):
         self.angles = _arguments.float_array("angles", angles)
         if self.angles.ndim != 1 or not self.angles.size:
             raise ValueError(f"angles must be a list of one or more, got shape {self.angles.shape}")
-        self.offset = _arguments.float_array("offset", offset)
+        self.offset = _arguments.float_array("offset", 0.0 if offset is None else offset)
+        self._is_offset_open = offset is None
         _arguments.require_fits("offset", self.offset, "angles", self.angles.shape)
         _arguments.require_finite("angles", self.angles)
         _arguments.require_finite("offset", self.offset)
+        if _look_like_radians(_arguments.concrete(self.angles)):
+            warn(_RADIANS, ModelWarning)
         self.detector_distance = _length("detector_distance", detector_distance, may_be_zero=True)
         self.source_distance = (
             None if source_distance is None else _length("source_distance", source_distance)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base._types import Floats
-from . import _cepstrum, _free, _kinds, _support
+from . import _cepstrum, _kinds, _support
 from ._evidence import Evidence
 from ._kinds import Formula, FormulaFit
 from ._observed import Observed, View, kurtosis
@@ -60,9 +60,8 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    observed: Observed, kinds: Sequence[str], start: Floats | None, on_fit: Callable[[], object]
+    observed: Observed, free: Floats, kinds: Sequence[str], start: Floats | None, on_fit: Callable[[], object]
 ) -> Comparison:
-    free = _free.coarse_to_fine(observed, start, on_fit)
     evidence = Evidence(view := observed.at_scale(1, free))
 
     def fit(formula: Formula, most: Floats) -> FormulaFit:

@@ -13,12 +13,14 @@ from ...base._precision import with_full_products
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
 from ...base._warnings import ModelWarning, warn
+from ...model._encoding import Encoding, Gamma
+from ...operators._varying import VaryingConvolution
+from .. import _encodings
 from .._inputs import Inputs
 from .._psf import Blur
 from . import _find, _support
 from ._find import Found
 from ._kinds import FORMULAS
-from ._observed import Observed
 
 KINDS = ("auto", "free", *FORMULAS)
 
@@ -43,23 +45,33 @@ def _first_guess(blur: Blur) -> Floats | None:
     return None if (weights := blur.centred()) is None else weights.clip(0) / weights.clip(0).sum()
 
 
-def found_blur(given: Inputs, kind: str, sides: Floats | None = None, *, progress: bool = False) -> Found:
+def found_blur(
+    given: Inputs,
+    kind: str,
+    encodings: Sequence[Encoding | None],
+    sides: Floats | None = None,
+    *,
+    progress: bool = False,
+) -> Found:
     """Without the data's axes of length 1. Their blur, if they have one, is the start."""
     shape, start = np.array(given.channels.shape[1:]), _first_guess(given.blur)
     if kind == "motion" and len(shape) == 3:
         raise ValueError("a blur of the kind 'motion' needs a signal or a picture, but the data have 3 axes")
+    plain = None if None in encodings else encodings[0]  # where the data cannot tell
     varying = [channel for channel in given.channels if np.nanmin(channel) < np.nanmax(channel)]
     if not varying:
-        return _find.undetermined(len(shape), start, "they are flat")
+        return _find.undetermined(len(shape), start, "they are flat")._replace(encoding=plain)
     if shape.min() < _LEAST_READINGS:
-        return _find.undetermined(len(shape), start, f"an axis has fewer than {_LEAST_READINGS} readings")
+        cause = f"an axis has fewer than {_LEAST_READINGS} readings"
+        return _find.undetermined(len(shape), start, cause)._replace(encoding=plain)
     if sides is None:
         sides = np.clip(shape // 4, np.minimum(shape // 2, _USUAL_SIDE), _MOST_SIDE[len(shape)]) | 1
         if start is not None:
             sides = np.maximum(sides, np.minimum(3 * _support.extent(start)[1] // 2, shape))
     make_room()
     with jax.enable_x64(True), one_blas_thread():
-        return _find.find(Observed(np.array(varying), sides - (sides + 1) % 2), kind, start, progress)
+        found = _find.find(np.array(varying), sides - (sides + 1) % 2, encodings, kind, start, progress)
+    return found if found.weights.size > 1 else found._replace(encoding=plain)
 
 
 @with_full_products
@@ -67,6 +79,7 @@ def estimate_psf(
     data: ArrayLike,
     kind: str = "free",
     *,
+    gamma: Gamma | Sequence[Gamma] = "auto",
     size: int | Sequence[int] | None = None,
     start: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -86,6 +99,7 @@ def estimate_psf(
             NaN or masked are missing.
         kind: "free" finds any non-negative shape, such as camera shake. "gaussian" finds a width for each
             axis, "disk" a radius, and "motion" a length and an angle. "auto" chooses among the four.
+        gamma: How the values follow the light, as in `deconvolve`. The blur is that of the light.
         size: The sides of the result: one number, or one for each axis. By default they are found. They
             then reach about a quarter of the data's, or more in small data. The most is 257 in a signal, 81
             in a picture and 25 in a volume, unless `start` is wider.
@@ -115,11 +129,12 @@ def estimate_psf(
         sigma 2
     """
     _arguments.require_choice("kind", kind, KINDS)
+    if isinstance(start, VaryingConvolution):
+        raise ValueError("start must be one point-spread function. Estimate each on a part of the data")
     given = Inputs(data, channel_axis, start, None, None, name="start")
     sides = None if size is None else _sides(size, given.shape)
-    found = found_blur(
-        given, kind, None if sides is None else sides[np.array(given.shape) > 1], progress=progress
-    )
+    most = None if sides is None else sides[np.array(given.shape) > 1]
+    found = found_blur(given, kind, _encodings.candidates(gamma, given, is_open=True), most, progress=progress)
     for complaint in found.warnings:
         warn(complaint, ModelWarning)
     weights = given.with_all_axes(found.weights)

@@ -1,12 +1,17 @@
 """The blur of a kind, or of the kind that explains the data best, unless they show none."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from ...base._types import Floats
+from ...model._encoding import Encoding
+from ...model._noise import Noise
+from ...selection.families._edges import Edges
+from ...spaces._space import Space
+from .. import _blur_choice
 from .._psf import Blur
 from . import _comparison, _free, _gaussian, _kinds, _support
 from ._comparison import Comparison
@@ -33,6 +38,7 @@ class Found(NamedTuple):
     formula: Formula | None = None
     warnings: tuple[str, ...] = ()
     error: float = 0.0
+    encoding: Encoding | None = None
 
     def blur(self) -> Blur:
         name = self.formula or f"a free shape within {_sides(self.weights.shape)} pixels"
@@ -70,24 +76,46 @@ def _chosen(comparison: Comparison, *, is_free: bool, warnings: list[str]) -> Fo
     return found._replace(warnings=tuple(warnings[:1]))
 
 
-def find(observed: Observed, kind: str, start: Floats | None, progress: bool) -> Found:
-    ndim = observed.values.ndim
-    if cause := observed.lack():
-        return undetermined(ndim, start, cause)
+def find(
+    channels: Floats,
+    most: Floats,
+    encodings: Sequence[Encoding | None],
+    kind: str,
+    start: Floats | None,
+    progress: bool,
+) -> Found:
+    """A free blur under the first encoding lets them be compared. It is then refined under the best."""
+
+    def seen(encoding: Encoding | None) -> Observed:
+        return Observed(encoding.decoded(channels) if encoding else channels, most)
+
+    if cause := (observed := seen(encoding := encodings[0])).lack():
+        return undetermined(len(most), start, cause)._replace(encoding=encoding)
+    with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
+        free = _free.coarse_to_fine(observed, start, bar.update)
+        if encodings[1:] and not _support.is_a_point(free):
+            blur = Found(free, error=_free.ERROR * observed.finest.unit).blur()
+            setting = _blur_choice.Setting(channels, blur, None, "auto", Noise(), None, False, encodings=encodings)
+            if (encoding := _blur_choice.encoding_of(setting, Edges(Space(channels.shape[1:])))) != encodings[0]:
+                free = _free.refined(observed := seen(encoding), free, start)
+        return _of_kind(observed, free, kind, start, bar.update)._replace(encoding=encoding)
+
+
+def _of_kind(
+    observed: Observed, free: Floats, kind: str, start: Floats | None, on_fit: Callable[[], object]
+) -> Found:
+    ndim = free.ndim
     # Beside a free blur, a Gaussian shows a small one that the free one's evidence would not.
     kinds = {"auto": _kinds.kinds_for(ndim), "free": ("gaussian",)}.get(kind, (kind,))
-    with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
-        comparison = _comparison.compare(observed, kinds, start, bar.update)
-        is_other = comparison.favours_free(clearly=True)
-        if kind not in _kinds.FORMULAS:
-            if comparison.shows_formula or comparison.shows_free:
-                is_free = kind == "free" or comparison.favours_free() or not comparison.shows_formula
-                return _chosen(comparison, is_free=is_free, warnings=[])
-        elif comparison.shows_formula or (comparison.allows_formula and not is_other):
-            warnings = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
-            return _chosen(
-                comparison, is_free=False, warnings=warnings + [_WEAK] * (not comparison.shows_formula)
-            )
+    comparison = _comparison.compare(observed, free, kinds, start, on_fit)
+    is_other = comparison.favours_free(clearly=True)
+    if kind not in _kinds.FORMULAS:
+        if comparison.shows_formula or comparison.shows_free:
+            is_free = kind == "free" or comparison.favours_free() or not comparison.shows_formula
+            return _chosen(comparison, is_free=is_free, warnings=[])
+    elif comparison.shows_formula or (comparison.allows_formula and not is_other):
+        warnings = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
+        return _chosen(comparison, is_free=False, warnings=warnings + [_WEAK] * (not comparison.shows_formula))
     if comparison.shows_free:
         return _no_blur(ndim, _NOT_OF_KIND.format(kind, "none was assumed"))
     if not comparison.free_is_a_point:

@@ -1,5 +1,6 @@
 """The noise of blurred data on a grid. It is found before any fit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,17 @@ def _as_white(
             break
         even, found = fit, (fit.noise.std, patches.as_white)
     return found
+
+
+def rival(channels: Floats, psfs: Sequence[Floats | None]) -> int:
+    """Which of these blurs explains the patches best. The first stays unless it is beaten."""
+    values = _patches.spread_over(channels)
+    if min(values.shape) < _patches.LEAST:
+        return 0
+    patches = [Patches(channels, values, psf) for psf in psfs]
+    fits = list(map(_laws.constant, patches))
+    best = int(np.argmin([each.costs.sum() for each in fits]))
+    return best if fits[best].beats(fits[0], patches[0]) else 0
 
 
 def found(channels: Floats, psf: Floats | None, given: Noise, *, is_counted: bool) -> Found:

@@ -13,7 +13,7 @@ from ...model._noise import Noise
 _DARKEST = 0.002  # the quantile of the levels that counts as no light
 _LOWER = 0.95
 _HARMLESS = 0.005  # a gain for each degree of freedom: that of knowing variances that differ by 15%
-_DECISIVE = 3.0  # standard errors
+DECISIVE = 3.0  # standard errors
 _PRECISION, _RANGE = 1e-3, 20  # of a variance's logarithm
 
 
@@ -39,7 +39,7 @@ class FittedLaw(NamedTuple):
         """By Vuong's test (1989) with Schwarz's correction, which a few odd samples cannot sway."""
         gains, count = other.costs - self.costs - _HARMLESS * contrasts.degrees, contrasts.count
         gain = count * gains.mean() - (self.parameters - other.parameters) * np.log(count) / 2
-        return bool(gain > _DECISIVE * gains.std() * count**0.5)
+        return bool(gain > DECISIVE * gains.std() * count**0.5)
 
 
 def constant(contrasts: Contrasts) -> FittedLaw:

@@ -14,6 +14,7 @@ from ..families._edges import Edges
 from ..families._family import Family, Move, Settings
 from . import _search
 from ._cross_validation import CrossValidation, Trials
+from ._score import Score
 
 _MOST_GUESSES, _COARSE = 6, 4  # at the noise level; a factor on its square
 
@@ -46,10 +47,15 @@ def gauge(families: Sequence[Family]) -> Family:
     return edges[0] if edges else Edges(first.space) if first.name == "smooth" else first
 
 
-def _usual(trials: Trials, level: float, is_open: bool) -> Settings:
+def usual(trials: Trials, level: float, is_open: bool) -> Settings:
     fold, has_total_variation = trials.folds[0], is_open and type(trials.family) is Edges
     given = Settings(tv_weight=0.0 if has_total_variation else None)
     return trials.family.first(given, fold.problem, fold.start[0], level**2)
+
+
+def usual_score(validation: CrossValidation, family: Family) -> Score:
+    """By which forward models are compared. The search begins with the same trial."""
+    return (trials := validation.of(family))(usual(trials, 1.0, False))
 
 
 def gauged(
@@ -58,14 +64,14 @@ def gauged(
     """The noise level at which the family's usual settings do well, unless it `is_fixed`, and their fits."""
     trials, level = validation.of(family), 1.0
     if is_fixed:
-        return level, trials.fits(_usual(trials, level, is_open))
+        return level, trials.fits(usual(trials, level, is_open))
     for _ in range(_MOST_GUESSES):
-        found = trials(_usual(trials, level, is_open)).level
+        found = trials(usual(trials, level, is_open)).level
         if abs(math.log2(found / level)) < 1 / 2:
             break
         level = three_digits(found)
     # What a fit leaves may be its own error, or too little where it follows its readings closely.
-    first = _usual(trials, level, is_open)
+    first = usual(trials, level, is_open)
     best = _search.tuned(trials, [Move(weight=_COARSE)], first, Settings())
     return level * math.sqrt(best.weight / first.weight), trials.fits(best)
 

@@ -48,7 +48,7 @@ class Fold(NamedTuple):
         return (self.data - np.asarray(run.prediction, float)) / std
 
 
-def _withheld(parts: Sequence[Task], seed: int | None) -> list[np.ndarray]:
+def withheld(parts: Sequence[Task], seed: int | None) -> list[np.ndarray]:
     """The masks of each part's folds.
 
     The readings are dealt out in the order of their sizes, so mirroring or turning the data changes nothing.
@@ -210,9 +210,10 @@ class CrossValidation:
         levels: Levels,
         seed: int | None,
         on_trial: Callable[[], object],
+        masks: Sequence[np.ndarray] = (),
     ) -> None:
         self._parts, self.levels, self._seed, self._on_trial = parts, levels, seed, on_trial
-        self._masks: list[np.ndarray] = []
+        self.masks = list(masks)  # of the withheld readings, which rivals must share
         self._folds: dict[int, list[Fold]] = {}
         self._trials: dict[Family, Trials] = {}
         self._lock = threading.Lock()
@@ -221,9 +222,9 @@ class CrossValidation:
         with self._lock:
             if family not in self._trials:
                 parts = self._parts(family)
-                self._masks = self._masks or _withheld([task for task, _ in parts], self._seed)
+                self.masks = self.masks or withheld([task for task, _ in parts], self._seed)
                 if id(parts) not in self._folds:
-                    pairs = zip(parts, self._masks, strict=True)
+                    pairs = zip(parts, self.masks, strict=True)
                     self._folds[id(parts)] = [fold for part, masks in pairs for fold in _folds(*part, masks)]
                 own = self._folds[id(parts)]
                 self._trials[family] = Trials(family, parts[0][0], own, self.levels, self._on_trial)

@@ -22,7 +22,7 @@ from ._choice import Choice
 from ._cross_validation import CrossValidation, Fold
 from ._score import Levels
 
-_FIRST_NOISE, LEAST_NOISE = 0.01, 1e-5  # of the data's spread
+FIRST_NOISE, LEAST_NOISE = 0.01, 1e-5  # of the data's spread
 _LOOKS = 4  # at the noise, each under what the last one found
 _MOST_STEPS = 10_000
 _FAR = 4.0  # a factor on the noise level, beyond which a nonlinear model is linearised anew
@@ -46,7 +46,7 @@ def first_noise(data: Floats, kind: str, stated: Noise, spread: float) -> tuple[
     """Also whether its level is stated."""
     is_stated = stated.std is not None or closed(stated)._grows()
     ends = _noise_choice.limits(data, stated) if kind == "auto" else stated.saturation
-    std = stated.std if is_stated else _FIRST_NOISE * spread
+    std = stated.std if is_stated else FIRST_NOISE * spread
     return closed(replaced(stated, std=std, saturation=ends)), is_stated
 
 

@@ -18,7 +18,7 @@ from ._score import LEVEL_ERROR, Score
 
 _TV_SHARE = 0.3  # of the slope at an edge
 _HEDGE = 2  # standard errors by which it must be beaten, as the readings hardly show its gain
-_STRONG = 5  # the logarithm of a Bayes factor that is very strong (Kass and Raftery 1995)
+STRONG = 5  # the logarithm of a Bayes factor that is very strong (Kass and Raftery 1995)
 
 
 class Entry(NamedTuple):
@@ -139,7 +139,7 @@ def leader(entries: Sequence[Entry]) -> Entry:
 
     def better(one: Entry, other: Entry) -> Entry:
         if one.settings.tv_weight and other.family.refines(one.family):  # only the former hedges on edges
-            return one if one.score.gains(other.score).sum() > _STRONG else other
+            return one if one.score.gains(other.score).sum() > STRONG else other
         return other if other.score.lead(one.score) > other.family.margin else one
 
     fields = [each for each in entries if each.family.is_gaussian]
