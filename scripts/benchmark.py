@@ -2,6 +2,7 @@
 
 A peer that is not installed is left out. Install them without their dependencies, since one pins an old JAX:
 pip install pydantic msgpack pyyaml rich treescope astra-toolbox cvxopt dill joblib memoization numexpr
+pip install algotom
 pip install --no-deps cuqipy levy-stable levy-stable-jax scico flax deerlab pyeit shapely
 """
 
@@ -55,6 +56,11 @@ PARTS = {
     "xray-cost": "xray.cost",
     "xray-error-bars": "xray.error_bars",
     "xray-few-views": "xray.few_views",
+    "scanners": "scanners.main",
+    "cameras": "cameras.encodings",
+    "cameras-blind": "cameras.blind",
+    "cameras-varying": "cameras.varying",
+    "cameras-wrong": "cameras.wrong",
     "noise-unknown": "measured.unknown_noise",
     "noise-warnings": "measured.silent_failures",
     "frames": "frames.main",

@@ -3,7 +3,9 @@
 import re
 import sys
 
-_KEYWORD = re.compile(r"\b(noise_std|psf_background|psf_width|read_noise|light_noise|(?:noise|origin|prior|psf)(?==))(?:='?(\w+)'?)?")
+_KEYWORD = re.compile(
+    r"\b(noise_std|psf_background|psf_width|read_noise|light_noise|(?:noise|origin|prior|psf)(?==))(?:='?(\w+)'?)?"
+)
 
 
 def with_flags(message: object) -> str:

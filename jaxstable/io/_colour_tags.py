@@ -32,7 +32,9 @@ def of_profile(profile: bytes | None) -> Gamma | None:
         return None
     seen = np.asarray(shown.getchannel(0))[0] / 255
     gammas: list[Gamma] = ["srgb", *np.arange(*GAMMAS, 0.05).round(2).tolist()]
-    return min(gammas, key=lambda each: np.sum((_lightness(Encoding(each, 1).decoded(stored / 255)) - seen) ** 2))
+    return min(
+        gammas, key=lambda each: np.sum((_lightness(Encoding(each, 1).decoded(stored / 255)) - seen) ** 2)
+    )
 
 
 def of_png(chunks: Mapping[bytes, bytes], profile: bytes | None) -> Gamma | None:

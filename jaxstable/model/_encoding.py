@@ -12,7 +12,7 @@ Gamma = float | str
 
 _TOE, _TOE_GAIN, _LIFT, _POWER = 0.04045, 12.92, 0.055, 2.4  # of sRGB
 GAMMAS = (0.2, 5.0)
-_SAMPLE = 1 << 16
+_SAMPLE, _STRAY = 1 << 16, 0.001
 LIGHT_LAW = "the encoding's gain"
 
 
@@ -20,7 +20,11 @@ def checked(gamma: Any) -> Gamma:
     if isinstance(gamma, str) and gamma.lower() == "srgb":
         return "srgb"
     number = gamma.item() if getattr(gamma, "shape", None) == () else gamma
-    if not isinstance(number, numbers.Real) or isinstance(number, bool) or not GAMMAS[0] <= number <= GAMMAS[1]:
+    if (
+        not isinstance(number, numbers.Real)
+        or isinstance(number, bool)
+        or not GAMMAS[0] <= number <= GAMMAS[1]
+    ):
         raise ValueError(
             f"gamma must be 'auto', 'srgb', or a number from {GAMMAS[0]:g} to {GAMMAS[1]:g}, such as 1 for "
             f"values in proportion to light, got {gamma!r:.60}"
@@ -29,15 +33,16 @@ def checked(gamma: Any) -> Gamma:
 
 
 class Encoding(NamedTuple):
-    """The light is in such a unit that it typically changes as fast as the stored values do."""
+    """The `exposure` gives the light the range of the stored values, so that a prior suits both."""
 
     gamma: Gamma
     white: float  # as it is stored
     exposure: float = 1.0
 
     def exposed_for(self, stored: Floats) -> "Encoding":
-        slopes = self.slope(stored.flat[:: 1 + stored.size // _SAMPLE])
-        return self._replace(exposure=self.exposure / float(np.nanmean(slopes)))
+        ends = np.nanquantile(stored.flat[:: 1 + stored.size // _SAMPLE], [_STRAY, 1 - _STRAY])
+        span = float(np.ptp(self.decoded(ends)))
+        return self._replace(exposure=self.exposure * float(np.ptp(ends)) / span) if span > 0 else self
 
     def decoded(self, stored: Any) -> Any:
         x = np.divide(stored, self.white)

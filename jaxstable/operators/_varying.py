@@ -100,7 +100,9 @@ class VaryingConvolution(Model):
     _places: tuple[tuple[float, ...], ...] = eqx.field(static=True)
     boundary: str = eqx.field(static=True)
 
-    def __init__(self, psfs: ArrayLike | Sequence[ArrayLike], positions: Any, boundary: str = "reflect") -> None:
+    def __init__(
+        self, psfs: ArrayLike | Sequence[ArrayLike], positions: Any, boundary: str = "reflect"
+    ) -> None:
         _arguments.require_choice("boundary", boundary, tuple(PAD_MODES))
         self.psfs, self.boundary = _stacked(psfs), boundary
         if not 2 <= self.psfs.ndim <= 4 or not self.psfs.size or len(self.psfs) > MOST_PSFS:
@@ -179,7 +181,7 @@ def _distinct(psfs: Array) -> tuple[Any, Floats]:
 def blended_blur(
     parts: Any, shares: Floats, places: Floats, axes: Sequence[Floats], dtype: DTypeLike
 ) -> _window.BlendedBlur:
-    """On a cyclic canvas, whose nodes lie at `axes`. Each of the `places` has a row of `shares` of the parts."""
+    """On a cyclic canvas with its nodes at `axes`. Each of the `places` has a row of `shares` of the parts."""
     shape = tuple(map(len, axes))
     if len(parts) * math.prod(shape) > _MOST_VALUES:
         raise ValueError(
@@ -197,5 +199,7 @@ def _blur_of(parts: Array, shares: Array, weights: Array) -> _window.BlendedBlur
     def at_least(most: Array, own: Array) -> tuple[Array, None]:
         return jnp.maximum(most, jnp.abs(jnp.tensordot(own.astype(transfers.dtype), transfers, 1))), None
 
-    most = jax.lax.scan(at_least, jnp.zeros(transfers.shape[1:], parts.dtype), jax.lax.stop_gradient(shares))[0]
+    most = jax.lax.scan(at_least, jnp.zeros(transfers.shape[1:], parts.dtype), jax.lax.stop_gradient(shares))[
+        0
+    ]
     return _window.BlendedBlur(jax.lax.stop_gradient(most), transfers, weights)

@@ -1,6 +1,7 @@
 """The noise and the prior for blurred data on a grid, whichever call they came by."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from ..selection.predictive import _choice
 from ..selection.predictive._choice import Choice
 from ..selection.predictive._cross_validation import CrossValidation, Part
 from ..selection.predictive._score import LEVEL_ERROR, Levels
+from ..spaces._space import Space
 from . import _inputs, _parts, _units
 from ._channel import Channel
 from ._psf import Blur
@@ -93,7 +95,9 @@ def limits(bounds: object, blur: Blur, noise: Noise) -> tuple[float, float]:
 def channels(values: Floats, blur: Blur, bounds: object, noise: Noise, stds: Floats | None) -> list[Channel]:
     lower, upper = ((blur.gain or 1.0) * end for end in limits(bounds, blur, noise))
     found = _units.in_noise_units(values, blur.weights, noise, (lower, upper), stds)
-    varying = blur.varying and max((blur.varying.for_data(each.sound) for each in found), key=lambda own: own.rank)
+    varying = blur.varying and max(
+        (blur.varying.for_data(each.sound) for each in found), key=lambda own: own.rank
+    )
     return [each._replace(model=each.model._replace(varying=varying)) for each in found]
 
 
@@ -136,18 +140,19 @@ class Setting(NamedTuple):
         return _noise(values, blur, kind, stated, is_automatic)
 
 
-def _validation(
-    setting: Setting, found: _Noise, edges: Edges, on_trial: Callable[[], object]
-) -> tuple[CrossValidation, Encoding | None]:
-    """Under the encoding that predicts the withheld readings best. The first guess stays unless beaten."""
-    stored = _parts.parts_to_search(
-        channels(setting.values, setting.blur, setting.bounds, found.noise, setting.stds)
-    )
-    most = 1.0 if setting.is_stated else _most_level(stored)
-    levels, masks = Levels(1.0, most) if found.is_known else Levels(), []
+class _Rivals:
+    """The trials under each encoding. They share their excerpts, their noise and their withheld readings."""
 
-    def under(encoding: Encoding | None) -> CrossValidation:
-        excerpts = [each.in_light(encoding, found.noise.std) for each in stored]
+    def __init__(self, setting: Setting, noise: _Noise, edges: Edges, on_trial: Callable[[], object]) -> None:
+        self._setting, self._unit, self._edges, self._on_trial = setting, noise.noise.std, edges, on_trial
+        whole = channels(setting.values, setting.blur, setting.bounds, noise.noise, setting.stds)
+        self._excerpts = _parts.parts_to_search(whole)
+        most = 1.0 if setting.is_stated else _most_level(self._excerpts)
+        self._levels = Levels(1.0, most) if noise.is_known else Levels()
+        self._made: dict[Encoding | None, CrossValidation] = {}
+
+    def _validation(self, encoding: Encoding | None) -> CrossValidation:
+        excerpts = [each.in_light(encoding, self._unit) for each in self._excerpts]
 
         @functools.cache
         def on_ground(has_origin: bool, has_background: bool, is_stiff: bool) -> list[Part]:
@@ -155,48 +160,69 @@ def _validation(
                 each.grounded(has_origin, has_background).with_stiffness(is_stiff).for_trials()
                 for each in excerpts
             ]
-            terms = edges.terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
+            terms = self._edges.terms(Settings(1.0, 1.0, 1.0, 1), tasks[0].init)
             return [(task, task.opened(terms)[0]) for task in tasks]
 
         def parts(family: Family) -> list[Part]:
-            return on_ground(family.has_origin, family.is_sparse and setting.finds_background, family.is_stiff)
+            has_background = family.is_sparse and self._setting.finds_background
+            return on_ground(family.has_origin, has_background, family.is_stiff)
 
-        return CrossValidation(parts, levels, setting.seed, on_trial, masks)
+        masks = next((each.masks for each in self._made.values()), ())
+        return CrossValidation(parts, self._levels, self._setting.seed, self._on_trial, masks)
 
-    best = under(chosen := setting.encodings[0])
-    for encoding in setting.encodings[1:]:
-        score, masks = _choice.usual_score(best, edges), best.masks
-        rival = under(encoding)
-        if _choice.usual_score(rival, edges).lead(score) > DECISIVE:
-            best, chosen = rival, encoding
-    return best, chosen
+    def under(self, encoding: Encoding | None) -> CrossValidation:
+        if encoding not in self._made:
+            self._made[encoding] = self._validation(encoding)
+        return self._made[encoding]
+
+    def lead(self, encoding: Encoding | None, other: Encoding | None) -> float:
+        """In standard errors."""
+        first = _choice.usual_score(self.under(other), self._edges)
+        return _choice.usual_score(self.under(encoding), self._edges).lead(first)
+
+    def best(self) -> Encoding | None:
+        """The first guess stays unless it is beaten. Curves differ less among themselves than from a line."""
+        chosen = self._setting.encodings[0]
+        for last, encoding in itertools.pairwise(self._setting.encodings):
+            if not (last and encoding and last != chosen) and self.lead(encoding, chosen) > DECISIVE:
+                chosen = encoding
+        return chosen
 
 
-def _gauge(families: Sequence[Family]) -> Edges:
-    return next((each for each in families if type(each) is Edges), Edges(families[0].space))
+def _rivals(
+    setting: Setting, noise: _Noise, families: Sequence[Family], on_trial: Callable[[], object]
+) -> _Rivals:
+    edges = next((each for each in families if type(each) is Edges), None)
+    return _Rivals(setting, noise, edges or Edges(Space(setting.values.shape[1:])), on_trial)
 
 
-def encoding_of(setting: Setting, family: Edges) -> Encoding | None:
-    return _validation(setting, setting.noise(True), family, lambda: None)[1]
+def leads(
+    setting: Setting, encodings: Sequence[Encoding | None]
+) -> Callable[[Encoding | None, Encoding | None], float]:
+    """Of one encoding over another."""
+    setting = setting._replace(encodings=encodings)
+    return _rivals(setting, setting.noise(True), [], lambda: None).lead
 
 
 def planned(setting: Setting, families: Sequence[Family], given: Settings) -> Selection:
     is_whole, blur = not families[0].wanted(given), setting.blur
     if families[0].is_sparse and is_slight(blur.weights) and setting.stated.outliers is None:
-        setting = setting._replace(stated=replaced(setting.stated, outliers=False))  # unblurred, they look alike
+        setting = setting._replace(
+            stated=replaced(setting.stated, outliers=False)
+        )  # unblurred, they look alike
     noise, factor, _, left_out = found = setting.noise(not (is_whole and setting.is_stated))
     if is_whole:
         choice = Choice(families[0], families[0].defaults.with_given(given))
         return Selection(noise, choice, factor, left_out, setting.encodings[0])
     with _choice.progress_bar(setting.progress) as bar:
-        validation, encoding = _validation(setting, found, _gauge(families), bar.update)
+        encoding = (rivals := _rivals(setting, found, families, bar.update)).best()
         if isinstance(noise.law, EvenInLight) and noise.law.encoding != encoding:
             return planned(setting._replace(encodings=[encoding]), families, given)
         unit = noise.std / (blur.gain or 1.0)
         is_fixed = setting.is_stated or noise.read_noise == 0 or bool(given.weight)
         least = min(floor_of(setting.values) / noise.std, 1.0)
         choice, level = _choice.chosen(
-            validation, families, given.in_units(unit), 1.0, is_fixed=is_fixed, least=least
+            rivals.under(encoding), families, given.in_units(unit), 1.0, is_fixed=is_fixed, least=least
         )
     choice = choice.in_units(1 / unit)._replace(score=choice.score - math.log(noise.std))
     choice = choice._replace(settings=choice.settings.with_given(given))

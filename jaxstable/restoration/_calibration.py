@@ -30,8 +30,12 @@ def _stated(scan: XRayTransform, calibration: Any) -> dict[str, Array]:
     if calibration is None or calibration is False:
         return {}
     if not isinstance(calibration, Mapping) or set(calibration) - set(NAMES):
-        raise ValueError(f"calibration must be None, False or a dict with keys from {NAMES}, got {calibration!r:.60}")
-    found = {name: _arguments.float_array(f"calibration[{name!r}]", each) for name, each in calibration.items()}
+        raise ValueError(
+            f"calibration must be None, False or a dict with keys from {NAMES}, got {calibration!r:.60}"
+        )
+    found = {
+        name: _arguments.float_array(f"calibration[{name!r}]", each) for name, each in calibration.items()
+    }
     for name, each in found.items():
         shape = scan.angles.shape if name == "offset" else (scan.detectors,)
         if each.shape not in ((), shape):
@@ -44,12 +48,16 @@ def _stated(scan: XRayTransform, calibration: Any) -> dict[str, Array]:
     return found
 
 
-def _with(calibration: dict[str, Any], solve: Solve, scan: XRayTransform, data: Any, *rest: Any) -> Reconstruction:
+def _with(
+    calibration: dict[str, Any], solve: Solve, scan: XRayTransform, data: Any, *rest: Any
+) -> Reconstruction:
     """The result for the corrected readings, with its fit in terms of the user's."""
     offset, stripes, dead = (calibration.get(name, 0.0) for name in NAMES)
     scan = replaced(scan, offset=offset, _is_offset_open=False) if "offset" in calibration else scan
     with jax.ensure_compile_time_eval():
-        stripes, is_dead = (jnp.broadcast_to(each, (scan.detectors,)) for each in (stripes, jnp.asarray(dead) > 0))
+        stripes, is_dead = (
+            jnp.broadcast_to(each, (scan.detectors,)) for each in (stripes, jnp.asarray(dead, bool))
+        )
         is_plain = not calibration.keys() & {"stripes", "dead"}
         data = data if is_plain else _arguments.float_array("data", data)
         if not is_plain and data.shape != (shape := (len(scan.angles), scan.detectors)):
@@ -62,7 +70,9 @@ def _with(calibration: dict[str, Any], solve: Solve, scan: XRayTransform, data: 
     found = replaced(found, calibration=used, _is_calibrated=found._is_calibrated or bool(calibration))
     if is_plain:
         return found
-    return replaced(found, fitted=found.fitted + stripes, residuals=data.astype(stripes.dtype) - found.fitted - stripes)
+    return replaced(
+        found, fitted=found.fitted + stripes, residuals=data.astype(stripes.dtype) - found.fitted - stripes
+    )
 
 
 def solved(solve: Solve, scan: XRayTransform, data: Any, init: Any, options: Options) -> Reconstruction:
@@ -73,7 +83,9 @@ def solved(solve: Solve, scan: XRayTransform, data: Any, init: Any, options: Opt
     return _with(stated, solve, scan, data, init, own)
 
 
-def searched(solve: Solve, scan: XRayTransform, task: Task, init: Array, options: Options) -> Reconstruction | None:
+def searched(
+    solve: Solve, scan: XRayTransform, task: Task, init: Array, options: Options
+) -> Reconstruction | None:
     """None for a sound scan. `task` has its readings, under Gaussian noise."""
     limits = _checks.limits(options.bounds or ((0.0, None) if options.link else None), init, None, None)
     task = Task(replaced(task.likelihood, forward=replaced(scan, _is_offset_open=False)), init, limits)

@@ -114,7 +114,9 @@ class Channel(NamedTuple):
 
     def _margins(self) -> tuple[_window.Margins, _window.Margins]:
         shape, psf = self.data.shape, self.model.psf
-        return (_window.canvas_margins(shape, psf),) * 2 if self.model.varying else _window.margins(shape, psf)
+        return (
+            (_window.canvas_margins(shape, psf),) * 2 if self.model.varying else _window.margins(shape, psf)
+        )
 
     def _blur(self) -> tuple[Any, Any]:
         """Also what it adds to each reading, of the level that was taken from the scene."""
@@ -133,7 +135,9 @@ class Channel(NamedTuple):
         data, noise = np.pad(data.astype(dtype), of_data, constant_values=np.nan), model.noise
         if np.ndim(noise.std):
             noise = replaced(noise, std=np.pad(noise.std.astype(dtype), of_data, "edge"))
-        elif 1 < data.ndim and data.size < LARGE and not noise._grows():  # so that one compilation serves both
+        elif (
+            data.ndim > 1 and data.size < LARGE and not noise._grows()
+        ):  # so that one compilation serves both
             noise = replaced(noise, std=np.full(data.shape, noise.std, dtype))
         likelihood = prepared(noise._likelihood(blur, data), init)
         bounds: Any = model.bounds and tuple(jnp.asarray(dtype(bound)) for bound in model.bounds)

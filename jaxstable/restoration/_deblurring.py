@@ -115,8 +115,9 @@ def outcome(
     noise, choice, factor, left_out, encoding = _blur_choice.for_any_prior(plan_for, families, fixed)
     noise, family = noise._at(own), choice.family
     limits, unit = _blur_choice.limits(job.bounds, blur, noise), noise.std / (blur.gain or 1.0)
-    if encoding and limits[0] < 0 < limits[1]:  # the encoding would magnify any negative light
-        limits = 0.0, limits[1]
+    bounds = job.bounds
+    if encoding and limits[0] < 0 < limits[1]:  # no light is less than none
+        bounds = limits = 0.0, limits[1]
     in_units = choice.in_units(unit)
     in_units = in_units._replace(
         settings=in_units.settings._replace(scale=seven_digits(in_units.settings.scale))
@@ -128,8 +129,10 @@ def outcome(
         True,
         0,
     )
-    for k, whole in zip(varying, _blur_choice.channels(own, blur, job.bounds, noise, stds), strict=True):
-        channel, found = (solver := _Solver(whole, job, unit, limits, encoding)).solved(family, in_units.settings)
+    for k, whole in zip(varying, _blur_choice.channels(own, blur, bounds, noise, stds), strict=True):
+        channel, found = (solver := _Solver(whole, job, unit, limits, encoding)).solved(
+            family, in_units.settings
+        )
         zero = plain_offset(values[k]) if blur.gain else unit * channel.model.level
         fitted[k] = solver.stored(zero + noise.std * found.prediction.astype(np.float64))
         values[k] = solver.values(channel, found, found.scene)

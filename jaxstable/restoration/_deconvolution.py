@@ -111,7 +111,9 @@ class Deconvolution(eqx.Module):
         if self.noise.law and law_name(self.noise.law) == LIGHT_LAW:
             del named["noise"]
             named["light_noise"] = named.pop("relative")
-        sides = [n for k, n in enumerate(self.value.shape) if self._channel_axis not in (k, k - self.value.ndim)]
+        sides = [
+            n for k, n in enumerate(self.value.shape) if self._channel_axis not in (k, k - self.value.ndim)
+        ]
         is_picture = sum(n > 1 for n in sides) == 2 and self.psf is not None
         named |= {"gamma": self.gamma} if is_picture or self.gamma != 1 else {}
         return named | ({"psf_width": self.psf_width} if self.psf_width != 1 else {})

@@ -90,8 +90,8 @@ def deconvolve(
             NaN or masked are filled in.
         psf: The point-spread function, with the axes of one channel. It is scaled to sum to 1. A band-pass
             kernel, whose sum is near 0, is used as it is. None only denoises. "auto", or another `kind` of
-            `estimate_psf`, finds the blur from the data. A `VaryingConvolution` is one that changes from place
-            to place; each of its psfs is scaled so, and its `boundary` has no effect.
+            `estimate_psf`, finds the blur from the data. A `VaryingConvolution` is one that changes from
+            place to place. Each of its psfs is scaled so, and its `boundary` has no effect.
         gamma: How the values follow the light, on which the blur acted: "srgb", or a number, for light that
             is the values to that power. The result is in the same encoding. "auto" compares 1 with "srgb"
             for a picture in 8 bits or from 0 to 1, and is else 1. A list is compared likewise, and its first
@@ -193,9 +193,13 @@ def deconvolve(
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     families = candidates(prior, Space(given.channels.shape[1:]), float, fixed)
-    is_open = bool(families[0].wanted(fixed)) and (kind or given.blur.weights is not None) and not given.blur.gain
+    is_open = (
+        bool(families[0].wanted(fixed)) and (kind or given.blur.weights is not None) and not given.blur.gain
+    )
     has_law = noise == "poisson" or law or np.any(gain) or np.any(relative) or components is not None
-    encodings = _encodings.candidates(gamma, given, is_open=bool(is_open and not has_law))
+    encodings = _encodings.candidates(
+        gamma, given, is_open=bool(is_open and not has_law), is_blind=bool(kind)
+    )
     is_compared = len(encodings) > 1
     raw = _encodings.with_light_noise(Noise(std, *effects), light_noise, encodings)
     stated = as_stated = _noise.given(noise, raw)
@@ -217,11 +221,15 @@ def deconvolve(
     varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
     if kind is None:
         blur, width = _width.checked(given, psf_width, encodings, is_open=bool(is_open and varying))
+        if width < 1:  # any encoding would be chosen to make up for the blur's errors
+            encodings = encodings[:1] if width or None not in encodings else [None]
     else:
         if psf_width not in (None, 1):
             raise ValueError("psf_width is for a psf that you give")
         blind = found_blur(given, kind, encodings, progress=progress)
-        blur, width, encodings = blind.blur(), 1.0, [blind.encoding]
+        # A formula is more exact than the free blur that compared them.
+        others = [each for each in encodings if each != blind.encoding and blind.formula]
+        blur, width, encodings = blind.blur(), 1.0, [blind.encoding, *others]
     suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
     job = Job(
         blur,
@@ -270,7 +278,9 @@ def deconvolve(
     spread = _uncertainty.gathered(drawn, given.shaped, found.limits, channel_axis) if asked else None
     notes = (*blur.notes, *[_NO_LEVEL] * bool(blur.gain and found.prior != "spikes"))
     if found.encoding and is_compared:
-        notes += (f"the blur was found to act on light, which is stored with the gamma {found.encoding.gamma}",)
+        notes += (
+            f"the blur was found to act on light, which is stored with the gamma {found.encoding.gamma}",
+        )
     weights = np.ones((1,) * len(blur.shift)) if (centred := blur.centred()) is None else centred
     used_psf = None if psf is None else given.with_all_axes(weights)
     used_psf = VaryingConvolution(*blur.varying[:2]) if blur.varying else used_psf

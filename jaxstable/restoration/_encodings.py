@@ -8,12 +8,15 @@ import numpy as np
 from ..base import _arguments
 from ..base._preparation import replaced
 from ..base._types import Floats
-from ..model._encoding import Encoding, EvenInLight, checked
+from ..model._encoding import Encoding, EvenInLight, Gamma, checked
 from ..model._noise import Noise
 from ._inputs import Inputs
 
 _WHITES = (1.0, 255.0, 65_535.0)
-_OVERSHOOT, _SOUND = 0.1, 0.995  # of the white, by which noise may take readings beyond the range; their share
+_OVERSHOOT, _SOUND = (
+    0.1,
+    0.995,
+)  # of the white, by which noise may take readings beyond the range; their share
 _SAMPLE = 1 << 16
 
 
@@ -29,14 +32,17 @@ def _white(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
     return white, low >= -_OVERSHOOT * white and (white == 1 or (white == _WHITES[1] and is_whole))
 
 
-def candidates(gamma: Any, given: Inputs, *, is_open: bool) -> list[Encoding | None]:
+def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> list[Encoding | None]:
     """The first guess comes first. None is for values in proportion to light.
 
     `is_open` says that there is a blur, and that the other arguments allow a comparison.
     """
     white, is_photograph = _white(given.channels, given.stored_dtype)
     if isinstance(gamma, str) and gamma == "auto":
-        gammas = [1.0, *["srgb"] * (is_open and is_photograph and given.channels.ndim == 3)]
+        gammas: list[Gamma] = (
+            [1.0, "srgb", 2.2] if is_open and is_photograph and given.channels.ndim == 3 else [1.0]
+        )
+        gammas = gammas[:2] if is_blind else gammas  # an unknown blur makes up for a small error
     elif isinstance(gamma, Sequence) and not isinstance(gamma, str) and len(gamma):
         gammas = list(dict.fromkeys(map(checked, gamma)))
         gammas = gammas if is_open else [1.0 if 1 in gammas else gammas[0]]

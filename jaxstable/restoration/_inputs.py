@@ -24,8 +24,8 @@ def _varying(psf: VaryingConvolution, origin: Any, background: Any, shape: tuple
         raise ValueError("a VaryingConvolution takes no origin: that of each of its psfs is the middle")
     if psf.psfs.ndim - 1 != len(shape) or min(shape) == 1:
         raise ValueError(
-            f"the psfs have {psf.psfs.ndim - 1} axes, so the data need as many besides any channel_axis, each "
-            f"longer than 1, got shape {shape}"
+            f"the psfs have {psf.psfs.ndim - 1} axes, so the data need as many besides any channel_axis, "
+            f"each longer than 1, got shape {shape}"
         )
     margins = np.add(shape, psf.psfs.shape[1:])
     if (np.abs(psf.positions - np.divide(shape, 2)) > margins).any():

@@ -70,7 +70,9 @@ def _as_blur(task: Task, job: Job) -> Selection | None:
         [gain * float(end) for end in bounds],
     )
     noise, given = jax.tree.map(float, job.noise), job.given.in_units(1 / gain)
-    setting = Setting(data[None], blur, limits, job.kind, noise, job.seed, job.progress, finds_background=False)
+    setting = Setting(
+        data[None], blur, limits, job.kind, noise, job.seed, job.progress, finds_background=False
+    )
     with jax.enable_x64(True):
         plan = _blur_choice.planned(setting, job.families, given)
     choice = plan.choice.in_units(gain)

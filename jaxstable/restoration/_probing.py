@@ -25,7 +25,11 @@ _LONG, _THIN = 1 / 4, 8  # a ray's extent, over the grid's side; its nodes, over
 def with_rays(task: Task) -> Task:
     """Marked, if most readings add up a long, thin row of nodes. Such data leave whole directions open."""
     likelihood, u = task.likelihood, task.init
-    if u.ndim < 2 or isinstance(declaring(likelihood.forward), XRayTransform) or not is_affine(likelihood._predicted, u):
+    if (
+        u.ndim < 2
+        or isinstance(declaring(likelihood.forward), XRayTransform)
+        or not is_affine(likelihood._predicted, u)
+    ):
         return task
     count = likelihood.data.size
     units = np.equal.outer(np.random.default_rng(0).integers(count, size=_ROWS), np.arange(count))

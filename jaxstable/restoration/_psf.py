@@ -136,10 +136,14 @@ def varying_blur(psfs: Floats, places: Floats, shape: tuple[int, ...], backgroun
     """Each is prepared as a single one would be. They share their origin and their array."""
     blurs = [prepared_blur(psf, None, background) for psf in psfs]
     if any(each.gain for each in blurs):
-        raise ValueError("each of the psfs must be a blur, whose sum is far from 0. For others use reconstruct")
+        raise ValueError(
+            "each of the psfs must be a blur, whose sum is far from 0. For others use reconstruct"
+        )
     own: list[Any] = [each.centred() for each in blurs]
     sides = np.max([each.shape for each in own], axis=0)
     stack = np.array([widened(each, sides) for each in own])
     notes, warnings = (next(filter(None, each), ()) for each in zip(*(b[2:4] for b in blurs), strict=True))
     sharpest = max(stack, key=lambda each: np.sum(each**2))
-    return Blur(sharpest, (0,) * sharpest.ndim, notes, warnings, varying=Varying(stack, places, shape, len(stack)))
+    return Blur(
+        sharpest, (0,) * sharpest.ndim, notes, warnings, varying=Varying(stack, places, shape, len(stack))
+    )

@@ -23,7 +23,7 @@ class Varying(NamedTuple):
     rank: int
 
     def _spectra(self) -> tuple[Floats, Floats]:
-        """What each psf makes of a scene whose differences are white, in rows. Also those differences' gain."""
+        """What each psf makes of a scene whose differences are white, in rows. Also its gain for those."""
         sides = [2 * n for n in self.psfs.shape[1:]]
         roughness = sum(np.ix_(*(squared_gain(2 * np.pi * np.fft.fftfreq(n)) for n in sides))).ravel()  # type: ignore[attr-defined]
         waves = scipy.fft.fftn(self.psfs, sides).reshape(len(self.psfs), -1) / math.prod(sides) ** 0.5
@@ -31,7 +31,7 @@ class Varying(NamedTuple):
         return np.hstack([rows.real, rows.imag]), np.sum(np.abs(waves) ** 2, axis=1)
 
     def _components(self) -> tuple[Floats, Floats, Floats]:
-        """The principal ones within the data: their sizes, each psf's share of them, and their own of each."""
+        """The principal ones in the data: their sizes, each psf's share of them, and theirs of each."""
         count = math.ceil(_NODES ** (1 / len(self.shape)))
         axes = [np.linspace(0, n - 1, count) for n in self.shape]
         weights = blended(self.places, np.eye(len(self.psfs)), axes).reshape(len(self.psfs), -1)
@@ -58,5 +58,8 @@ class Varying(NamedTuple):
         # Each keeps its sum, to which the data are far more sensitive than to its shape.
         sums = parts.reshape(len(parts), -1).sum(axis=1)
         shares = shares + np.outer(1 - shares @ sums, sums / (sums @ sums))
-        axes = [np.arange(-before, n + after).clip(0, n - 1) for n, (before, after) in zip(self.shape, margins, strict=True)]
+        axes = [
+            np.arange(-before, n + after).clip(0, n - 1)
+            for n, (before, after) in zip(self.shape, margins, strict=True)
+        ]
         return blended_blur(parts, shares, self.places, axes, dtype)

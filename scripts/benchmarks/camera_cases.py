@@ -72,13 +72,15 @@ def blur(rng: np.random.Generator) -> tuple[str, Floats]:
 
 
 def shot(seed: int, *, in_light: bool, development: bool = False, side: int = 256) -> Shot:
-    """Blurred in linear light or after encoding, and saved in 8 bits. The noise is shot noise, or even in light, or even as stored."""
+    """Blurred in light or after encoding, in 8 bits. The noise is shot noise, or even in either."""
     rng, inner = np.random.default_rng(seed), (slice(MARGIN, -MARGIN),) * 2
     (name, truth), (kind, psf) = scene(rng, side, development), blur(rng)
     blurred = scipy.signal.fftconvolve(to_light(truth) if in_light else truth, psf, "same")[inner]
     std, noise = np.exp(rng.uniform(np.log(0.002), np.log(0.012))), rng.normal(size=blurred.shape)
     if in_light and (kind_of_noise := rng.integers(3)):
-        stored = to_srgb(blurred + std * noise * (2 * np.sqrt(blurred.clip(0) + 0.002), 1 / 2)[kind_of_noise - 1])
+        stored = to_srgb(
+            blurred + std * noise * (2 * np.sqrt(blurred.clip(0) + 0.002), 1 / 2)[kind_of_noise - 1]
+        )
     else:
         stored = (to_srgb(blurred) if in_light else blurred) + std * noise
     pixels = np.rint(255 * stored).clip(0, 255).astype(np.uint8)
@@ -105,7 +107,8 @@ def defocus(seed: int, *, development: bool = False, side: int = 256) -> Defocus
     radii = least * (1 + (depth - depth[inner].min()) / np.ptp(depth[inner]))
     layers = np.rint(radii * 50) / 50
     blurred = sum(
-        scipy.signal.fftconvolve(truth * (layers == each), js.psf.disk(each), "same") for each in np.unique(layers)
+        scipy.signal.fftconvolve(truth * (layers == each), js.psf.disk(each), "same")
+        for each in np.unique(layers)
     )
     std = np.exp(rng.uniform(np.log(0.002), np.log(0.01)))
     noisy = blurred[inner] + std * rng.normal(size=(side, side))

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 _LIBRARIES = ("jaxstable", "jax", "numpy", "scipy", "numpyro", "blackjax", "scikit-image")
-_PEERS = ("CUQIpy", "levy-stable", "levy-stable-jax", "scico", "astra-toolbox", "DeerLab", "pyeit")
+_PEERS = ("CUQIpy", "levy-stable", "levy-stable-jax", "scico", "astra-toolbox", "DeerLab", "pyeit", "algotom")
 
 
 def version(package: str) -> str | None:

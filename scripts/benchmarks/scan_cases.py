@@ -38,7 +38,9 @@ def _slice(rng: np.random.Generator, side: int) -> Floats:
     else:
         body = ellipse(np.zeros(2), np.full(2, rng.uniform(0.6, 0.85)))
     parts = (
-        rng.uniform(0.2, 0.6) * rng.choice([-1, 1]) * ellipse(rng.uniform(-0.45, 0.45, 2), rng.uniform(0.06, 0.25, 2))
+        rng.uniform(0.2, 0.6)
+        * rng.choice([-1, 1])
+        * ellipse(rng.uniform(-0.45, 0.45, 2), rng.uniform(0.06, 0.25, 2))
         for _ in range(rng.integers(3, 8))
     )
     return body * (1 + sum(parts)).clip(0)
@@ -60,8 +62,15 @@ def scan(seed: int, side: int = 64) -> Scan:
     clean = readings(0.0)
     std = clean.max() * np.exp(rng.uniform(np.log(0.002), np.log(0.015)))
     noise, is_sparse = std * rng.normal(size=clean.shape), rng.uniform() < 1 / 2
-    stripes = std * rng.normal(size=cells) * (10 * (rng.uniform(size=cells) < 0.1) if is_sparse else rng.uniform(1, 5))
-    faulty, dead = readings(offset) + noise + stripes, np.sort(rng.choice(cells, rng.integers(1, 5), replace=False))
+    stripes = (
+        std
+        * rng.normal(size=cells)
+        * (10 * (rng.uniform(size=cells) < 0.1) if is_sparse else rng.uniform(1, 5))
+    )
+    faulty, dead = (
+        readings(offset) + noise + stripes,
+        np.sort(rng.choice(cells, rng.integers(1, 5), replace=False)),
+    )
     faulty[:, dead] = rng.choice([0, 1.5 * clean.max()], len(dead)) + rng.integers(2) * noise[:, dead]
     name = f"{views} views, {'fan' if is_fan else 'parallel'}, {'few' if is_sparse else 'many'} stripes"
     truth = fine.reshape(side, finer, side, finer).mean(axis=(1, 3))

@@ -28,7 +28,9 @@ class ProfiledScan(eqx.Module):
         return self.scan
 
 
-def projections(weights: Floats, shares: Floats, slope: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
+def projections(
+    weights: Floats, shares: Floats, slope: Floats, reach: float
+) -> tuple[Floats, Floats, Floats]:
     """The `means`, `slope` and `dual` for these weights of the readings.
 
     A stripe takes up its share of its cell's mean residual, and `reach` is the shift's usual size.

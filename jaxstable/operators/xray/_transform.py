@@ -27,7 +27,7 @@ def _length(name: str, value: Any, *, may_be_zero: bool = False) -> float:
 
 
 def _look_like_radians(angles: np.ndarray | None) -> bool:
-    """Several views, that as degrees would show one side of the object, and as radians lie within about a turn."""
+    """Several views that as degrees would nearly coincide, and as radians lie within about a turn."""
     if angles is None or len(np.unique(angles)) < 3 or (angles == np.rint(angles)).all():
         return False
     return bool(np.abs(angles).max() < _MOST_RADIANS)

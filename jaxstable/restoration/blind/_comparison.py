@@ -13,7 +13,7 @@ from ._observed import Observed, View, kurtosis
 
 # Gains in the evidence's logarithm, for each reading.
 _FORMULA_OVER_NONE, _FORMULA_IF_SHARP, _LEAST_GAIN = 0.002, 0.1, -0.03
-_FREE_OVER_FORMULA = 0.012  # a free blur also fits some of the scene
+FREE_OVER_FORMULA = 0.012  # a free blur also fits some of the scene
 _FREE_CLEARLY = 0.009  # over the noise level, since the clearer the data, the more of the scene it fits
 _IF_SOFT = 0.3  # the share of that which is needed if the data are blurred in any case
 _BESIDE_LINES = 0.25  # of the energy, which one entry keeps beside the long lines of a sharp scene
@@ -55,7 +55,7 @@ class Comparison(NamedTuple):
         return self.free_gain > (_IF_SOFT if self.is_soft else 1) * self.clear_gain and not self.is_sharp
 
     def favours_free(self, *, clearly: bool = False) -> bool:
-        needed = self.clear_gain if clearly else _FREE_OVER_FORMULA
+        needed = self.clear_gain if clearly else FREE_OVER_FORMULA
         return self.free_gain > self.formula_gain + needed and not self.is_sharp
 
 
@@ -72,7 +72,7 @@ def compare(
     none, of_free = fit(slight, its_most), _kinds.free_energy(evidence, free)
     of_free += _FOR_EACH_ENTRY * float(np.sum(free > _support.HAZE * free.max()) / evidence.count)
     has_edges = evidence.unevenness() > _LEAST_UNEVENNESS or kurtosis(view) > _LEAST_KURTOSIS
-    if start is not None and (of_start := _kinds.free_energy(evidence, start)) < of_free + _FREE_OVER_FORMULA:
+    if start is not None and (of_start := _kinds.free_energy(evidence, start)) < of_free + FREE_OVER_FORMULA:
         free, of_free = start, min(of_start, of_free)
 
     def best_of(kind: str) -> FormulaFit:
@@ -80,7 +80,7 @@ def compare(
         first, *others = _cepstrum.guesses(kind, view) or nearest
         fits = [fit(each, view.most) for each in _kinds.distinct([*nearest, first])]
         for other in others if len(kinds) == 1 else ():  # else the free blur stands in for what they find
-            if min(each.free_energy for each in fits) > of_free + _FREE_OVER_FORMULA:
+            if min(each.free_energy for each in fits) > of_free + FREE_OVER_FORMULA:
                 fits.append(fit(other, view.most))
         return min(fits, key=lambda each: each.free_energy)
 

@@ -134,7 +134,9 @@ def estimate_psf(
     given = Inputs(data, channel_axis, start, None, None, name="start")
     sides = None if size is None else _sides(size, given.shape)
     most = None if sides is None else sides[np.array(given.shape) > 1]
-    found = found_blur(given, kind, _encodings.candidates(gamma, given, is_open=True), most, progress=progress)
+    found = found_blur(
+        given, kind, _encodings.candidates(gamma, given, is_open=True, is_blind=True), most, progress=progress
+    )
     for complaint in found.warnings:
         warn(complaint, ModelWarning)
     weights = given.with_all_axes(found.weights)

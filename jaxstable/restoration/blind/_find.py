@@ -1,5 +1,6 @@
 """The blur of a kind, or of the kind that explains the data best, unless they show none."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -8,17 +9,13 @@ from tqdm import tqdm
 
 from ...base._types import Floats
 from ...model._encoding import Encoding
-from ...model._noise import Noise
-from ...selection.families._edges import Edges
-from ...spaces._space import Space
-from .. import _blur_choice
 from .._psf import Blur
-from . import _comparison, _free, _gaussian, _kinds, _support
+from . import _comparison, _encoding, _free, _gaussian, _kinds, _support
 from ._comparison import Comparison
 from ._kinds import Formula
 from ._observed import Observed
 
-_NOISY = 1.0  # in the data's root mean squared gradient; beyond it, blurred data may pass for sharp
+NOISY = 1.0  # in the data's root mean squared gradient; beyond it, blurred data may pass for sharp
 
 _NO_GAIN = "no blur explains them clearly better than none"
 _WEAK = f"the data hardly determine the blur, since {_NO_GAIN}, so it may be wrong"
@@ -84,20 +81,20 @@ def find(
     start: Floats | None,
     progress: bool,
 ) -> Found:
-    """A free blur under the first encoding lets them be compared. It is then refined under the best."""
+    """A free blur under one of the encodings lets them be compared. The blur is then found under the best."""
 
+    @functools.cache
     def seen(encoding: Encoding | None) -> Observed:
         return Observed(encoding.decoded(channels) if encoding else channels, most)
 
-    if cause := (observed := seen(encoding := encodings[0])).lack():
-        return undetermined(len(most), start, cause)._replace(encoding=encoding)
+    # Most pictures of whole numbers have a gamma, so that spares most of them a second search.
+    first = next((each for each in encodings if each and each.white > 1), encodings[0])
+    if cause := (observed := seen(first)).lack():
+        return undetermined(len(most), start, cause)._replace(encoding=encodings[0])
     with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
         free = _free.coarse_to_fine(observed, start, bar.update)
-        if encodings[1:] and not _support.is_a_point(free):
-            blur = Found(free, error=_free.ERROR * observed.finest.unit).blur()
-            setting = _blur_choice.Setting(channels, blur, None, "auto", Noise(), None, False, encodings=encodings)
-            if (encoding := _blur_choice.encoding_of(setting, Edges(Space(channels.shape[1:])))) != encodings[0]:
-                free = _free.refined(observed := seen(encoding), free, start)
+        if (encoding := _encoding.chosen(channels, free, encodings, seen)) != first:
+            free = _free.coarse_to_fine(observed := seen(encoding), start, bar.update)
         return _of_kind(observed, free, kind, start, bar.update)._replace(encoding=encoding)
 
 
@@ -115,9 +112,11 @@ def _of_kind(
             return _chosen(comparison, is_free=is_free, warnings=[])
     elif comparison.shows_formula or (comparison.allows_formula and not is_other):
         warnings = [_NOT_OF_KIND.format(kind, "the result may be wrong")] * is_other
-        return _chosen(comparison, is_free=False, warnings=warnings + [_WEAK] * (not comparison.shows_formula))
+        return _chosen(
+            comparison, is_free=False, warnings=warnings + [_WEAK] * (not comparison.shows_formula)
+        )
     if comparison.shows_free:
         return _no_blur(ndim, _NOT_OF_KIND.format(kind, "none was assumed"))
     if not comparison.free_is_a_point:
         return undetermined(ndim, start, _NO_GAIN)
-    return _no_blur(ndim) if comparison.view.std < _NOISY else undetermined(ndim, start, "they are too noisy")
+    return _no_blur(ndim) if comparison.view.std < NOISY else undetermined(ndim, start, "they are too noisy")

@@ -68,11 +68,6 @@ def _fitted(evidence: Evidence, psf: Floats, directions: Floats | float, stage: 
     return psf
 
 
-def refined(observed: Observed, psf: Floats, start: Floats | None) -> Floats:
-    """At the finest scale alone, from a blur that is nearly right."""
-    return _through(observed, np.ones(1), psf, 1.0, start, lambda: None)
-
-
 def coarse_to_fine(observed: Observed, start: Floats | None, on_scale: Callable[[], object]) -> Floats:
     """A `start` spares the coarsest scales."""
     most = observed.most
@@ -80,19 +75,6 @@ def coarse_to_fine(observed: Observed, start: Floats | None, on_scale: Callable[
     scales = _RATIO ** -np.arange(max(math.floor(math.log(side, _RATIO)), 0) + 1.0)[::-1]
     point = ndimage.gaussian_filter(np.pad(np.ones([1] * len(most)), 1), 0.6)
     psf, last = (point, scales[0]) if start is None else (start, 1.0)
-    return _through(observed, scales, psf, last, start, on_scale)
-
-
-def _through(
-    observed: Observed,
-    scales: Floats,
-    psf: Floats,
-    last: float,
-    start: Floats | None,
-    on_scale: Callable[[], object],
-) -> Floats:
-    """`psf` is at the scale `last`."""
-    most = observed.most
     directions: Floats | float = 0.0
     for scale in scales:
         view, stage = (observed.finest, _FINE) if scale == 1 else (observed.at_scale(scale), _COARSE)

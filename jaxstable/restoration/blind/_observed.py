@@ -23,7 +23,7 @@ _LEAST_SLOPES, _LEVEL_ERROR = 12, 0.3  # the second is that of the noise's varia
 _LEAST_WHOLE = 0.25  # the share of the readings that have their neighbours
 _EDGE, _STEEPEST = 0.2, 0.999  # an edge has this share of the slope at that quantile
 _ONE_WAY = 0.004  # the energy of the slopes in the weakest direction, over that in the strongest
-_SAMPLE, _SMALL = 1 << 20, 1 << 14
+_SAMPLE, _SMALL, _MOST_SEEN = 1 << 20, 1 << 14, 32
 
 
 def _merged(channels: Floats) -> Floats:
@@ -82,6 +82,18 @@ def _tiles(values: Floats, sides: Floats) -> list[Floats]:
     tiles = [values[region] for region in covering(values.shape, np.minimum(sides, values.shape))]
     tiles = [tile for tile in tiles if not np.isnan(tile).all()]
     return sorted(tiles, key=_telling)[-_TILES:] if tiles[_TILES:] else tiles
+
+
+def most_telling(channels: Floats, most: Floats, nodes: int) -> Floats:
+    """A tile of the channels with about so many nodes, or more for a wide blur."""
+    shape, merged = channels.shape[1:], _merged(channels)
+    sides = np.minimum(np.maximum(tile_shape(shape, None, nodes), _BLURS_A_TILE * most), shape)
+    regions = [each for each in covering(shape, sides) if not np.isnan(merged[each]).all()]
+    return (
+        channels[:, *max(regions[:: 1 + len(regions) // _MOST_SEEN], key=lambda each: _telling(merged[each]))]
+        if regions
+        else channels
+    )
 
 
 class View(NamedTuple):

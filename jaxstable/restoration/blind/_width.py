@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ...base import _arguments
-from ...base._threads import one_blas_thread
+from ...base._threads import in_parallel, one_blas_thread
 from ...base._types import Floats
 from ...model._encoding import Encoding
 from ...selection.noise import _blurred
@@ -17,10 +17,12 @@ from .._inputs import Inputs
 from .._psf import Blur, core_sides
 from . import _kinds, _support
 from ._evidence import Evidence
-from ._observed import Observed
+from ._find import NOISY
+from ._observed import Observed, most_telling
 
-_WIDTHS, _SCREENED = (1.0, 0.7, 0.5, 0.35, 0.0), (1.0, 0.7, 0.0)
+_WIDTHS = (1.0, 0.8, 0.65, 0.5, 0.35, 0.0)
 _CLEAR = 0.03  # a gain in the evidence's logarithm, for each reading, that no scene alone gives
+_NODES = 1 << 14
 
 
 def _narrowed(blur: Blur, width: float) -> Blur:
@@ -31,32 +33,35 @@ def _narrowed(blur: Blur, width: float) -> Blur:
     return blur._replace(weights=_support.resampled(blur.weights, blur.weights.shape, width))
 
 
-def _best(channels: Floats, psfs: dict[float, Floats | None], rival: float) -> float:
-    """The narrowest width that is about as good as any, if the `rival` beats the stated one."""
-    stated: Any = psfs[1]
-    observed = Observed(channels, core_sides(stated, _support.FAINT) | 1)
-    if observed.lack():
+def _best(tile: Floats, psfs: Sequence[Floats | None], sides: Floats) -> float:
+    """The stated width if it is about as good as any, and else the narrowest that is."""
+    if not np.nanmin(tile) < np.nanmax(tile) or (observed := Observed(tile, sides)).lack():
         return 1.0
-    evidence, point = Evidence(observed.finest), np.ones((1,) * stated.ndim)
-
-    @functools.cache
-    def energy(width: float) -> float:
-        return _kinds.free_energy(evidence, point if (psf := psfs[width]) is None else psf)
-
-    if not energy(1.0) > energy(rival) + _CLEAR:
+    if observed.finest.std > NOISY:
         return 1.0
-    return min(width for width in psfs if energy(width) <= min(map(energy, psfs)) + _CLEAR)
+
+    def energy(psf: Floats | None) -> float:
+        return _kinds.free_energy(
+            Evidence(observed.finest), np.ones((1,) * len(sides)) if psf is None else psf
+        )
+
+    # The first alone, or each thread would compile.
+    energies = np.array([energy(psfs[0]), *in_parallel([functools.partial(energy, psf) for psf in psfs[1:]])])
+    is_good = ~(energies > energies.min() + _CLEAR)
+    return 1.0 if is_good[0] else float(np.min(np.compress(is_good, _WIDTHS)))
 
 
 def _found(channels: Floats, blur: Blur, encodings: Sequence[Encoding | None]) -> float:
     """Over the stated width. That stays if it holds under any of the encodings."""
-    psfs, found = {width: _narrowed(blur, width).weights for width in _WIDTHS}, 0.0
-    # Patches are quick, but cannot tell detail from the marks of compression.
-    if (rival := _SCREENED[_blurred.rival(channels, [psfs[each] for each in _SCREENED])]) == 1:
+    psfs: list[Any] = [_narrowed(blur, width).weights for width in _WIDTHS]
+    # Patches are quick and know scenes of stars, but cannot tell detail from the marks of compression.
+    if _blurred.beats_all(channels, psfs[0], [psfs[2], None]):
         return 1.0
-    for encoding in encodings:
+    sides, found = core_sides(psfs[0], _support.FAINT) | 1, 0.0
+    tile = most_telling(channels, sides, _NODES)
+    for encoding in encodings[:2]:
         if found < 1:
-            found = max(found, _best(encoding.decoded(channels) if encoding else channels, psfs, rival))
+            found = max(found, _best(encoding.decoded(tile) if encoding else tile, psfs, sides))
     return found
 
 
@@ -69,7 +74,9 @@ def checked(
         _arguments.require_known_number("psf_width", stated)
         _arguments.require("psf_width", stated, lambda x: (0 <= x) & (x <= 1), "from 0 to 1")
         if stated != 1 and (blur.varying or blur.gain):
-            raise ValueError("psf_width is for one blur, and not for a VaryingConvolution or a band-pass kernel")
+            raise ValueError(
+                "psf_width is for one blur, and not for a VaryingConvolution or a band-pass kernel"
+            )
         return _narrowed(blur, float(stated)), float(stated)
     if not is_open or blur.varying or given.channels.ndim < 3 or is_slight(blur.weights):
         return blur, 1.0

@@ -49,15 +49,13 @@ def _as_white(
     return found
 
 
-def rival(channels: Floats, psfs: Sequence[Floats | None]) -> int:
-    """Which of these blurs explains the patches best. The first stays unless it is beaten."""
+def beats_all(channels: Floats, psf: Floats, others: Sequence[Floats | None]) -> bool:
+    """Whether a blur explains the patches better than each of the others. It does if they are too few."""
     values = _patches.spread_over(channels)
     if min(values.shape) < _patches.LEAST:
-        return 0
-    patches = [Patches(channels, values, psf) for psf in psfs]
-    fits = list(map(_laws.constant, patches))
-    best = int(np.argmin([each.costs.sum() for each in fits]))
-    return best if fits[best].beats(fits[0], patches[0]) else 0
+        return True
+    own = _laws.constant(patches := Patches(channels, values, psf))
+    return all(own.beats(_laws.constant(Patches(channels, values, each)), patches) for each in others)
 
 
 def found(channels: Floats, psf: Floats | None, given: Noise, *, is_counted: bool) -> Found:

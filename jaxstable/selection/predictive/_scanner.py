@@ -68,12 +68,19 @@ class Scan:
     """
 
     def __init__(
-        self, task: Task, edges: Edges, wanted: Collection[str], is_stated: bool, on_trial: Callable[[], object]
+        self,
+        task: Task,
+        edges: Edges,
+        wanted: Collection[str],
+        is_stated: bool,
+        on_trial: Callable[[], object],
     ) -> None:
         self._task, self._edges, self._wanted, self._on_trial = task, edges, set(wanted), on_trial
         self._scan: XRayTransform = task.likelihood.forward
         self._data, self._cell = np.asarray(task.likelihood.data, float), self._scan.detector_size
-        self._stds = np.asarray(task.likelihood.noise_std if is_stated else FIRST_NOISE * spread_of(task), float)
+        self._stds = np.asarray(
+            task.likelihood.noise_std if is_stated else FIRST_NOISE * spread_of(task), float
+        )
         self._levels = Levels(1.0 if is_stated else LEAST_NOISE / FIRST_NOISE)
         self._floor = floor_of(self._data)
         self._masks = _cross_validation.withheld([task], None)[0][:_FOLDS]
@@ -118,7 +125,7 @@ class Scan:
         return _Fit(score, np.mean([run.u for run in trials.last], axis=0), errors)
 
     def _refitted(self, faults: Faults, picture: Floats) -> tuple[float, Floats]:
-        """The shift's step and the fit, with the contrast set free. The prior would leave some to the stripes."""
+        """The shift's step and the fit, with a free contrast. The prior would leave some to the stripes."""
         weights, fit = self._weights(faults), self._projected(picture, faults.shift)
         means = projections(weights, faults.shares, faults.slope, _REACH * self._cell)[0]
         rows = np.array([fit, faults.slope, np.nan_to_num(self._data) - fit])
@@ -132,8 +139,7 @@ class Scan:
         step, fit = self._refitted(before, picture)
         is_dead = _cells.dead(self._data, fit, self._floor) & ("dead" in self._wanted)
         residuals = np.where(is_dead, np.nan, self._data - fit)
-        middles = np.ma.median(np.ma.masked_invalid(residuals), axis=0).filled(0)
-        is_wild = outlying((residuals - middles) / self._stds)
+        is_wild = outlying((residuals - _cells.medians(residuals)) / self._stds)
         faults = before._replace(shift=before.shift + step, is_dead=is_dead, is_wild=is_wild)
         left = 0.0
         if "offset" in self._wanted:
@@ -144,29 +150,32 @@ class Scan:
             faults = faults._replace(slope=(ahead - behind) / (2 * nudge))
         # Until the axis is about right, stripes would take the blame for its error, and keep it.
         if "stripes" in self._wanted and (left < _NUDGE * self._cell or before.shares.any()):
-            axis = (self._scan.detectors - 1) / 2 - (float(self._scan.offset.mean()) + faults.shift) / self._cell
+            axis = (self._scan.detectors - 1) / 2 - (
+                float(self._scan.offset.mean()) + faults.shift
+            ) / self._cell
             means, shares = _cells.stripes(residuals, self._weights(faults), axis, self._floor)
             faults = faults._replace(stripes=shares * means, shares=shares)
         return faults
 
-    def _plain(self, faults: Faults, level: float) -> tuple[_Fit, Faults]:
-        """With only dead cells, at the noise level that the fit then shows. Also what it suggests."""
+    def _plain(self, faults: Faults, level: float) -> tuple[_Fit, Faults, Faults]:
+        """At the noise level that it shows: a fit without stripes, its faults, and those it suggests."""
         for _ in range(_ROUNDS):
-            fit = self._fit(faults, level)
+            fit = self._fit(used := faults, level)
             after = self._renewed(faults, fit.picture)
             if _is_near(fit.score.level, level) and not (after.is_dead & ~faults.is_dead).any():
                 break
-            faults, level = faults._replace(is_dead=after.is_dead | faults.is_dead), fit.score.level
-        return fit, after._replace(is_dead=faults.is_dead)
+            faults = faults._replace(is_dead=after.is_dead | faults.is_dead, is_wild=after.is_wild)
+            level = fit.score.level
+        return fit, used, after._replace(is_dead=used.is_dead)
 
     def _begun(self) -> tuple[_Fit, Faults]:
         """From the stated offset or from that of the centres of mass, since steps find only one nearby."""
-        fit, faults = self._plain(self._none, 1.0)
+        fit, used, faults = self._plain(self._none, 1.0)
         shift = "offset" in self._wanted and centred(self._scan, np.where(faults.is_dead, np.nan, self._data))
         if abs(shift) > _NUDGE * self._cell:
-            other = self._none._replace(shift=shift, is_dead=faults.is_dead)
+            other = used._replace(shift=shift)
             if self._fit(other, fit.score.level).score.beats(fit.score):
-                return self._plain(other, fit.score.level)
+                fit, _, faults = self._plain(other, fit.score.level)
         return fit, faults
 
     def _has_hints(self, fit: _Fit, faults: Faults) -> bool:
@@ -204,8 +213,12 @@ class Scan:
     def _polished(self, faults: Faults, level: float) -> Faults:
         """On all the readings. The start has the stripes' smooth part, as free stripes leave it slowly."""
         live = np.flatnonzero(~faults.is_dead)
-        smooth = np.interp(range(len(faults.stripes)), live, ndimage.median_filter(faults.stripes[live], _SMOOTH))
-        _, problem, run = self._opened(faults, self._moved(faults.shift), self._data - faults.stripes + smooth)
+        smooth = np.interp(
+            range(len(faults.stripes)), live, ndimage.median_filter(faults.stripes[live], _SMOOTH)
+        )
+        _, problem, run = self._opened(
+            faults, self._moved(faults.shift), self._data - faults.stripes + smooth
+        )
         usual, like = self._edges.first(Settings(), problem, run.u, level**2), self._task.init
         plan = _start.plan(problem := problem._replace(terms=self._edges.terms(usual, like)))
         u = _start.advance(problem, _start.begin(problem, run.u, run.prediction), plan.convex_rounds).u
