@@ -46,6 +46,7 @@ def bar(k):
 
 CASES = {
     "Convolution": blur,
+    "VaryingConvolution": lambda: js.VaryingConvolution([[0.25, 0.75], [0.5, 0.5]], [0, 3]),
     "ScatteredConvolution": lambda: js.ScatteredConvolution(
         lambda x: jnp.exp(-(x[..., 0] ** 2)), GRID, POINTS
     ),

@@ -11,7 +11,7 @@ from ..model._encoding import GAMMAS, Encoding, Gamma
 
 PNG_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 # By the transfer characteristics of ITU-T H.273. The curve of video cameras is near a square.
-_TRANSFERS: dict[int, Gamma] = {4: 2.2, 5: 2.8, 8: 1.0, 13: "srgb"} | dict.fromkeys((1, 6, 14, 15), 2.0)
+_TRANSFERS: dict[int, Gamma] = {1: 2.0, 4: 2.2, 5: 2.8, 6: 2.0, 8: 1.0, 13: "srgb", 14: 2.0, 15: 2.0}
 _MODES = {b"GRAY": "L", b"RGB ": "RGB"}
 
 
@@ -27,7 +27,7 @@ def of_profile(profile: bytes | None) -> Gamma | None:
     stored = np.arange(256, dtype=np.uint8)
     ramp, lab = Image.fromarray(stored[None]).convert(mode), ImageCms.createProfile("LAB")
     try:
-        shown = ImageCms.buildTransform(io.BytesIO(profile), lab, mode, "LAB").apply(ramp)  # type: ignore[arg-type]
+        shown = ImageCms.buildTransform(io.BytesIO(profile), lab, mode, "LAB").apply(ramp)
     except ImageCms.PyCMSError:  # the pixels may well be sound
         return None
     seen = np.asarray(shown.getchannel(0))[0] / 255

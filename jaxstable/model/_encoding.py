@@ -23,7 +23,7 @@ def checked(gamma: Any) -> Gamma:
     if (
         not isinstance(number, numbers.Real)
         or isinstance(number, bool)
-        or not GAMMAS[0] <= number <= GAMMAS[1]
+        or not GAMMAS[0] <= float(number) <= GAMMAS[1]
     ):
         raise ValueError(
             f"gamma must be 'auto', 'srgb', or a number from {GAMMAS[0]:g} to {GAMMAS[1]:g}, such as 1 for "

@@ -94,6 +94,8 @@ class VaryingConvolution(Model):
         >>> blur = js.VaryingConvolution([[0, 1, 0], [0.25, 0.5, 0.25]], positions=[1, 5])
         >>> print(blur(jnp.array([0.0, 4, 0, 0, 0, 4, 0])).round(3) + 0)
         [0. 4. 0. 0. 1. 2. 1.]
+        >>> print(f"{blur.adjoint(jnp.ones(7))[3]:.1f}")
+        1.0
     """
 
     psfs: Array
@@ -181,7 +183,7 @@ def _distinct(psfs: Array) -> tuple[Any, Floats]:
 def blended_blur(
     parts: Any, shares: Floats, places: Floats, axes: Sequence[Floats], dtype: DTypeLike
 ) -> _window.BlendedBlur:
-    """On a cyclic canvas with its nodes at `axes`. Each of the `places` has a row of `shares` of the parts."""
+    """On a cyclic canvas with its nodes at `axes`. Each place has a row of `shares` of the parts."""
     shape = tuple(map(len, axes))
     if len(parts) * math.prod(shape) > _MOST_VALUES:
         raise ValueError(

@@ -100,7 +100,7 @@ def searched(
         return _with(found, solve, scan, data, init, plain)
     held = _with(found, solve, scan, data, init, plain.without_draws())
     # The draws must not take the faults as known.
-    chosen = plain._replace(**held.settings | {"calibration": False})
+    chosen = plain._replace(**held.settings)._replace(calibration=False)
     free = solve(search.model(faults), jnp.where(faults.is_dead, np.nan, data), init, chosen)
     drawn = {name: getattr(free, name) for name in ("uncertainty", "_resolution")}
     return replaced(held, **drawn, warnings=held.warnings + free.warnings)

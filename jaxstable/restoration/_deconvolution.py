@@ -13,6 +13,7 @@ from ..model._noise import Noise, law_name
 from ..operators._convolution import Convolution
 from ..operators._varying import VaryingConvolution
 from . import _findings, _records, _storage
+from ._encodings import white_of
 from ._resolution import resolution
 from ._uncertainty import Uncertainty
 
@@ -115,7 +116,8 @@ class Deconvolution(eqx.Module):
             n for k, n in enumerate(self.value.shape) if self._channel_axis not in (k, k - self.value.ndim)
         ]
         is_picture = sum(n > 1 for n in sides) == 2 and self.psf is not None
-        named |= {"gamma": self.gamma} if is_picture or self.gamma != 1 else {}
+        if self.gamma != 1 or (is_picture and white_of(self.fitted + self.residuals, self.value.dtype)[1]):
+            named["gamma"] = self.gamma
         return named | ({"psf_width": self.psf_width} if self.psf_width != 1 else {})
 
     @_findings.with_shared_text

@@ -282,7 +282,7 @@ def deconvolve(
             f"the blur was found to act on light, which is stored with the gamma {found.encoding.gamma}",
         )
     weights = np.ones((1,) * len(blur.shift)) if (centred := blur.centred()) is None else centred
-    used_psf = None if psf is None else given.with_all_axes(weights)
+    used_psf: Any = None if psf is None else given.with_all_axes(weights)
     used_psf = VaryingConvolution(*blur.varying[:2]) if blur.varying else used_psf
     findings = found.findings
     if findings.components is not None:

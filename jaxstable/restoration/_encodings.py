@@ -20,7 +20,7 @@ _OVERSHOOT, _SOUND = (
 _SAMPLE = 1 << 16
 
 
-def _white(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
+def white_of(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
     """Also whether the values are such as a photograph's: in 8 bits, or from 0 to 1."""
     if dtype in (np.uint8, np.uint16):
         return float(np.iinfo(dtype).max), dtype == np.uint8
@@ -28,7 +28,7 @@ def _white(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
     sample = sample[~np.isnan(sample)]
     low, high = np.quantile(sample, [1 - _SOUND, _SOUND]) if sample.size else (0, 0)
     white = next((each for each in _WHITES if high <= (1 + _OVERSHOOT) * each), float(high))
-    is_whole = bool((sample == np.rint(sample)).all())
+    is_whole = np.allclose(sample, np.rint(sample), rtol=0, atol=1e-3)
     return white, low >= -_OVERSHOOT * white and (white == 1 or (white == _WHITES[1] and is_whole))
 
 
@@ -37,7 +37,7 @@ def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> l
 
     `is_open` says that there is a blur, and that the other arguments allow a comparison.
     """
-    white, is_photograph = _white(given.channels, given.stored_dtype)
+    white, is_photograph = white_of(given.channels, given.stored_dtype)
     if isinstance(gamma, str) and gamma == "auto":
         gammas: list[Gamma] = (
             [1.0, "srgb", 2.2] if is_open and is_photograph and given.channels.ndim == 3 else [1.0]

@@ -35,7 +35,7 @@ class Varying(NamedTuple):
         count = math.ceil(_NODES ** (1 / len(self.shape)))
         axes = [np.linspace(0, n - 1, count) for n in self.shape]
         weights = blended(self.places, np.eye(len(self.psfs)), axes).reshape(len(self.psfs), -1)
-        root = np.linalg.qr(self._spectra()[0].T, "r").T
+        root = np.transpose(np.linalg.qr(self._spectra()[0].T, "r"))
         left, sizes, right = np.linalg.svd(weights.T @ root, full_matrices=False)
         shares = root @ right.T / np.maximum(sizes, np.finfo(np.float32).eps * sizes[0])
         return sizes / len(left) ** 0.5, shares, left.T @ weights.T

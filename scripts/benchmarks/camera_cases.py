@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.signal
@@ -47,7 +47,7 @@ def scene(rng: np.random.Generator, side: int, development: bool) -> tuple[str, 
     cut = rng.integers(min(full, min(grey.shape)), min(grey.shape) + 1)
     row, column = (rng.integers(n - cut + 1) for n in grey.shape)
     square = transform.resize(grey[row : row + cut, column : column + cut], (full, full))
-    return name, np.rot90(square, rng.integers(4))
+    return name, np.rot90(square, int(rng.integers(4)))
 
 
 def shake(rng: np.random.Generator, length: float) -> Floats:
@@ -106,7 +106,7 @@ def defocus(seed: int, *, development: bool = False, side: int = 256) -> Defocus
     depth = np.tensordot([np.cos(angle), np.sin(angle)], np.indices(truth.shape), 1)
     radii = least * (1 + (depth - depth[inner].min()) / np.ptp(depth[inner]))
     layers = np.rint(radii * 50) / 50
-    blurred = sum(
+    blurred: Any = sum(
         scipy.signal.fftconvolve(truth * (layers == each), js.psf.disk(each), "same")
         for each in np.unique(layers)
     )

@@ -84,17 +84,17 @@ def varying() -> None:
         )
 
 
-def wrong(development: bool = False) -> None:
+def wrong() -> None:
     """Each picture is blurred after encoding."""
     warnings.simplefilter("ignore", js.ModelWarning)
-    rows: dict[str, list[tuple[float, bool]]] = {}
-    for seed in np.arange(6) + FIRST_SEED * (not development):
-        case = shot(seed, in_light=False, development=development, side=128)
+    rows: dict[str, list[tuple[Any, ...]]] = {}
+    for seed in range(FIRST_SEED, FIRST_SEED + 6):
+        case = shot(seed, in_light=False, side=128)
         wide = ndimage.zoom(np.pad(case.psf, 1), (2 * len(case.psf) + 3) / (len(case.psf) + 2), order=1)
         trials = {
             "Right": (case.data, case.psf),
             "Twice too wide": (case.data, wide),
-            "For a sharp picture": (np.uint8(case.truth.round()), case.psf),
+            "For a sharp picture": (case.truth.round().astype(np.uint8), case.psf),
         }
         for name, (data, psf) in trials.items():
             result = js.deconvolve(data, psf)

@@ -43,20 +43,24 @@ def _slice(rng: np.random.Generator, side: int) -> Floats:
         * ellipse(rng.uniform(-0.45, 0.45, 2), rng.uniform(0.06, 0.25, 2))
         for _ in range(rng.integers(3, 8))
     )
-    return body * (1 + sum(parts)).clip(0)
+    return body * np.clip(1 + sum(parts), 0, None)
 
 
 def scan(seed: int, side: int = 64) -> Scan:
     """Every second one is made on a finer grid, so that no picture fits its readings exactly."""
     rng, cells, finer = np.random.default_rng(seed), round(1.5 * side), FINER if seed % 2 else 1
     fine, views, is_fan = _slice(rng, finer * side), int(rng.choice([30, 60, 120])), rng.uniform() < 1 / 3
-    geometry = {"angles": np.arange(views) * (360 if is_fan else 180) / views, "detectors": cells}
+    geometry: dict[str, Any] = {
+        "angles": np.arange(views) * (360 if is_fan else 180) / views,
+        "detectors": cells,
+    }
     geometry |= {"source_distance": 3.0 * side, "detector_distance": 1.0 * side} if is_fan else {}
     width = js.XRayTransform((side, side), **geometry).detector_size
-    offset, sizes = rng.uniform(-3, 3) * width, {"pixel_size": 1 / finer, "detector_size": width / finer}
+    offset = rng.uniform(-3, 3) * width
+    finely = geometry | {"detectors": finer * cells, "pixel_size": 1 / finer, "detector_size": width / finer}
 
     def readings(offset: float) -> Floats:
-        own = js.XRayTransform(fine.shape, **geometry | {"detectors": finer * cells}, **sizes, offset=offset)
+        own = js.XRayTransform(fine.shape, **finely, offset=offset)
         return np.asarray(own(fine), float).reshape(views, cells, finer).mean(axis=-1)
 
     clean = readings(0.0)

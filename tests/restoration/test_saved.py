@@ -127,7 +127,7 @@ def rewritten(**changes):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lambda: rewritten(version=2), "format 2, from a newer jaxstable"),
+        (lambda: rewritten(version=3), "format 3, from a newer jaxstable"),
         (lambda: rewritten(format="other"), "not written by a result's save"),
         (lambda: rewritten(result={"dict": {}}), "damaged"),
         (lambda: b"", "damaged"),

@@ -17,6 +17,7 @@ from jaxstable.system._linearisation import AlongRays, Structure, linearise
 from jaxstable.system._system import Pair, Quadratic
 
 TAPS, FEW = np.array([0.2, 0.5, 0.3]), np.random.default_rng(0).normal(size=(8, 30))
+VARYING = js.VaryingConvolution([TAPS[None], TAPS[:, None]], [(0, 0), (4, 5)])
 
 
 def forward_model(structure):
@@ -29,6 +30,7 @@ def forward_model(structure):
         Structure.RAMP: ((5, 6), js.XRayTransform((5, 6), [0, 50, 110])),
         Structure.RAYS: ((5, 6), AlongRays(jax.tree_util.Partial(lambda u: jax.lax.map(jnp.cumsum, u)))),
         Structure.EVEN: ((5, 6), js.Convolution(js.psf.gaussian(0.6))._prepared(jnp.zeros((5, 6)))),
+        Structure.VARYING: ((5, 6), VARYING._prepared(jnp.zeros((5, 6)))),
         Structure.COSINE: ((5, 6), lambda u: jax.lax.map(jnp.cumsum, u)),
     }[structure]
 

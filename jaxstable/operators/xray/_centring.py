@@ -1,4 +1,4 @@
-"""The axis's offset from the views' centres of mass, which circle about it (Azevedo et al. 1990)."""
+"""The axis's offset from the views' centres of mass, which circle about it."""
 
 import numpy as np
 from scipy import ndimage

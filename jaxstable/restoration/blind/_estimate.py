@@ -135,7 +135,11 @@ def estimate_psf(
     sides = None if size is None else _sides(size, given.shape)
     most = None if sides is None else sides[np.array(given.shape) > 1]
     found = found_blur(
-        given, kind, _encodings.candidates(gamma, given, is_open=True, is_blind=True), most, progress=progress
+        given,
+        kind,
+        _encodings.candidates(gamma, given, is_open=not given.blur.gain, is_blind=True),
+        most,
+        progress=progress,
     )
     for complaint in found.warnings:
         warn(complaint, ModelWarning)

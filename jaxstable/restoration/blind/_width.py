@@ -11,8 +11,9 @@ from ...base import _arguments
 from ...base._threads import in_parallel, one_blas_thread
 from ...base._types import Floats
 from ...model._encoding import Encoding
+from ...model._noise import Noise
 from ...selection.noise import _blurred
-from ...selection.noise._outliers import is_slight
+from ...selection.noise._outliers import is_slight, without_outliers
 from .._inputs import Inputs
 from .._psf import Blur, core_sides
 from . import _kinds, _support
@@ -21,7 +22,8 @@ from ._find import NOISY
 from ._observed import Observed, most_telling
 
 _WIDTHS = (1.0, 0.8, 0.65, 0.5, 0.35, 0.0)
-_CLEAR = 0.03  # a gain in the evidence's logarithm, for each reading, that no scene alone gives
+# A gain in the evidence's logarithm, for each reading, by whether the patches favour the stated blur.
+_NEEDED = {False: 0.02, True: 0.08}
 _NODES = 1 << 14
 
 
@@ -33,36 +35,45 @@ def _narrowed(blur: Blur, width: float) -> Blur:
     return blur._replace(weights=_support.resampled(blur.weights, blur.weights.shape, width))
 
 
-def _best(tile: Floats, psfs: Sequence[Floats | None], sides: Floats) -> float:
-    """The stated width if it is about as good as any, and else the narrowest that is."""
-    if not np.nanmin(tile) < np.nanmax(tile) or (observed := Observed(tile, sides)).lack():
+def _best(tile: Floats, psfs: Sequence[Floats | None], sides: Floats, needed: float, std: float) -> float:
+    """The stated width unless it is beaten, and else the narrowest that is about as good as any.
+
+    The noise is at least `std`.
+    """
+    tile = tile[[np.fmin.reduce(each, None) < np.fmax.reduce(each, None) for each in tile]]
+    if not len(tile) or (observed := Observed(tile, sides)).lack():
         return 1.0
-    if observed.finest.std > NOISY:
+    view = observed.finest._replace(std=max(observed.finest.std, std / observed.finest.unit))
+    if view.std > NOISY:
         return 1.0
 
     def energy(psf: Floats | None) -> float:
-        return _kinds.free_energy(
-            Evidence(observed.finest), np.ones((1,) * len(sides)) if psf is None else psf
-        )
+        return _kinds.free_energy(Evidence(view), np.ones((1,) * len(sides)) if psf is None else psf)
 
     # The first alone, or each thread would compile.
     energies = np.array([energy(psfs[0]), *in_parallel([functools.partial(energy, psf) for psf in psfs[1:]])])
-    is_good = ~(energies > energies.min() + _CLEAR)
-    return 1.0 if is_good[0] else float(np.min(np.compress(is_good, _WIDTHS)))
+    if not energies[0] > energies.min() + needed:
+        return 1.0
+    return float(np.min(np.compress(energies <= energies.min() + _NEEDED[False], _WIDTHS)))
 
 
 def _found(channels: Floats, blur: Blur, encodings: Sequence[Encoding | None]) -> float:
     """Over the stated width. That stays if it holds under any of the encodings."""
     psfs: list[Any] = [_narrowed(blur, width).weights for width in _WIDTHS]
-    # Patches are quick and know scenes of stars, but cannot tell detail from the marks of compression.
-    if _blurred.beats_all(channels, psfs[0], [psfs[2], None]):
+    # The evidence takes the scene for one of edges. Patches know stars too, but are misled by compression.
+    needed = _NEEDED[_blurred.favours(channels, psfs[0], [psfs[2], None])]
+    tile = most_telling(channels, sides := core_sides(psfs[0], _support.FAINT) | 1, _NODES)
+    if _best(tile, psfs, sides, needed, 0.0) == 1:
         return 1.0
-    sides, found = core_sides(psfs[0], _support.FAINT) | 1, 0.0
-    tile = most_telling(channels, sides, _NODES)
+    # Outliers, smoothed noise or a gamma may be the cause instead.
+    noise, width = _blurred.found(tile, psfs[0], Noise(gain=0.0), is_counted=False), 0.0
+    if noise.noise.outliers:
+        tile = np.array([without_outliers(each, Noise(noise.std)) for each in tile])
+    std = noise.std * noise.as_white * (noise.as_white > 1)
     for encoding in encodings[:2]:
-        if found < 1:
-            found = max(found, _best(encoding.decoded(tile) if encoding else tile, psfs, sides))
-    return found
+        if width < 1:
+            width = max(width, _best(encoding.decoded(tile) if encoding else tile, psfs, sides, needed, std))
+    return width
 
 
 def checked(
@@ -72,7 +83,7 @@ def checked(
     blur = given.blur
     if stated is not None:
         _arguments.require_known_number("psf_width", stated)
-        _arguments.require("psf_width", stated, lambda x: (0 <= x) & (x <= 1), "from 0 to 1")
+        _arguments.require("psf_width", stated, lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
         if stated != 1 and (blur.varying or blur.gain):
             raise ValueError(
                 "psf_width is for one blur, and not for a VaryingConvolution or a band-pass kernel"
@@ -85,7 +96,7 @@ def checked(
             return blur, 1.0
     outcome = f"It was narrowed to {width:.0%} of its width" if width else "The data were only denoised"
     warning = (
-        "the data have detail that this point-spread function would have removed: it is too wide, or turned "
-        f"the wrong way. {outcome}. Try psf='auto', or keep it as it is by psf_width=1"
+        "the data have detail that this point-spread function would have removed: it may be too wide, "
+        f"or turned the wrong way. {outcome}. Try psf='auto', or keep it as it is by psf_width=1"
     )
     return _narrowed(blur._replace(warnings=(*blur.warnings, warning)), width), width

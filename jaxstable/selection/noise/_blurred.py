@@ -49,13 +49,13 @@ def _as_white(
     return found
 
 
-def beats_all(channels: Floats, psf: Floats, others: Sequence[Floats | None]) -> bool:
-    """Whether a blur explains the patches better than each of the others. It does if they are too few."""
+def favours(channels: Floats, psf: Floats, others: Sequence[Floats | None]) -> bool:
+    """Whether a blur explains the patches better than the others do. It does if they are too few."""
     values = _patches.spread_over(channels)
     if min(values.shape) < _patches.LEAST:
         return True
-    own = _laws.constant(patches := Patches(channels, values, psf))
-    return all(own.beats(_laws.constant(Patches(channels, values, each)), patches) for each in others)
+    own, *rest = (_laws.constant(Patches(channels, values, each)).costs.sum() for each in (psf, *others))
+    return bool(own <= min(rest))
 
 
 def found(channels: Floats, psf: Floats | None, given: Noise, *, is_counted: bool) -> Found:

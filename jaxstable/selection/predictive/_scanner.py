@@ -119,7 +119,7 @@ class Scan:
         is_used = self._weights(faults) > 0
         masks = [(mask & is_used)[None] for mask in self._masks]
         trials = CrossValidation(lambda _: parts, self._levels, None, self._on_trial, masks).of(self._edges)
-        score = trials(_choice.usual(trials, level, np.count_nonzero(is_used) < self._task.init.size))
+        score = trials(_choice.usual(trials, level, int(is_used.sum()) < self._task.init.size))
         pairs = zip(trials.folds, trials.last, strict=True)
         errors = np.sum([np.where(fold.is_withheld, fold.errors(run), 0) for fold, run in pairs], axis=0)
         return _Fit(score, np.mean([run.u for run in trials.last], axis=0), errors)
