@@ -9,6 +9,13 @@ from ._transform import XRayTransform
 _WINDOW = 5  # cells, of the running median that removes large stripes
 
 
+def told_apart(scan: XRayTransform) -> float:
+    """The share of an offset's effect that no shift of the object has too. A narrow arc has next to none."""
+    angles = np.radians(np.asarray(scan.angles, float))
+    shifts = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    return float(np.sqrt(np.mean((1 - shifts @ np.linalg.lstsq(shifts, 1 + 0 * angles)[0]) ** 2)))
+
+
 def centred(scan: XRayTransform, sinogram: Floats) -> float:
     """What must be added to the scan's offset. It is 0 where the views do not tell.
 

@@ -64,8 +64,9 @@ def dead(data: Floats, fit: Floats, floor: float) -> np.ndarray:
     def is_below(noise: Floats) -> np.ndarray:
         return (noise > floor**2) & (own < np.minimum(low, 1 / _ODD) * noise)
 
-    # A wide gap has no live neighbours. At the detector's ends it is just beyond the object.
-    is_gap = is_below(np.quantile(np.minimum(own, left), 1 / 4))
+    # A wide gap has no live neighbours, and one value. At the detector's ends it is just beyond the object.
+    is_constant = np.fmin.reduce(data) == np.fmax.reduce(data)
+    is_gap = is_constant & is_below(np.quantile(np.minimum(own, left), 1 / 4))
     is_gap &= ndimage.binary_fill_holes(~is_gap)
     is_frozen = is_below(np.minimum(usual, _usual(own, counts))) | is_gap
     is_far = _ODD * (misses - _usual(misses, counts)) ** 2 > np.ptp(fit) ** 2 + _ODD**2 * usual

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ...base._preparation import replaced
 from ...base._types import Floats
-from ...operators.xray._centring import centred
+from ...operators.xray._centring import centred, told_apart
 from ...operators.xray._profiled import ProfiledScan, projections
 from ...operators.xray._transform import XRayTransform
 from ...solvers._driver import Task, predicted
@@ -202,11 +202,13 @@ class Scan:
         def score(faults: Faults) -> Score:
             return self._fit(faults._replace(slope=self._none.slope), level).score
 
+        seen = told_apart(self._scan) * np.linalg.norm(faults.shift * faults.slope / self._stds) / level
         best = score(faults)
         for fault, names in {"offset": ("shift", "slope"), "stripes": ("shares", "stripes")}.items():
             plain = faults._replace(**{name: getattr(self._none, name) for name in names})
             other = score(plain) if np.any(getattr(faults, names[0])) else best
-            if not (best.lead(other) > DECISIVE and best.gains(other).sum() > 2 * STRONG):
+            is_told = fault != "offset" or seen > DECISIVE
+            if not (is_told and best.lead(other) > DECISIVE and best.gains(other).sum() > 2 * STRONG):
                 faults, best, self._wanted = plain, other, self._wanted - {fault}
         return faults
 
