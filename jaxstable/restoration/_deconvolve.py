@@ -22,11 +22,10 @@ from ..selection.evidence._noises import is_known
 from ..selection.families._named import candidates
 from ..selection.predictive import _choice
 from ..spaces._space import Space
-from . import _checks, _deblurring, _drawing, _encodings, _inputs, _uncertainty
+from . import _checks, _deblurring, _drawing, _encodings, _inputs, _optics, _uncertainty
 from ._deblurring import Job, Outcome
 from ._deconvolution import Deconvolution
-from .blind import _width
-from .blind._estimate import KINDS, found_blur
+from .blind._estimate import KINDS
 from .signal import _blurred, _given, _report
 
 _WRONG_BLUR = "Check the point-spread function: it may be too wide, or turned the wrong way"
@@ -191,15 +190,13 @@ def deconvolve(
     kind = psf if isinstance(psf, str) else None
     if kind is not None:
         _arguments.require_choice("psf, if it is no array,", kind, KINDS)
+        _arguments.require_choice("psf_width, for a blur that is to be found,", psf_width, (None, 1))
     given = _inputs.Inputs(data, channel_axis, None if isinstance(psf, str) else psf, origin, psf_background)
     families = candidates(prior, Space(given.channels.shape[1:]), float, fixed)
-    is_open = (
-        bool(families[0].wanted(fixed)) and (kind or given.blur.weights is not None) and not given.blur.gain
-    )
-    has_law = noise == "poisson" or law or np.any(gain) or np.any(relative) or components is not None
-    encodings = _encodings.candidates(
-        gamma, given, is_open=bool(is_open and not has_law), is_blind=bool(kind)
-    )
+    has_blur = bool(kind or given.blur.weights is not None) and not given.blur.gain
+    is_open = has_blur and bool(families[0].wanted(fixed))
+    has_law = bool(noise == "poisson" or law or np.any(gain) or np.any(relative)) or components is not None
+    encodings = _encodings.candidates(gamma, given, is_open=is_open and not has_law, is_blind=bool(kind))
     is_compared = len(encodings) > 1
     raw = _encodings.with_light_noise(Noise(std, *effects), light_noise, encodings)
     stated = as_stated = _noise.given(noise, raw)
@@ -219,17 +216,11 @@ def deconvolve(
     if asked:
         _uncertainty.require_size(values.shape[1:])
     varying = [k for k, channel in enumerate(values) if np.nanmin(channel) < np.nanmax(channel)]
-    if kind is None:
-        blur, width = _width.checked(given, psf_width, encodings, is_open=bool(is_open and varying))
-        if width < 1:  # any encoding would be chosen to make up for the blur's errors
-            encodings = encodings[:1] if width or None not in encodings else [None]
-    else:
-        if psf_width not in (None, 1):
-            raise ValueError("psf_width is for a psf that you give")
-        blind = found_blur(given, kind, encodings, progress=progress)
-        # A formula is more exact than the free blur that compared them.
-        others = [each for each in encodings if each != blind.encoding and blind.formula]
-        blur, width, encodings = blind.blur(), 1.0, [blind.encoding, *others]
+    blur, width, encodings = (
+        _optics.found(given, kind, encodings, progress=progress)
+        if kind
+        else _optics.stated(given, psf_width, encodings, is_open=is_open and bool(varying))
+    )
     suspect = _NO_BLUR if blur.weights is None else _WRONG_ESTIMATE if kind else _WRONG_BLUR
     job = Job(
         blur,

@@ -46,7 +46,7 @@ def _slice(rng: np.random.Generator, side: int) -> Floats:
     return body * np.clip(1 + sum(parts), 0, None)
 
 
-def scan(seed: int, side: int = 64) -> Scan:
+def scan(seed: int, side: int = 48) -> Scan:
     """Every second one is made on a finer grid, so that no picture fits its readings exactly."""
     rng, cells, finer = np.random.default_rng(seed), round(1.5 * side), FINER if seed % 2 else 1
     fine, views, is_fan = _slice(rng, finer * side), int(rng.choice([30, 60, 120])), rng.uniform() < 1 / 3

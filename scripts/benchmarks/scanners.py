@@ -9,11 +9,12 @@ import numpy as np
 
 import jaxstable as js
 
-from .cameras import FIRST_SEED
 from .report import Table, version
 from .scan_cases import Scan, scan
 from .timing import timed
 from .total_variation import psnr
+
+FIRST_SEED = 2000  # those below served for development
 
 
 def _classical(case: Scan) -> Any:
@@ -22,7 +23,9 @@ def _classical(case: Scan) -> Any:
         raise SystemExit("this part needs Algotom: pip install algotom")
     from algotom.prep import calculation, removal
 
-    xray, sinogram = case.transform(), removal.remove_all_stripe(np.float32(case.faulty), 3.0, 15, 5)
+    xray, unit = case.transform(), case.clean.max() / 2
+    intensities = np.exp(-case.faulty / unit).astype(np.float32)  # on which it removes stripes
+    sinogram = -unit * np.log(removal.remove_all_stripe(intensities, 3.0, 15, 5))
     half = sinogram[: len(sinogram) // 2] if xray.source_distance else sinogram
     middle = (xray.detectors - 1) / 2
     centre = calculation.find_center_vo(half, middle - 6, middle + 6, 0.1, 2, ncore=1)
@@ -31,7 +34,7 @@ def _classical(case: Scan) -> Any:
     )
 
 
-def main(count: int = 16) -> None:
+def main(count: int = 12) -> None:
     jax.config.update("jax_enable_x64", False)
     warnings.simplefilter("ignore", js.ModelWarning)
     rows, offsets, dead, times = [], [], [], []
@@ -57,13 +60,16 @@ def main(count: int = 16) -> None:
         "Faulty, Algotom and back-projected",
     )
     table, scores, ratios = (
-        Table("Scan", "PSNR", "Less the first row's", "Worst", "Time over the first row's"),
+        Table("Scan", "PSNR", "Less the first row's", "Median", "Worst", "Time over the first row's"),
         np.transpose(rows),
         np.median(np.divide(times, np.array(times)[:, :1]), axis=0),
     )
     for name, own, ratio in zip(names, scores, [*(f"{each:.1f}" for each in ratios), "", ""], strict=True):
         table.add(
-            name, f"{own.mean():.1f} dB", *(f"{f(own - scores[0]):+.2f} dB" for f in (np.mean, np.min)), ratio
+            name,
+            f"{own.mean():.1f} dB",
+            *(f"{f(own - scores[0]):+.2f} dB" for f in (np.mean, np.median, np.min)),
+            ratio,
         )
     print(
         f"\nThe offset errs by {np.median(offsets):.3f} cells in the median, and at most {max(offsets):.3f}."

@@ -108,7 +108,7 @@ def test_angles_in_radians_are_warned_of():
     for angles in (np.radians(ANGLES), np.linspace(-np.pi, np.pi, 9), np.radians([0, 20, 40])):
         with pytest.warns(js.ModelWarning, match="radians"):
             js.XRayTransform((8, 8), angles)
-    for angles in ([0.5], [0, 1, 2, 3], np.linspace(-7.9, 7.9, 15), ANGLES):
+    for angles in ([0.5], [0, 1, 2, 3], np.linspace(-7.5, 7.5, 15), ANGLES):
         js.XRayTransform((8, 8), angles)
 
 

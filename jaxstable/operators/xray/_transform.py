@@ -30,7 +30,7 @@ def _look_like_radians(angles: np.ndarray | None) -> bool:
     """Several views that as degrees would nearly coincide, and as radians lie within about a turn."""
     if angles is None or len(np.unique(angles)) < 3 or (angles == np.rint(angles)).all():
         return False
-    return bool(np.abs(angles).max() < _MOST_RADIANS)
+    return bool(max(np.ptp(angles), np.abs(angles).max()) < _MOST_RADIANS)
 
 
 class XRayTransform(Model):

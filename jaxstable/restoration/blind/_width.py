@@ -59,10 +59,14 @@ def _best(tile: Floats, psfs: Sequence[Floats | None], sides: Floats, needed: fl
 
 def _found(channels: Floats, blur: Blur, encodings: Sequence[Encoding | None]) -> float:
     """Over the stated width. That stays if it holds under any of the encodings."""
+    assert blur.weights is not None
+    sides = core_sides(blur.weights, _support.FAINT) | 1
+    if (sides > 2 * np.array(channels.shape[1:])).any():  # the data show too little of it
+        return 1.0
     psfs: list[Any] = [_narrowed(blur, width).weights for width in _WIDTHS]
     # The evidence takes the scene for one of edges. Patches know stars too, but are misled by compression.
     needed = _NEEDED[_blurred.favours(channels, psfs[0], [psfs[2], None])]
-    tile = most_telling(channels, sides := core_sides(psfs[0], _support.FAINT) | 1, _NODES)
+    tile = most_telling(channels, sides, _NODES)
     if _best(tile, psfs, sides, needed, 0.0) == 1:
         return 1.0
     # Outliers, smoothed noise or a gamma may be the cause instead.

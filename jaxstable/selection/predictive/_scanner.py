@@ -113,9 +113,10 @@ class Scan:
         task = self._task._replace(likelihood=likelihood)
         return task, *task.opened(self._edges.terms(Settings(1.0, 1.0, 1.0, 1), task.init))
 
-    def _fit(self, faults: Faults, level: float) -> _Fit:
+    def _fit(self, faults: Faults, level: float, data: Floats | None = None) -> _Fit:
         """Under the usual prior for edges."""
-        parts = [self._opened(faults, self.model(faults, mask), self._data)[:2] for mask in self._masks]
+        data = self._data if data is None else data
+        parts = [self._opened(faults, self.model(faults, mask), data)[:2] for mask in self._masks]
         is_used = self._weights(faults) > 0
         masks = [(mask & is_used)[None] for mask in self._masks]
         trials = CrossValidation(lambda _: parts, self._levels, None, self._on_trial, masks).of(self._edges)
@@ -169,12 +170,12 @@ class Scan:
         return fit, used, after._replace(is_dead=used.is_dead)
 
     def _begun(self) -> tuple[_Fit, Faults]:
-        """From the stated offset or from that of the centres of mass, since steps find only one nearby."""
+        """From the offset of the centres of mass, unless the stated one beats it. Steps find one nearby."""
         fit, used, faults = self._plain(self._none, 1.0)
         shift = "offset" in self._wanted and centred(self._scan, np.where(faults.is_dead, np.nan, self._data))
         if abs(shift) > _NUDGE * self._cell:
             other = used._replace(shift=shift)
-            if self._fit(other, fit.score.level).score.beats(fit.score):
+            if fit.score.lead(self._fit(other, fit.score.level).score) <= DECISIVE:
                 fit, _, faults = self._plain(other, fit.score.level)
         return fit, faults
 
@@ -197,19 +198,22 @@ class Scan:
         return faults, level
 
     def _borne_out(self, faults: Faults, level: float) -> Faults:
-        """The shift is held meanwhile, since its slope has seen all the readings."""
+        """Each is judged with the other held. Free stripes would mimic a shift, at no cost in the score."""
+        none = self._none
 
-        def score(faults: Faults) -> Score:
-            return self._fit(faults._replace(slope=self._none.slope), level).score
+        def beats(one: Faults, other: Faults, data: Floats) -> bool:
+            best, plain = (
+                self._fit(each._replace(slope=none.slope), level, data).score for each in (one, other)
+            )
+            return best.lead(plain) > DECISIVE and best.gains(plain).sum() > 2 * STRONG
 
         seen = told_apart(self._scan) * np.linalg.norm(faults.shift * faults.slope / self._stds) / level
-        best = score(faults)
-        for fault, names in {"offset": ("shift", "slope"), "stripes": ("shares", "stripes")}.items():
-            plain = faults._replace(**{name: getattr(self._none, name) for name in names})
-            other = score(plain) if np.any(getattr(faults, names[0])) else best
-            is_told = fault != "offset" or seen > DECISIVE
-            if not (is_told and best.lead(other) > DECISIVE and best.gains(other).sum() > 2 * STRONG):
-                faults, best, self._wanted = plain, other, self._wanted - {fault}
+        even = faults._replace(stripes=none.stripes, shares=none.shares)
+        if not (seen > DECISIVE and beats(even, even._replace(shift=0.0), self._data - faults.stripes)):
+            faults, even = (each._replace(shift=0.0, slope=none.slope) for each in (faults, even))
+            self._wanted -= {"offset"}
+        if not (faults.shares.any() and beats(faults, even, self._data)):
+            faults, self._wanted = even, self._wanted - {"stripes"}
         return faults
 
     def _polished(self, faults: Faults, level: float) -> Faults:
