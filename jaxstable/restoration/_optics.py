@@ -27,6 +27,4 @@ def stated(
 
 def found(given: Inputs, kind: str, encodings: Sequence[Encoding | None], *, progress: bool) -> Optics:
     blind = found_blur(given, kind, encodings, progress=progress)
-    # A formula is more exact than the free blur that compared them.
-    others = [each for each in encodings if each != blind.encoding and blind.formula]
-    return Optics(blind.blur(), 1.0, [blind.encoding, *others])
+    return Optics(blind.blur(), 1.0, [blind.encoding])

@@ -22,7 +22,7 @@ def _score(u: Any, truth: Floats, *, is_aligned: bool = False) -> float:
     return (aligned_psnr if is_aligned else psnr)(np.clip(u, 0, 255) / 255, truth / 255)
 
 
-def encodings(kind: str | None = None, count: int = 12) -> None:
+def encodings(kind: str | None = None, count: int = 12, first: int = FIRST_SEED) -> None:
     """The times are those of later calls."""
     warnings.simplefilter("ignore", js.ModelWarning)
     table = Table(
@@ -30,7 +30,7 @@ def encodings(kind: str | None = None, count: int = 12) -> None:
     )
     for name, right in (("In light", "srgb"), ("After encoding", 1)):
         rows = []
-        for seed in range(FIRST_SEED, FIRST_SEED + count):
+        for seed in range(first, first + count):
             case = shot(seed, in_light=right != 1)
             job = functools.partial(js.deconvolve, case.data, kind or case.psf)
             plain, _, (found, seconds), (stated, its) = (
@@ -60,7 +60,7 @@ def encodings(kind: str | None = None, count: int = 12) -> None:
 
 
 def blind() -> None:
-    encodings("auto", 6)
+    encodings("auto", 6, 2 * FIRST_SEED)
 
 
 def varying() -> None:

@@ -22,6 +22,23 @@ def _gain(observed: Observed, psf: Floats) -> float:
     return _kinds.free_energy(evidence, np.ones((1,) * psf.ndim)) - _kinds.free_energy(evidence, psf)
 
 
+def _leads(
+    channels: Floats, psf: Floats, encodings: Sequence[Encoding | None]
+) -> Callable[[Encoding | None, Encoding | None], float]:
+    setting = _blur_choice.Setting(channels, Blur(psf, (0,) * psf.ndim), None, "auto", Noise(), None, False)
+    return _blur_choice.leads(setting, encodings)
+
+
+def confirmed(
+    channels: Floats, psf: Floats, encoding: Encoding | None, encodings: Sequence[Encoding | None]
+) -> Encoding | None:
+    """Under a formula that was found with it, which is more exact than the free blur."""
+    lead = _leads(channels, psf, encodings)
+    return next(
+        (each for each in encodings if each != encoding and lead(each, encoding) > DECISIVE), encoding
+    )
+
+
 def chosen(
     channels: Floats,
     free: Floats,
@@ -32,10 +49,7 @@ def chosen(
     best, *others = encodings
     if not others or free.size == 1:
         return best
-    blur = Blur(free, (0,) * free.ndim)
-    lead = _blur_choice.leads(
-        _blur_choice.Setting(channels, blur, None, "auto", Noise(), None, False), encodings
-    )
+    lead = _leads(channels, free, encodings)
     for other in others:
         ahead = lead(other, best)
         if abs(ahead) <= DECISIVE:

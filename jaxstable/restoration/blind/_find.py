@@ -89,13 +89,24 @@ def find(
 
     # Most pictures of whole numbers have a gamma, so that spares most of them a second search.
     first = next((each for each in encodings if each and each.white > 1), encodings[0])
-    if cause := (observed := seen(first)).lack():
+    if cause := seen(first).lack():
         return undetermined(len(most), start, cause)._replace(encoding=encodings[0])
     with tqdm(bar_format="Finding the blur: {n} fits [{elapsed}]", disable=not progress) as bar:
-        free = _free.coarse_to_fine(observed, start, bar.update)
-        if (encoding := _encoding.chosen(channels, free, encodings, seen)) != first:
-            free = _free.coarse_to_fine(observed := seen(encoding), start, bar.update)
-        return _of_kind(observed, free, kind, start, bar.update)._replace(encoding=encoding)
+
+        @functools.cache
+        def free(encoding: Encoding | None) -> Floats:
+            return _free.coarse_to_fine(seen(encoding), start, bar.update)
+
+        @functools.cache
+        def under(encoding: Encoding | None) -> Found:
+            return _of_kind(seen(encoding), free(encoding), kind, start, bar.update)._replace(
+                encoding=encoding
+            )
+
+        found = under(_encoding.chosen(channels, free(first), encodings, seen))
+        if encodings[1:] and found.formula:
+            return under(_encoding.confirmed(channels, found.weights, found.encoding, encodings))
+        return found
 
 
 def _of_kind(
