@@ -10,7 +10,7 @@ from ..base._types import Floats
 
 Gamma = float | str
 
-_TOE, _TOE_GAIN, _LIFT, _POWER = 0.04045, 12.92, 0.055, 2.4  # of sRGB
+TOE, _TOE_GAIN, _LIFT, _POWER = 0.04045, 12.92, 0.055, 2.4  # of sRGB
 GAMMAS = (0.2, 5.0)
 _SAMPLE, _STRAY = 1 << 16, 0.001
 LIGHT_LAW = "the encoding's gain"
@@ -47,7 +47,7 @@ class Encoding(NamedTuple):
     def decoded(self, stored: Any) -> Any:
         x = np.divide(stored, self.white)
         if isinstance(self.gamma, str):
-            light = np.where(x > _TOE, (np.abs(x + _LIFT) / (1 + _LIFT)) ** _POWER, x / _TOE_GAIN)
+            light = np.where(x > TOE, (np.abs(x + _LIFT) / (1 + _LIFT)) ** _POWER, x / _TOE_GAIN)
         else:
             light = np.sign(x) * np.abs(x) ** self.gamma
         return self.exposure * self.white * light
@@ -57,13 +57,14 @@ class Encoding(NamedTuple):
         if not isinstance(self.gamma, str):
             return self.white * np.sign(x) * np.abs(x) ** (1 / self.gamma)
         curve = (1 + _LIFT) * np.abs(x) ** (1 / _POWER) - _LIFT
-        return self.white * np.where(x > _TOE / _TOE_GAIN, curve, _TOE_GAIN * x)
+        return self.white * np.where(x > TOE / _TOE_GAIN, curve, _TOE_GAIN * x)
 
     def slope(self, stored: Any) -> Any:
         """Of the light. A power has none at black, so it is taken at the end of sRGB's straight part."""
-        x = np.maximum(np.divide(stored, self.white), _TOE)
+        x = np.maximum(np.divide(stored, self.white), TOE)
         lift, power = (_LIFT, _POWER) if isinstance(self.gamma, str) else (0, self.gamma)
-        return self.exposure * power * (x + lift) ** (power - 1) / (1 + lift) ** power
+        slope = power * (x + lift) ** (power - 1) / (1 + lift) ** power
+        return self.exposure * (np.where(x > TOE, slope, 1 / _TOE_GAIN) if lift else slope)
 
 
 @dataclasses.dataclass(frozen=True)

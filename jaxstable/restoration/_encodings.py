@@ -8,7 +8,7 @@ import numpy as np
 from ..base import _arguments
 from ..base._preparation import replaced
 from ..base._types import Floats
-from ..model._encoding import Encoding, EvenInLight, Gamma, checked
+from ..model._encoding import TOE, Encoding, EvenInLight, Gamma, checked
 from ..model._noise import Noise
 from ._inputs import Inputs
 
@@ -29,7 +29,8 @@ def white_of(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
     low, high = np.quantile(sample, [1 - _SOUND, _SOUND]) if sample.size else (0, 0)
     white = next((each for each in _WHITES if high <= (1 + _OVERSHOOT) * each), float(high))
     is_whole = np.allclose(sample, np.rint(sample), rtol=0, atol=1e-3)
-    return white, low >= -_OVERSHOOT * white and (white == 1 or (white == _WHITES[1] and is_whole))
+    is_within = low >= -_OVERSHOOT * high and high > _OVERSHOOT * white  # any darker, sRGB is nearly straight
+    return white, bool(is_within and (white == 1 or (white == _WHITES[1] and is_whole)))
 
 
 def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> list[Encoding | None]:
@@ -42,7 +43,8 @@ def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> l
         gammas: list[Gamma] = (
             [1.0, "srgb", 2.2] if is_open and is_photograph and given.channels.ndim == 3 else [1.0]
         )
-        gammas = gammas[:2] if is_blind else gammas  # an unknown blur makes up for a small error
+        # The two curves differ little. An unknown blur makes up for that, and near black the noise does.
+        gammas = gammas[:2] if is_blind or np.nanmin(given.channels) < TOE * white else gammas
     elif isinstance(gamma, Sequence) and not isinstance(gamma, str) and len(gamma):
         gammas = list(dict.fromkeys(map(checked, gamma)))
         gammas = gammas if is_open else [1.0 if 1 in gammas else gammas[0]]

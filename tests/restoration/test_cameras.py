@@ -55,6 +55,12 @@ def test_linear_data_get_the_result_that_they_would_get_if_they_said_so():
     np.testing.assert_array_equal(found.value, stated.value)
 
 
+def test_faint_data_around_zero_are_no_photograph():
+    truth = 0.08 * (LIGHT - 0.3)
+    result = js.deconvolve(noisy(ndimage.convolve(truth, PSF), 0.0004), PSF, prior="edges")
+    assert (result.gamma, result.value.min()) == pytest.approx((1, truth.min()), abs=0.002)
+
+
 def test_settings_without_a_gamma_mean_none():
     settings = {"alpha": 1.0, "scale": 0.01, "weight": 1.0, "order": 1, "noise_std": 0.005}
     assert js.deconvolve(STORED, PSF, **settings).gamma == 1
@@ -111,7 +117,8 @@ def test_a_varying_blur_is_undone_everywhere(tmp_path):
 def test_a_defocus_that_doubles_needs_its_psfs():
     case = defocus(0, development=True)
     varying, single = (
-        js.deconvolve(case.data, psf) for psf in (case.sampled(3), js.psf.disk(case.radii.mean()))
+        js.deconvolve(case.data, psf, psf_width=1)
+        for psf in (case.sampled(3), js.psf.disk(case.radii.mean()))
     )
     assert rms(varying.value - case.truth) < 0.7 * rms(single.value - case.truth)
 

@@ -84,6 +84,11 @@ def _valley(formula: Formula, view: View, family: Family) -> tuple[float, Formul
     return mode(best).cost, at(best + np.clip(vertex, -1, 1))
 
 
+def may_be_spikes(data: Floats) -> bool:
+    values = data - np.nanmean(data)
+    return bool(abs(np.nanmean(values**3)) > _SKEWED * np.nanstd(values) ** 3)
+
+
 def refined(evidence: Evidence, first: Formula, view: View) -> Formula:
     """The scene's softness is too like a Gaussian to be fitted with it, so it is then held to the usual."""
     faint = FAINT_NOISE[first.ndim]
@@ -92,10 +97,8 @@ def refined(evidence: Evidence, first: Formula, view: View) -> Formula:
     if max(formula.sizes) < _SAME_WIDTHS * min(formula.sizes):
         formula = formula._replace(numbers=(float(np.mean(formula.sizes)),))
     formula = _kinds.fitted(evidence, formula, view.most, (softness, softness), faint).formula
-    values = view.tiles[-1] - np.nanmean(view.tiles[-1])
-    may_be_spikes = bool(abs(np.nanmean(values**3)) > _SKEWED * np.nanstd(values) ** 3)
     valleys = [
         _valley(formula, view, family(Space(view.tiles[-1].shape)))
-        for family in (Edges, Spikes)[: 1 + may_be_spikes]
+        for family in (Edges, Spikes)[: 1 + may_be_spikes(view.tiles[-1])]
     ]
     return min([each for each in valleys if each] or [(0.0, formula)])[1]

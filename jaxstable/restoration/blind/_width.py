@@ -19,6 +19,7 @@ from .._psf import Blur, core_sides
 from . import _kinds, _support
 from ._evidence import Evidence
 from ._find import NOISY
+from ._gaussian import may_be_spikes
 from ._observed import Observed, most_telling
 
 _WIDTHS = (1.0, 0.8, 0.65, 0.5, 0.35, 0.0)
@@ -69,11 +70,15 @@ def _found(channels: Floats, blur: Blur, encodings: Sequence[Encoding | None]) -
     tile = most_telling(channels, sides, _NODES)
     if _best(tile, psfs, sides, needed, 0.0) == 1:
         return 1.0
-    # Outliers, smoothed noise or a gamma may be the cause instead.
-    noise, width = _blurred.found(tile, psfs[0], Noise(gain=0.0), is_counted=False), 0.0
+    # Outliers, noise that is smoothed or grows, or a gamma may be the cause instead.
+    noise, width = _blurred.found(tile, psfs[0], Noise(), is_counted=False), 0.0
+    if noise.noise._grows() and may_be_spikes(tile):  # then neither the evidence nor the patches hold
+        return 1.0
     if noise.noise.outliers:
         tile = np.array([without_outliers(each, Noise(noise.std)) for each in tile])
     std = noise.std * noise.as_white * (noise.as_white > 1)
+    if noise.noise._grows():  # edges show the blur, and their bright side is the noisier
+        std = float(noise.noise._variance(np.nanmax(tile))) ** 0.5
     for encoding in encodings[:2]:
         if width < 1:
             width = max(width, _best(encoding.decoded(tile) if encoding else tile, psfs, sides, needed, std))
