@@ -33,7 +33,7 @@ def white_of(channels: Floats, dtype: np.dtype) -> tuple[float, bool]:
     return white, bool(is_within and (white == 1 or (white == _WHITES[1] and is_whole)))
 
 
-def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> list[Encoding | None]:
+def candidates(gamma: Any, given: Inputs, *, is_open: bool, is_blind: bool) -> Sequence[Encoding | None]:
     """The first guess comes first. None is for values in proportion to light.
 
     `is_open` says that there is a blur, and that the other arguments allow a comparison.

@@ -57,7 +57,11 @@ def scan(seed: int, side: int = 48) -> Scan:
     geometry |= {"source_distance": 3.0 * side, "detector_distance": 1.0 * side} if is_fan else {}
     width = js.XRayTransform((side, side), **geometry).detector_size
     offset = rng.uniform(-3, 3) * width
-    finely = geometry | {"detectors": finer * cells, "pixel_size": 1 / finer, "detector_size": width / finer}
+    finely: dict[str, Any] = geometry | {
+        "detectors": finer * cells,
+        "pixel_size": 1 / finer,
+        "detector_size": width / finer,
+    }
 
     def readings(offset: float) -> Floats:
         own = js.XRayTransform(fine.shape, **finely, offset=offset)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
+from ...base._types import Floats
 from ...model._noise import Noise
 from ...selection.families._edges import Edges
 from ...selection.families._family import Family, Settings
