@@ -19,7 +19,8 @@ TOPICS = {
     "Meshes": "Mesh ElectrodeModel",
     "Distributions": "stable spherical_stable HybridDensity",
     "Priors": "DifferencePrior MaternPrior StablePrior Term Potential HierarchicalPrior ParameterProcess",
-    "Forward models": "Convolution ScatteredConvolution PointSampler XRayTransform psf Grid solve_elliptic",
+    "Forward models": "Convolution VaryingConvolution ScatteredConvolution PointSampler XRayTransform psf "
+    "Grid solve_elliptic",
     "Likelihoods": "GaussianLikelihood StableLikelihood PoissonLikelihood Posterior",
     "Estimates and samples": "find_map MAPResult sample_posterior PosteriorSamples",
     "Ready problems": "problems",
