@@ -150,7 +150,7 @@ def test_deconvolve_takes_a_prior_of_ones_own():
     truth = 1.0 * ((abs(X - 14) < 7) & (abs(Y - 18) < 9))
     data = 5 + noisy(ndimage.convolve(truth, BELL), 0.02)
     found = js.deconvolve(data, BELL, prior=own)
-    assert (found.prior, set(found.settings)) == (None, {"scale", "weight", "noise_std", "gamma"})
+    assert (found.prior, set(found.settings)) == (None, {"scale", "weight", "noise_std"})
     assert relative_error(found.value - 5, truth) < 0.05
     np.testing.assert_array_equal(js.deconvolve(data, BELL, prior=own, **found.settings).value, found.value)
 
