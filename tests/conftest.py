@@ -7,14 +7,15 @@ import jaxlib
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
-from jaxstable.base._threads import one_blas_thread
+import jaxstable  # noqa: F401  (it loads the BLAS library)
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_traceback_in_locations_limit", 0)  # which shortens lowering
 matplotlib.use("agg")
-one_blas_thread()  # for the whole run, since the workers share the cores
+threadpool_limits(1, "blas")  # for the whole run, since the workers share the cores
 gc.set_threshold(200_000, 50, 1000)  # JAX's caches make a large heap, which is slow to search
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -16,6 +16,11 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_staging() -> bool:
+    """Whether we are under `jit`, where a new array is traced whatever the arguments."""
+    return is_traced(jnp.zeros(()))
+
+
 def concrete(value: object) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it or if other processes hold parts of it."""
     if is_traced(value):

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._logs import diverted_log
 from ._threads import one_blas_thread
 from ._types import Floats
 
@@ -79,7 +80,8 @@ def with_own_errors(function: Callable[P, T]) -> Callable[P, T]:
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
         _Ledger.failures.clear()  # those under a user's own jit
         try:
-            return function(*arguments, **options)
+            with diverted_log(jax.pure_callback.__module__):  # it would print what is raised anyway
+                return function(*arguments, **options)
         except Exception as error:
             if not (causes := [each for each in _Ledger.failures if type(each).__name__ in str(error)]):
                 raise

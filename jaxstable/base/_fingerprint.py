@@ -26,13 +26,19 @@ class _Same:
         return isinstance(other, _Same) and other.target is self.target
 
 
+def inner_programs(step: core.JaxprEqn) -> list[core.Jaxpr]:
+    parts = (
+        x.jaxpr if isinstance(x, core.ClosedJaxpr) else x for x in jax.tree.leaves([*step.params.values()])
+    )
+    return [part for part in parts if isinstance(part, core.Jaxpr)]
+
+
 def steps(program: core.Jaxpr) -> Iterator[core.JaxprEqn]:
     """With those of the programs inside."""
     for step in program.eqns:
         yield step
-        for part in jax.tree.leaves(list(step.params.values())):
-            if isinstance(part, (core.Jaxpr, core.ClosedJaxpr)):
-                yield from steps(part.jaxpr if isinstance(part, core.ClosedJaxpr) else part)
+        for inner in inner_programs(step):
+            yield from steps(inner)
 
 
 def is_rule(step: core.JaxprEqn, parameter: object) -> bool:

@@ -108,7 +108,8 @@ def _replay(traced: core.ClosedJaxpr, outputs: PyTreeDef, method: str, original:
         inputs = [
             jnp.asarray(x, dtype).reshape(shape) for x, (shape, dtype) in zip(inputs, wanted, strict=True)
         ]
-        return outputs.unflatten(map(jnp.asarray, jax.core.eval_jaxpr(used, inputs[:count], *inputs[count:])))
+        found = core.jaxpr_as_fun(core.ClosedJaxpr(used, inputs[:count]))(*inputs[count:])
+        return outputs.unflatten(map(jnp.asarray, found))
 
     return lambda arrays: types.SimpleNamespace(**{method: functools.partial(run, arrays)})
 
@@ -165,7 +166,7 @@ def _marked(model: Model, key: Hashable) -> Model:
 
 
 def keyed(model: Any, u: object, methods: Sequence[str] = ("__call__", "log_prob")) -> Any:
-    """An equivalent of `model`, for arguments like `u`, that is safe as an argument of `eqx.filter_jit`.
+    """An equivalent of `model`, for arguments like `u`, that is safe as an argument of our `jit`.
 
     Those of the `methods` that it has are traced. The arrays that they close over become leaves where the
     traced program can stand for the model, and else their values are part of the key. The result serves

@@ -10,6 +10,7 @@ from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 
 from . import _fingerprint
+from ._compilation import jit
 
 Tangents = Sequence[Array | None]  # None is zero
 
@@ -67,7 +68,7 @@ def _batched(arrays: Sequence[Array], axes: Sequence[Any], *, operation: Operati
     return jax.lax.map(of_one, batches), 0
 
 
-_PRIMITIVE.def_impl(jax.jit(_computed, static_argnames="operation"))
+_PRIMITIVE.def_impl(jit(_computed, traces_floats=True))
 _PRIMITIVE.def_abstract_eval(_type)
 ad.primitive_jvps[_PRIMITIVE] = _jvp
 ad.primitive_transposes[_PRIMITIVE] = _transpose

@@ -6,11 +6,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.sharding import AbstractMesh, AxisType, Mesh, NamedSharding, PartitionSpec
 
-from ._arguments import is_traced
+from ._arguments import is_staging, is_traced
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -64,7 +63,7 @@ def with_automatic_axes(function: Callable[P, T]) -> Callable[P, T]:
             arguments, options = eqx.combine(arrays, rest)
             return function(*arguments, **options)
 
-        if is_traced((arrays, jnp.zeros(()))):  # under jit a new array is traced, whatever the arguments
+        if is_traced(arrays) or is_staging():
             mesh = jax.typeof(explicit[0]).sharding.mesh if explicit else jax.sharding.get_abstract_mesh()
             return _traced(of_arrays, arrays, mesh)
         return _eagerly(of_arrays, arrays, explicit[0].sharding.mesh if explicit else jax.sharding.get_mesh())

@@ -6,15 +6,14 @@ import io
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 
 import jax
+from jax.experimental.compilation_cache import compilation_cache
 
 from .. import __version__
-from . import _deconvolve, _demo, _reproduce
-from ._cache import keeping_compiled_code
-from ._notes import with_flags
+from . import _cache, _deconvolve, _demo, _reproduce
+from ._notes import showing_warnings
 
 __all__ = ["main"]
 
@@ -34,21 +33,33 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"jaxstable: warning: {with_flags(message)}", file=sys.stderr)
+@contextlib.contextmanager
+def _tidy_if_terminated() -> Iterator[None]:
+    """By an exception, which removes a half-written output. A signal that is ignored, as by nohup, stays so."""
+    with contextlib.ExitStack() as stack:
+        for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+            if (
+                threading.current_thread() is threading.main_thread()
+                and signal.getsignal(number) == signal.SIG_DFL
+            ):
+                stack.callback(signal.signal, number, signal.signal(number, lambda n, _: sys.exit(128 + n)))
+        yield
 
 
 @contextlib.contextmanager
-def _tidy_if_terminated() -> Iterator[None]:
-    """By an exception, which removes a half-written output."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+def configured(**settings: object) -> Iterator[None]:
+    """JAX's settings, in all threads."""
+    before = {name: jax.config.values[name] for name in settings}
+
+    def update(values: dict[str, object]) -> None:
+        for name, value in values.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
     try:
-        yield
+        yield update(settings)
     finally:
-        signal.signal(signal.SIGTERM, usual or signal.SIG_DFL)
+        update(before)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,12 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack the letters of a file's name
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
-    jax.config.update("jax_enable_x64", True)
     try:
-        with warnings.catch_warnings(), _tidy_if_terminated():
-            warnings.showwarning = _show_warning
-            with keeping_compiled_code():
-                arguments.run(arguments)
+        with showing_warnings(), _tidy_if_terminated(), configured(jax_enable_x64=True, **_cache.settings()):
+            arguments.run(arguments)
     except (ValueError, OSError, MemoryError) as error:
         cause = (
             f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error

@@ -5,6 +5,8 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from .. import io
 from ..base import _output
 from . import _comparison_figure, _psf_argument, _psf_file, _uncertainty_file
@@ -73,7 +75,9 @@ def created_outputs(
         if arguments.save_psf:
             others = {"output": paths[0], "uncertainty": paths[-1], "plot": arguments.plot}
             _output.require_apart(arguments.save_psf, _inputs(arguments) | others)
-            _psf_file.require_can_save(arguments.save_psf, contents.ndim)
+            io.require_can_create(
+                arguments.save_psf, _psf_file.contents(arguments.save_psf, np.ones((1,) * contents.ndim))
+            )
         if arguments.plot:
             takers.append(excerpt.put)
 

@@ -1,17 +1,14 @@
 """Restoring the planes of a file in turn, under one choice of settings."""
 
-import contextlib
 import dataclasses
-import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from .. import ConvergenceWarning
 from ..io import Contents, Index
 from ..restoration import _uncertainty
 from ..restoration._deconvolution import Deconvolution
@@ -45,23 +42,6 @@ class Outcome:
     def record(self, result: Deconvolution) -> None:
         if not result.converged:
             self.steps_without_converging = result.steps
-
-
-@contextlib.contextmanager
-def _each_warning_once() -> Iterator[None]:
-    """Those that differ only in their figures are one."""
-    show, seen = warnings.showwarning, set()
-
-    def show_if_new(message: Warning | str, *details: Any, **more: Any) -> None:
-        if (kind := re.sub(r"[-+]?\d[\d.,e+-]*", "", str(message))) not in seen:
-            seen.add(kind)
-            show(message, *details, **more)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show_if_new
-        # That one is said at the end, in the command line's terms.
-        warnings.filterwarnings("ignore", "deconvolve did not converge", ConvergenceWarning)
-        yield
 
 
 def _survey(contents: Contents) -> NDArray[np.float64]:
@@ -150,22 +130,21 @@ def restore(contents: Contents, keywords: Mapping[str, Any], put: Put) -> Outcom
             Restored(*[np.full(contents.plane_shape, np.nan)] * (5 if keywords["uncertainty"] else 1)),
         )
     filled = [indices[k] for k in np.flatnonzero(~is_empty)]
-    with _each_warning_once():
-        if len(filled) <= _MOST_AT_ONCE:
-            result = _surveyed(contents, filled, keywords)
-            (outcome := Outcome(result.settings, result.psf)).record(result)
-            _put(result, filled, put)
-            return outcome
-        # A blank frame says nothing of the noise or the edges.
-        is_telling = ranges > 0 if (ranges > 0).any() else ~is_empty
-        sample = [indices[k] for k in spread_evenly(is_telling.reshape(-1, contents.channels))]
-        result = _surveyed(contents, sample, {**keywords, "uncertainty": False})
-        outcome = Outcome(result.settings, result.psf)
-        if isinstance(keywords["psf"], str):  # all the planes share the one that was found
-            keywords = {**keywords, "psf": None if outcome.psf.size == 1 else outcome.psf}
-        # A camera's gain is the same in all frames, but their mean is not.
-        if outcome.settings.keys() & {"gain", "relative", "light_noise"}:
-            del outcome.settings["noise_std"]
-            keywords = {**keywords, "noise_std": None}
-        _one_by_one(contents, filled, keywords, put, outcome)
+    if len(filled) <= _MOST_AT_ONCE:
+        result = _surveyed(contents, filled, keywords)
+        (outcome := Outcome(result.settings, result.psf)).record(result)
+        _put(result, filled, put)
+        return outcome
+    # A blank frame says nothing of the noise or the edges.
+    is_telling = ranges > 0 if (ranges > 0).any() else ~is_empty
+    sample = [indices[k] for k in spread_evenly(is_telling.reshape(-1, contents.channels))]
+    result = _surveyed(contents, sample, {**keywords, "uncertainty": False})
+    outcome = Outcome(result.settings, result.psf)
+    if isinstance(keywords["psf"], str):  # all the planes share the one that was found
+        keywords = {**keywords, "psf": None if outcome.psf.size == 1 else outcome.psf}
+    # A camera's gain is the same in all frames, but their mean is not.
+    if outcome.settings.keys() & {"gain", "relative", "light_noise"}:
+        del outcome.settings["noise_std"]
+        keywords = {**keywords, "noise_std": None}
+    _one_by_one(contents, filled, keywords, put, outcome)
     return outcome

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from ..base import _arguments, _output
-from ..base._warnings import ConvergenceWarning
 from ..distributions import _hybrid
 from ..distributions._hybrid import HybridDensity
 from ..model._posterior import Posterior
@@ -49,17 +47,15 @@ def _solve_panel(
     if settings["start"] == "auto":
         # The paper's method needs its limits. Ours converges, if it may precondition its steps.
         coordinates, max_steps = "auto" if coordinates == "plain" else coordinates, Experiment.max_steps
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the figure marks such panels
-        result = find_map(
-            Posterior(problem.likelihood, experiment.prior(alpha, scale, density=density)),
-            problem.init,
-            coordinates=coordinates,
-            start=settings["start"],
-            max_steps=max_steps,
-            tolerance=experiment.tolerance,
-            history=experiment.history,
-        )
+    result = find_map(
+        Posterior(problem.likelihood, experiment.prior(alpha, scale, density=density)),
+        problem.init,
+        coordinates=coordinates,
+        start=settings["start"],
+        max_steps=max_steps,
+        tolerance=experiment.tolerance,
+        history=experiment.history,
+    )
     fields = result.value if isinstance(result.value, dict) else {"u": result.value}
     summary = {"log_prob": result.log_prob, "converged": result.converged, "steps": result.steps}
     return fields | summary | {"error": problem.error(fields["u"]), "done": True}

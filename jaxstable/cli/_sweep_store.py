@@ -1,12 +1,12 @@
 """The arrays of a sweep on disk, so that an interrupted one can go on."""
 
 import json
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from ..base import _output
+from ..restoration import _storage
 
 FORMAT_VERSION = 1
 
@@ -17,21 +17,14 @@ def load(path: Path, settings: dict[str, object]) -> Arrays:
     """What an earlier run with these settings saved; nothing if there was none."""
     if not path.exists():
         return {}
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            arrays = dict(stored)
+    with _storage.opened(path) as stored:
+        arrays = dict(stored)
         version, earlier = arrays.pop("format_version"), json.loads(arrays.pop("settings").item())
-    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        raise ValueError(
-            f"{path} is damaged, or is not from this command: move it or choose another folder"
-        ) from None
     if version != FORMAT_VERSION:
         raise ValueError(
             f"{path} has format {version}, from a newer jaxstable: upgrade or choose another folder"
         )
-    if changed := [
-        f"{name}={earlier.get(name)}" for name, value in settings.items() if earlier.get(name) != value
-    ]:
+    if changed := [f"{name}={earlier.get(name)}" for name in settings if earlier.get(name) != settings[name]]:
         raise ValueError(f"{path} was made with {', '.join(changed)}: move it or choose another folder")
     return arrays
 

@@ -13,6 +13,7 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from ..base import _arguments
+from ..base._compilation import jit
 from ..base._model import Model
 from ..base._types import Floats
 from . import _mellin, _spline
@@ -108,7 +109,7 @@ def _value_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Arr
     return value, in_r * tangents[1] + in_alpha * tangents[2]
 
 
-_compiled_value = jax.jit(_value)
+_compiled_value = jit(_value)
 
 
 def require_alpha(alpha: ArrayLike) -> None:

@@ -12,6 +12,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike, DTypeLike
 
 from ..base._arguments import concrete, float_dtype, require, require_finite, require_positive, working_dtype
+from ..base._compilation import jit
 from . import _bits, _cells, _general
 from ._cells import CellTable
 from ._general import Partials, Vector
@@ -59,7 +60,7 @@ def log_density(x: Vector, alpha: ArrayLike, scale: ArrayLike, table: CellTable 
     return _in_working_dtype(x, alpha, scale, table)
 
 
-@jax.jit
+@functools.partial(jit, traces_floats=True)
 def _in_working_dtype(x: Vector, alpha: Array, scale: Array, table: CellTable | None) -> Array:
     dtype = working_dtype(x[0].dtype)
     arguments = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (x, alpha, scale, table))

@@ -26,6 +26,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments
+from ..base._compilation import jit
 from . import _draws, _radial, _table
 
 __all__ = ["logpdf", "sample"]
@@ -68,7 +69,7 @@ def logpdf(x: ArrayLike, alpha: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLik
     return _radial.log_density(tuple(jnp.unstack(centred, axis=-1)), alpha, scale)
 
 
-@functools.partial(jax.jit, static_argnums=(4, 5))
+@functools.partial(jit, traces_floats=True)
 def _sample(key: Array, alpha: Array, loc: Array, scale: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     alpha, loc, scale = (jnp.asarray(part, float) for part in (alpha, loc, scale))
     for_variance, for_direction = jax.random.split(key)

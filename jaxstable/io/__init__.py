@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..base import _output
 from ..operators._varying import VaryingConvolution
 from ..restoration._size import require_size
-from . import _disk, _formats, _numpy, _tables
+from . import _disk, _formats, _numpy
 from ._contents import Choices, Contents
 from ._depth import Depth
 from ._lazy import Box, Index, Lazy
@@ -53,7 +53,7 @@ def _format_to_read(path: Path, choices: Choices) -> _formats.Format:
         raise ValueError("it is not a file" if path.exists() else "no such file")
     kind = _formats.by_content(path)
     for name, value in dataclasses.asdict(choices).items():
-        if value is not None and name not in kind.choices:
+        if value is not None and name not in (*kind.choices, "is_matrix"):
             suffixes = ", ".join(
                 suffix for suffix, other in _formats.FORMATS.items() if name in other.choices
             )
@@ -120,11 +120,8 @@ def _psf_shape(contents: Contents, shape: tuple[int, ...], ndim: int) -> tuple[i
 
 def read_psf(path: Path, ndim: int, array: str | None = None) -> tuple[NDArray[np.float64], Spacing]:
     """The weights of a blur for data with `ndim` axes, and the spacing along each of their axes."""
-    choices = Choices(array=array)
-    with _naming("read", path), contextlib.ExitStack() as stack:
-        kind = _format_to_read(path, choices)
-        is_grid = ndim == 2 and kind.is_table
-        contents = _tables.read_grid(path) if is_grid else stack.enter_context(kind.open(path, choices))
+    choices = Choices(array=array, is_matrix=ndim == 2)
+    with _naming("read", path), _format_to_read(path, choices).open(path, choices) as contents:
         require_size(contents.values.shape[: -1 if contents.colours else None], contents.channels)
         weights = _in_plain_type(contents.values[()]).astype(np.float64)
         if contents.colours:
@@ -175,7 +172,7 @@ def created(path: Path, like: Contents) -> Iterator[Put]:
             if isinstance(target.stored, _disk.DiskArray):
                 _disk.require_room(_output.followed(path).parent, target.stored.end)
         target.copy_opacity()
-        in_depth = Depth(target.stored.dtype)
+        in_depth = Depth(target.stored.dtype, like.stored_zero)
 
         def put(index: Index, plane: np.ndarray) -> None:
             with _naming("write", path):

@@ -37,12 +37,12 @@ def of_profile(profile: bytes | None) -> Gamma | None:
     )
 
 
-def of_png(chunks: Mapping[bytes, bytes], profile: bytes | None) -> Gamma | None:
+def of_png(chunks: Mapping[bytes, bytes]) -> Gamma | None:
     """From the data of its `PNG_CHUNKS`, in the order of precedence that the format gives them."""
     if len(chunks.get(b"cICP", b"")) == 4:
         return _TRANSFERS.get(chunks[b"cICP"][1])
-    if profile or b"sRGB" in chunks:
-        return of_profile(profile) if profile else "srgb"
+    if b"sRGB" in chunks:
+        return "srgb"
     if len(chunks.get(b"gAMA", b"")) != 4:
         return None
     gamma = round(100_000 / max(struct.unpack(">I", chunks[b"gAMA"])[0], 1), 2)

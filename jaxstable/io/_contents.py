@@ -13,7 +13,7 @@ from ._spacing import Spacing
 
 if TYPE_CHECKING:
     from ._fits._header import Headers
-    from ._tables._table import Table
+    from ._tables._writer import Origin
     from ._tiff._tags import Tags
 
 Colours = Literal["rgb", "cmyk", "other"]
@@ -27,6 +27,7 @@ class Choices:
     decimal: str | None = None
     array: str | None = None
     channel_axis: int | None = None
+    is_matrix: bool = False  # whether all of a table's columns are wanted; it has no flag
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Contents:
     has_slices: bool = False  # whether the file says that a volume's last two axes are pictures
     spacing: Spacing = ()  # along a plane's last axes
     stored_depth: np.dtype | None = None  # of integers that became floats to hold NaN
+    stored_zero: int = 0  # of signed integers that a picture holds as unsigned ones
+    is_matrix: bool = False  # whether a table may hold two axes of it
 
     opacity: np.ndarray | Lazy | None = None
     premultiplied: bool = False
@@ -55,7 +58,7 @@ class Contents:
     stored_channel_axis: int | None = None
     stored_shape: tuple[int, ...] | None = None  # with the axes of length 1 that `values` lack
 
-    table: "Table | None" = None
+    table: "Origin | None" = None
     tiff: "Tags | None" = None
     fits: "Headers | None" = None
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _arrays, _fits, _jpeg, _matlab, _numpy, _png, _tables, _tiff
+from . import _arrays, _fits, _jpeg, _matlab, _numpy, _png, _tiff
 from ._contents import Choices, Contents
+from ._tables import _writer
 from ._target import Create, in_memory
 
 Open = Callable[[Path, Choices], AbstractContextManager[Contents]]
@@ -26,18 +27,20 @@ class Format:
     # What an existing file holds besides the part that these contents would replace.
     others: Callable[[Path, Contents], list[str]] | None = None
 
-    @property
-    def is_table(self) -> bool:
-        return "column" in self.choices
-
 
 def _at_once(read: Callable[[Path, Choices], Contents]) -> Open:
     return lambda path, choices: contextlib.nullcontext(read(path, choices))
 
 
+def _read_table(path: Path, choices: Choices) -> Contents:
+    from ._tables._reader import read
+
+    return read(path, choices)
+
+
 def _table(suffix: str) -> Format:
-    create = in_memory(functools.partial(_tables.write, suffix), lambda _: np.dtype(np.float64))
-    return Format(_at_once(_tables.read), create, _tables.require_can_hold, ("column", "decimal"))
+    create = in_memory(functools.partial(_writer.write, suffix), lambda _: np.dtype(np.float64))
+    return Format(_at_once(_read_table), create, _writer.require_can_hold, ("column", "decimal"))
 
 
 _ARRAYS = ("array", "channel_axis")

@@ -20,9 +20,14 @@ def read(path: Path, _: Choices) -> Contents:
         require_size(image.size[::-1], len(image.getbands()))
         if "mp" in image.info:
             warnings.warn(f"{path} holds further pictures or previews; only the first is read", stacklevel=1)
-        image.load()
-        pixels, tags = np.atleast_3d(np.asarray(image)), _exif.pillow_tags(image)
-    return _pictures.picture(pixels, "cmyk" if pixels.shape[-1] == 4 else "rgb", **tags)
+        pixels, info = np.atleast_3d(np.asarray(image)), image.info
+    # Where JFIF states no resolution, Pillow may make one up.
+    tags = _exif.tags(
+        info.get("exif", b""), info.get("xmp"), info["dpi"] if info.get("jfif_unit") in (1, 2) else None
+    )
+    return _pictures.picture(
+        pixels, "cmyk" if pixels.shape[-1] == 4 else "rgb", colour_profile=info.get("icc_profile"), **tags
+    )
 
 
 def require_can_hold(contents: Contents) -> None:

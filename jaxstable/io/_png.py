@@ -1,75 +1,58 @@
-"""PNG. Pillow reads the header; libpng codes the pixels, as Pillow cuts 16-bit colour to 8 bits."""
+"""PNG. PyPNG reads and writes the chunks, and libpng the pixels. Pillow cuts 16-bit colour to 8 bits."""
 
-import contextlib
 import dataclasses
 import io
 import struct
 import zlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
-from PIL import PngImagePlugin
+import png
 
+from ..base._logs import diverted_log
 from ..restoration._size import require_size
 from . import _colour_tags, _exif, _pictures
 from ._contents import Choices, Contents
-from ._decoder_log import decoder_log
 from ._spacing import INCH
 
-_SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the header ends with the IHDR chunk
-_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
+_OF_PIXELS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+_CHANNELS, _PALETTE = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}, 3  # by colour type
 _MOST_UNPACKED_BYTES = 1 << 26
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The name of each, and the whole of it."""
-    start = _SIGNATURE_BYTES
-    while start < len(data):
-        end = start + 12 + int.from_bytes(data[start : start + 4])
-        yield (name := data[start + 4 : start + 8]), data[start:end]
-        start = len(data) if name == b"IEND" else end
-
-
-def _tags_first(data: bytes) -> tuple[bytes, bytes]:
-    """The file with just the tags that may hold an orientation, put where Pillow looks; and with none."""
-    keywords = tuple(f"{keyword}\0".encode() for keyword in _exif.PNG_KEYWORDS)
-    tags, others = [], []
-    for name, chunk in _chunks(data):
-        if name == b"eXIf" or (name in _TEXTS and chunk.startswith(keywords, 8)):
-            tags.append(chunk)
-        elif name not in _TEXTS:
-            others.append(chunk)
-    bare = b"".join([data[:_SIGNATURE_BYTES], *others])
-    return b"".join([bare[:_HEADER_BYTES], *tags, bare[_HEADER_BYTES:]]), bare
-
-
-@contextlib.contextmanager
-def _room_for_tags() -> Iterator[None]:
-    """XMP and colour profiles outgrow the megabyte that Pillow unpacks."""
-    usual, PngImagePlugin.MAX_TEXT_CHUNK = PngImagePlugin.MAX_TEXT_CHUNK, _MOST_UNPACKED_BYTES
-    try:
-        yield
-    finally:
-        PngImagePlugin.MAX_TEXT_CHUNK = usual
+def _text(chunks: list[tuple[bytes, bytes]], *keywords: bytes) -> bytes:
+    """The first under one of these keywords; with none, the colour profile."""
+    for name, data in chunks:
+        keyword, _, rest = data.partition(b"\0")
+        if (name in (b"tEXt", b"zTXt", b"iTXt") and keyword in keywords) if keywords else name == b"iCCP":
+            text = rest[2:].split(b"\0", 2)[-1] if name == b"iTXt" else rest[name != b"tEXt" :]
+            is_plain = name == b"tEXt" or (name == b"iTXt" and not rest[0])
+            return text if is_plain else zlib.decompressobj().decompress(text, _MOST_UNPACKED_BYTES)
+    return b""
 
 
 def read(path: Path, _: Choices) -> Contents:
-    tagged, bare = _tags_first(path.read_bytes())
-    # Not `Image.open`, whose own size limit would speak before ours.
-    with _room_for_tags(), PngImagePlugin.PngImageFile(io.BytesIO(tagged)) as header:
-        require_size(header.size[::-1], len(header.getbands()))
-        if header.n_frames > 1:
-            raise ValueError(f"it is an animation of {header.n_frames} frames; save one, or a TIFF stack")
-        from_palette, tags = header.mode == "P", _exif.pillow_tags(header)
-    with decoder_log("imagecodecs"):  # libpng raises on damage, and only remarks on harmless chunks
-        pixels = np.atleast_3d(imagecodecs.png_decode(bare))
-    opacity_at = {2: 1, 4: 3}.get(pixels.shape[-1])
-    contents = _pictures.picture(pixels, "rgb", opacity_at=opacity_at, from_palette=from_palette, **tags)
-    own = {name: chunk[8:-4] for name, chunk in _chunks(bare) if name in _colour_tags.PNG_CHUNKS}
-    gamma = _colour_tags.of_png(own, tags["colour_profile"]) or contents.gamma
+    named = dict(chunks := list(png.Reader(bytes=path.read_bytes()).chunks()))
+    width, height, _depth, colour_type = struct.unpack_from(">IIBB", named[b"IHDR"])
+    require_size((height, width), _CHANNELS[colour_type])
+    if (frames := int.from_bytes(named.get(b"acTL", b"")[:4])) > 1:
+        raise ValueError(f"it is an animation of {frames} frames; save one, or a TIFF stack")
+    png.write_chunks(bare := io.BytesIO(), (chunk for chunk in chunks if chunk[0] in _OF_PIXELS))
+    with diverted_log("imagecodecs"):  # libpng raises on damage, and only remarks on what is harmless
+        pixels = np.atleast_3d(imagecodecs.png_decode(bare.getvalue()))
+    # ImageMagick writes EXIF as three lines, and then hexadecimal digits.
+    digits = _text(chunks, b"Raw profile type exif", b"Raw profile type APP1").split(b"\n", 3)[-1]
+    exif = named.get(b"eXIf") or bytes.fromhex(digits.decode())
+    across, down, is_metric = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
+    tags = _exif.tags(
+        exif, _text(chunks, b"XML:com.adobe.xmp"), (across * INCH, down * INCH) if is_metric else None
+    )
+    own = {name: data for name, data in named.items() if name in _colour_tags.PNG_CHUNKS}
+    tags |= {"colour_profile": (profile := _text(chunks) or None), "from_palette": colour_type == _PALETTE}
+    contents = _pictures.picture(pixels, "rgb", opacity_at={2: 1, 4: 3}.get(pixels.shape[-1]), **tags)
+    gamma = contents.gamma if profile and b"cICP" not in own else _colour_tags.of_png(own) or contents.gamma
     return dataclasses.replace(contents, colour_chunks=own, gamma=gamma)
 
 
@@ -80,19 +63,14 @@ def require_can_hold(contents: Contents) -> None:
         raise ValueError(f"PNG holds 8-bit or 16-bit grey or RGB pictures, not {kind}; use .tif or .npy")
 
 
-def _chunk(name: bytes, data: bytes) -> bytes:
-    return struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(name + data))
-
-
 def write(file: BinaryIO, pixels: np.ndarray, like: Contents) -> None:
-    coded = imagecodecs.png_encode(pixels)
-    file.write(coded[:_HEADER_BYTES])
-    for name, data in (like.colour_chunks or {}).items():
-        if name != b"sRGB" or not like.colour_profile:  # libpng rejects the two together
-            file.write(_chunk(name, data))
+    (header, *rest), tags = (
+        png.Reader(bytes=imagecodecs.png_encode(pixels)).chunks(),
+        dict(like.colour_chunks or {}),
+    )
     if like.colour_profile:
-        file.write(_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(like.colour_profile)))
+        tags.pop(b"sRGB", None)  # libpng rejects the two together
+        tags[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(like.colour_profile)
     if like.dots_per_inch:
-        per_metre = [round(dots / INCH) for dots in like.dots_per_inch]
-        file.write(_chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1)))
-    file.write(coded[_HEADER_BYTES:])
+        tags[b"pHYs"] = struct.pack(">IIB", *(round(dots / INCH) for dots in like.dots_per_inch), 1)
+    png.write_chunks(file, [header, *tags.items(), *rest])

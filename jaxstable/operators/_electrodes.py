@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments
+from ..base._compilation import jit
 from ..base._model import Model
 from ..base._precision import with_full_products
 from ..base._primitive import Tangents, applied
@@ -92,7 +93,7 @@ def _resistances_jvp(elements: Elements, count: int, primals: Any, tangents: Any
     return potentials[:, -count - 1 : -1], -applied(sensitivity, fields, dc)
 
 
-@eqx.filter_jit
+@jit
 @with_full_products
 def _voltages(model: "ElectrodeModel", c: Array, contact_impedance: Array) -> Array:
     elements, count = model._elements, model.currents.shape[1]

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ..base import _arguments, _compilation
+from ..base import _arguments
+from ..base._compilation import jit
 from ..linalg._block_tridiagonal import BlockTridiagonal
 from ..linalg._cholesky import Cholesky
 from ..linalg._conjugate_gradients import conjugate_gradients
@@ -66,7 +67,7 @@ def _iterated(apply: Linear, diagonal: Array, right: Array) -> Array:
     return size * found.x
 
 
-@functools.partial(_compilation.jit, is_brief=lambda k, *_: k.ndim == 2 and k.size <= _MOST_BRIEF_NODES)
+@functools.partial(jit, is_brief=lambda k, *_: k.ndim == 2 and k.size <= _MOST_BRIEF_NODES)
 def _solve(k: Array, source: Array, spacing: Array, by_lines: bool, is_hurried: bool) -> Array:
     valid = ((k > 0) & (k < jnp.inf)).all() & ((spacing > 0) & (spacing < jnp.inf)).all()
     ends = np.s_[:-1], np.s_[1:]

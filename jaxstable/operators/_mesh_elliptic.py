@@ -3,12 +3,12 @@
 import functools
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._compilation import jit
 from ..base._types import Floats, Indices
 from ..spaces._mesh import Mesh, indices, sizes_of
 from ._elements import Elements, in_cells, mass_matrix, require_solved, stiffness_factors
@@ -65,7 +65,7 @@ def _load(simplices: Indices, sizes: Floats, values: Array, count: int, *, is_at
     return jnp.zeros((*parts.shape[:-2], count), values.dtype).at[..., simplices].add(parts)
 
 
-@eqx.filter_jit
+@jit
 def _solved(
     elements: Elements, mesh: Mesh, c: Array, source: Array, fixed: tuple[Any, Any], fluxes: tuple[Any, ...]
 ) -> Array:

@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from ..base import _arguments
+from ..base._compilation import jit
 from ..base._model import Model
 from ..base._types import Floats
 from . import _window
@@ -194,7 +195,7 @@ def blended_blur(
     return _blur_of(jnp.asarray(parts, dtype), jnp.asarray(shares, dtype), weights)
 
 
-@jax.jit
+@jit
 def _blur_of(parts: Array, shares: Array, weights: Array) -> _window.BlendedBlur:
     transfers = jax.vmap(functools.partial(_window.transfer, shape=weights.shape[1:]))(parts)
 

@@ -9,7 +9,6 @@ from jax import Array, Device
 from jax.typing import ArrayLike
 
 from ..base import _arguments
-from ..base._code_memory import make_room
 from ..base._precision import with_full_products
 from ..base._preparation import replaced
 from ..base._threads import one_blas_thread
@@ -235,8 +234,6 @@ def deconvolve(
         encodings,
     )
     residuals, fitted = values.copy(), np.empty_like(values)
-    if varying:
-        make_room()
     # Whatever the caller's setting, so that the result does not depend on it.
     with jax.enable_x64(True), one_blas_thread():
         is_light = (

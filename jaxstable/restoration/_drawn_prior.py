@@ -9,12 +9,12 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..base._compilation import jit
 from ..base._preparation import replaced
 from ..base._rounding import three_digits
 from ..base._types import Floats
@@ -53,7 +53,7 @@ def _absorbed_noise(data: Linearisation) -> Array:
     return (data.precision(data.prediction) * seen**2).sum() / data.likelihood._count(like.dtype)
 
 
-@eqx.filter_jit
+@jit
 def _readings(data: Linearisation, move: Array) -> Array:
     return data.products()[0](move)
 
@@ -63,7 +63,7 @@ class _Verdict(NamedTuple):
     roughness: Any  # over that of the prior's own draws; above 1, a wider prior suits the data better
 
 
-@eqx.filter_jit
+@jit
 def _verdict(sampler: Hamiltonian, chains: Floats) -> _Verdict:
     data, draws = sampler.data, chains.reshape(-1, *sampler.data.point.shape)
 

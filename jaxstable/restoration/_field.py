@@ -11,7 +11,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments, _warnings
-from ..base._code_memory import make_room
 from ..base._preparation import prepared, replaced
 from ..base._types import Floats
 from ..base._warnings import ModelWarning, warn
@@ -160,7 +159,6 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
 
     def outcome(task: Task, model: Any, asked: _drawing.Request | None) -> Outcome:
         if not is_traced:
-            make_room()
             _checks.require_informative(task, must_choose=bool(wanted))
         try:
             found = for_signal and _outcome.outcome(

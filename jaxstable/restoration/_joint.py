@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..base._compilation import jit
 from ..base._preparation import prepared
 from ..base._threads import one_blas_thread
 from ..linalg._bounds import inside
@@ -97,7 +98,7 @@ class _System:
         return conjugate_gradients(apply, right, precondition, max_steps=_STEPS, tolerance=tolerance).x
 
 
-@eqx.filter_jit
+@jit
 def _step(forward: Any, blocks: dict[str, _Block], data: Array, weights: Array) -> tuple[Values, Array]:
     system = _System(forward, blocks, weights)
     steps = system.solve(
@@ -113,7 +114,7 @@ def _step(forward: Any, blocks: dict[str, _Block], data: Array, weights: Array) 
     return {name: inside(u, blocks[name].bounds) for name, u in moved(share).items()}, is_small
 
 
-@eqx.filter_jit
+@jit
 def _couplings(forward: Any, blocks: dict[str, _Block], weights: Array, keys: Array) -> Values:
     """A joint draw, less the part that it would have with the other fields known."""
     system = _System(forward, blocks, weights)

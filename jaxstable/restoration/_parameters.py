@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..base._arguments import is_traced
+from ..base._compilation import jit
 from ..linalg._hints import compiling_quickly
 from ..model._noise import Noise
 from ..solvers._implicit import without_derivatives
@@ -74,7 +75,7 @@ class Marginal(NamedTuple):
     growth: np.ndarray | float = 1.0  # of each number's errors
 
 
-@eqx.filter_jit
+@jit
 def _pushes(model: Profiled, values: Values, limits: Limits, weights: Array) -> tuple[Array, Array]:
     """The slopes, and for each the step that stands out from the solver's tolerance."""
     with compiling_quickly():
@@ -84,7 +85,7 @@ def _pushes(model: Profiled, values: Values, limits: Limits, weights: Array) -> 
     return slopes, jnp.sqrt(size / jnp.where(squares > 0, squares, size))
 
 
-@eqx.filter_jit
+@jit
 def _profile(slopes: Array, left: Array, values: Values, limits: Limits, weights: Array) -> Profile:
     _, lower, upper, _ = numbers(values, limits)
     own = slopes**2 @ weights
@@ -111,7 +112,7 @@ def marginal(model: Profiled, values: Values, limits: Limits, weights: Array, re
     return Marginal(eqx.tree_at(lambda each: each.slopes, found, slopes), fields)
 
 
-@eqx.filter_jit
+@jit
 def stepped(
     model: Profiled, values: Values, limits: Limits, found: Profile, pace: Pace
 ) -> tuple[Values, Pace, Array]:
@@ -184,7 +185,7 @@ def _errors(found: Profile, noise: Noise, count: int, rng: np.random.Generator) 
     return rng.multivariate_normal(0 * units, correlations, count, check_valid="ignore") * units * growth
 
 
-@eqx.filter_jit
+@jit
 def _shifts(model: Profiled, values: Values, draws: Values) -> Array:
     def shift(drawn: Values) -> Array:
         assert model.profile is not None

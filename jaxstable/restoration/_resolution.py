@@ -6,13 +6,13 @@ Draws of it are restored from their own simulated data.
 
 import math
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import ndimage
 
+from ..base._compilation import jit
 from ..base._preparation import prepared
 from ..base._threads import one_blas_thread
 from ..base._types import Floats
@@ -27,7 +27,7 @@ _VALUES, _LEAST_DRAWS, _MOST_DRAWS = 1 << 17, 8, 128
 _STEPS = 40
 
 
-@eqx.filter_jit
+@jit
 def _variances(data: Linearisation, operator: MaternOperator, keys: Array) -> Array:
     """At each node: that of the restored field, and that of its error."""
     like, precision = data.point, data.precision(data.prediction)

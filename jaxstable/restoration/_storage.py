@@ -3,12 +3,12 @@
 The format knows only the public names of a result's attributes, and so outlives their classes.
 """
 
+import contextlib
 import json
 import math
 import os
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -65,23 +65,28 @@ def write(path: Path, kind: str, record: Record) -> None:
         np.savez(file, allow_pickle=False, **{_INDEX: json.dumps(index)}, **arrays)
 
 
-def read(path: Path) -> tuple[str, Record]:
-    """The kind of result, and its record."""
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Mapping[str, np.ndarray]]:
+    """The arrays of an .npz whose checksums hold. What fails inside counts as damage."""
     if not path.is_file():
         raise ValueError(f"cannot read {path}: there is no such file")
     with path.open("rb") as file:
         try:
-            with zipfile.ZipFile(file) as archive:
-                if archive.testzip():
-                    raise zipfile.BadZipFile
-            file.seek(0)
             with np.load(file, allow_pickle=False) as arrays:
-                index = json.loads(arrays[_INDEX].item()) if _INDEX in arrays else {}
-                is_ours = index.get("format") == _FORMAT
-                if is_ours and index["version"] <= VERSION:
-                    return index["kind"], _decoded(index["result"], arrays)
-        except (zipfile.BadZipFile, zlib.error, *UNREADABLE, EOFError, OSError, RuntimeError, MemoryError):
+                if arrays.zip.testzip():
+                    raise zipfile.BadZipFile
+                yield arrays
+        except Exception:  # NumPy, zipfile and zlib raise all kinds
             raise damaged(path) from None
+
+
+def read(path: Path) -> tuple[str, Record]:
+    """The kind of result, and its record."""
+    with opened(path) as arrays:
+        index = json.loads(arrays[_INDEX].item()) if _INDEX in arrays else {}
+        is_ours = index.get("format") == _FORMAT
+        if is_ours and index["version"] <= VERSION:
+            return index["kind"], _decoded(index["result"], arrays)
     if not is_ours:
         raise ValueError(f"cannot read {path}: it was not written by a result's save. Open it with np.load")
     raise ValueError(

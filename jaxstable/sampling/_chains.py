@@ -4,7 +4,6 @@ import functools
 import time
 from typing import Any, NamedTuple, Protocol
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -13,6 +12,7 @@ from jax.sharding import Mesh
 from jax.typing import DTypeLike
 from tqdm import tqdm
 
+from ..base._compilation import jit
 from . import _devices
 from ._sums import Sums, part_of
 
@@ -100,7 +100,7 @@ def _recorded(record: Record, draw: Draw, index: Array, draws: int) -> Record:
     )
 
 
-@eqx.filter_jit
+@jit
 def _begin(sampler: Sampler, keys: Array, plan: Chains, dtype: DTypeLike) -> tuple[Array, Any, Record]:
     def begin(sampler: Sampler, key: Array) -> tuple[Array, object, Record]:
         for_start, for_steps = jax.random.split(key)
@@ -130,7 +130,7 @@ def _steps(given: tuple[Sampler, Array, Array, Array, int], chains: tuple[Array,
     return keys, *lax.fori_loop(begin, end, one_step, tuple(first))
 
 
-@eqx.filter_jit(donate="all-except-first")
+@functools.partial(jit, in_place=True)
 def _advance(given: object, chains: object, mesh: Mesh | None) -> Any:
     return _devices.on_each_share(mesh, _steps, given, chains)
 

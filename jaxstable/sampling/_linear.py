@@ -1,5 +1,6 @@
 """A linear forward model with Gaussian noise, and the test that a model is one."""
 
+import functools
 from collections.abc import Callable
 
 import equinox as eqx
@@ -9,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from ..base import _arguments, _fingerprint
+from ..base._compilation import jit
+from ..base._threads import at_once
 from ..model._likelihood import GaussianLikelihood
 from ..system._derivatives import is_affine
 
@@ -32,7 +35,7 @@ def needs_single(forward: Forward, like: Array) -> bool:
     return any(step.primitive.name == "pure_callback" for step in _fingerprint.steps(program))
 
 
-@eqx.filter_jit
+@jit
 def _at_each(forward: Forward, arrays: Array | np.ndarray) -> Array:
     return jax.lax.map(forward, arrays)
 
@@ -44,9 +47,8 @@ def is_linear(forward: Forward, like: Array) -> bool:
     rng = np.random.default_rng(0)
     for size in _SIZES:
         first, second = size * rng.normal(size=(2, *like.shape))
-        with jax.core.eval_context():
-            arrays = np.array([0 * first, first, second, first - 2 * second], like.dtype)
-            values = np.asarray(_at_each(forward, arrays)).reshape(4, -1)
+        arrays = np.array([0 * first, first, second, first - 2 * second], like.dtype)
+        values = np.asarray(at_once(functools.partial(_at_each, forward, arrays))).reshape(4, -1)
         # A model that rounds to float32 inside is still linear.
         if (
             not np.isfinite(values).all()
@@ -79,7 +81,7 @@ class LinearModel(eqx.Module):
     def residual(self, u: Array) -> Array:
         return self.data - self.products()[0](u)
 
-    @eqx.filter_jit
+    @jit
     def normal_diagonal(self) -> Array:
         """An estimate within about a tenth, from random readings."""
 
@@ -93,7 +95,7 @@ class LinearModel(eqx.Module):
         return (self.weights != 0).sum().astype(self.origin.dtype)
 
 
-@eqx.filter_jit
+@jit
 def _whitened(likelihood: GaussianLikelihood, origin: Array) -> tuple[Array, Array]:
     offset = likelihood._predicted(origin).astype(origin.dtype)
     weights = jnp.sqrt(likelihood._precision(offset))
@@ -101,7 +103,7 @@ def _whitened(likelihood: GaussianLikelihood, origin: Array) -> tuple[Array, Arr
     return weights, weights * likelihood._residual(offset)
 
 
-@eqx.filter_jit
+@jit
 def _responses(forward: Forward, arrays: Array | np.ndarray) -> Array:
     origin = jnp.zeros_like(arrays[0])
     offset, adjoint = jax.vjp(forward, origin)
@@ -110,5 +112,4 @@ def _responses(forward: Forward, arrays: Array | np.ndarray) -> Array:
 
 def responses(forward: Forward, arrays: np.ndarray) -> np.ndarray:
     """The normal operator of a known model, with equal weights, on each of the arrays."""
-    with jax.core.eval_context():
-        return np.asarray(_responses(forward, arrays))
+    return np.asarray(at_once(lambda: _responses(forward, arrays)))

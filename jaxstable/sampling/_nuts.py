@@ -11,6 +11,7 @@ from blackjax.mcmc.hmc import HMCState
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from ..base._compilation import jit
 from ..model._posterior import LogDensity
 from ..solvers._coordinates import hierarchy_of
 from ..solvers._line_search import Bounds
@@ -55,7 +56,7 @@ class Nuts(eqx.Module):
         own = _unbounded.coordinates(ravel_pytree(self.init)[0], self.bounds)
         return jnp.append(own if self.units is None else own / self.units, self.inferred.start(key))
 
-    @eqx.filter_jit
+    @jit
     def log_density_at_init(self) -> Array:
         return self._log_density(self._around_init(jax.random.key(0)))
 

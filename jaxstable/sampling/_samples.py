@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments
+from ..base._compilation import jit
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.05, 100, 0.01
 
@@ -178,7 +179,7 @@ def share_of_edges(draws: Any, mean: Any, threshold: Any, axes: tuple[int, ...])
     return _share_longer(draws, threshold, axes)
 
 
-@functools.partial(jax.jit, static_argnames="axes")
+@jit
 def _share_longer(draws: Array, threshold: Array, axes: tuple[int, ...]) -> Array:
     steps = (
         jnp.diff(draws, axis=axis, prepend=jax.lax.slice_in_dim(draws, 0, 1, axis=axis))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ from jax import Array
 from tqdm import tqdm
 
 from ..base import _arguments
+from ..base._compilation import jit
 from ..base._preparation import prepared
 from ..base._types import Floats
 from ..linalg._bounds import inside
@@ -31,7 +31,7 @@ _HISTORY, _SHORT_HISTORY = 10, 1
 _MOST_START_STEPS = 400  # where they are no cheaper than those of L-BFGS
 
 
-@eqx.filter_jit
+@jit
 def _prediction_and_slope(likelihood: Likelihood, u: Array) -> tuple[Array, Array]:
     with compiling_quickly():
         prediction, adjoint = jax.vjp(likelihood._predicted, u)
@@ -39,7 +39,7 @@ def _prediction_and_slope(likelihood: Likelihood, u: Array) -> tuple[Array, Arra
     return prediction, adjoint(jnp.where(jnp.isnan(likelihood.data), 0, weights))[0]
 
 
-@eqx.filter_jit
+@jit
 def predicted(likelihood: Likelihood, u: Array | np.ndarray) -> Array:
     with compiling_quickly():
         return likelihood._predicted(u)
@@ -102,7 +102,7 @@ def _started(task: Task, route: Route, max_steps: int, tolerance: float | None, 
     return problem, run.u, run.steps, is_linear and not problem.data.structure.is_direct and run.converged
 
 
-@eqx.filter_jit
+@jit
 def _finished(
     posterior: Posterior,
     u: Array,

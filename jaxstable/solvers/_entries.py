@@ -10,6 +10,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from ..base import _arguments, _warnings
+from ..base._compilation import jit
 from ..base._loop import loop
 from ..base._preparation import prepared, replaced
 from ..model._likelihood import Likelihood
@@ -107,7 +108,7 @@ def started(posterior: Any, init: Values, flat: Bounds | None, find_map: Callabl
     return without_derivatives(start) if _arguments.is_traced((posterior.log_prob(init), bounds)) else start()
 
 
-@eqx.filter_jit
+@jit
 def _curvatures(likelihood: Likelihood, values: Values, terms: Mapping[str, tuple[Term, ...]]) -> Values:
     weights = likelihood._precision(likelihood._predicted(values))
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from ..base import _arguments, _compilation
 from ..base._callbacks import with_own_errors
+from ..base._compilation import jit
 from ..base._precision import with_full_products
 from ..base._preparation import prepared, replaced
 from ..base._sharding import with_automatic_axes
@@ -41,7 +42,7 @@ def _is_brief(posterior: Any, init: Any, *_: Any) -> bool:
     return is_few and is_plain and _compilation.is_small(lambda: posterior.log_prob(init))
 
 
-_solve_compiled_once = _compilation.jit(solve, is_brief=_is_brief)
+_solve_compiled_once = jit(solve, is_brief=_is_brief)
 
 
 @with_own_errors

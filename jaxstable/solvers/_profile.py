@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from ..base._compilation import jit
 from ..linalg._hints import compiling_quickly
 from ..spaces._layout import Layout
 from ..system._derivatives import tangent_map
@@ -81,7 +82,7 @@ def slopes_of(forward: Callable[[Values], Any], data: Any, values: Values, limit
     return jnp.concatenate([of(name) for name in sorted(limits)])
 
 
-@eqx.filter_jit
+@jit
 def profile(
     forward: Callable[[Values], Any],
     data: Any,
@@ -131,7 +132,7 @@ def trusted(
     return trusted_share(predict, *lax.stop_gradient((step @ slopes, weights)))
 
 
-@eqx.filter_jit
+@jit
 def stepped(model: Profiled, values: Values, limits: Limits) -> tuple[Values, Array, Array]:
     """With the parameters moved; those that a bound holds; and whether the `model` foretold the readings."""
     forward, data, found = model.forward, model.data, model.profile

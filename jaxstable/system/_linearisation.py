@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..base._compilation import jit
 from ..base._preparation import replaced
 from ..linalg._bounds import inside
 from ..linalg._cosine import CosineTransform
@@ -196,7 +197,7 @@ class _OfPlainDensity(Linearisation):
         return jnp.full((), jnp.nan, prediction.dtype)
 
 
-@eqx.filter_jit
+@jit
 def _with_gram(data: Linearisation, operator: Operator, bounds: Any) -> Linearisation:
     assert data.matrix is not None
     u, matrix = data.point, data.matrix
@@ -218,7 +219,7 @@ def for_operators(
     return linearise(likelihood, operators, data.point, bounds)
 
 
-@eqx.filter_jit
+@jit
 def linearise(likelihood: Any, operators: tuple[Operator, ...], u: Array, bounds: Any) -> Linearisation:
     """`operators` are those of the prior's terms."""
     one = jnp.ones((), u.dtype)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from jaxstable.io._tables._encoding import MAX_BYTES
+from jaxstable.io._tables._table import MAX_BYTES
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 reusing_the_folder = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -111,7 +111,7 @@ def test_what_was_assumed_is_said(read, text, values, message):
         ("t;y\n0;1.5\n1;2,5\n2;0.5\n", "line 3, column 2 holds '2,5'.*decimal point"),
         ("t,y\n0,1\n1,2,5\n2,3\n", "line 3 has 3 cells"),
         ("t,y\n0,1\n1,7\nt,y\n0,3\n1,2\n", "line 4, column 2 holds 'y'"),
-        ("0 1 5\n1 2\n2 7 3\n3 1 1\n", "line 2 lacks a cell"),
+        ("0 a 5\n1 2\n2 b 3\n3 c 1\n", "line 2 lacks a cell"),
         ('t,y,note\n0,1,"a\n1,2,b\n', "line 2 holds a quote that is never closed"),
         ("time,level\n", "no column of plain numbers"),
         ("time,level\n0,5 mV\n1,3 mV\n2,4 mV\n", "only column of plain numbers is 1 'time'"),

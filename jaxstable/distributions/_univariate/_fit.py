@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ...base import _arguments, _compilation
+from ...base import _arguments
+from ...base._compilation import jit
 from ...base._warnings import ConvergenceWarning, warn
 from . import _law
 from ._likelihood import NAMES, Likelihood
@@ -63,7 +64,7 @@ def _checked_data(x: ArrayLike, free: int) -> ArrayLike:
     return x
 
 
-@functools.partial(_compilation.jit, is_brief=lambda x, *_: x.size <= _MOST_BRIEF_VALUES)
+@functools.partial(jit, is_brief=lambda x, *_: x.size <= _MOST_BRIEF_VALUES)
 def _fit(x: Array, given: dict[str, Array], parameterization: str, is_symmetric: bool, dtype: Any) -> Fit:
     x, given = jax.tree.map(lambda part: jnp.asarray(part, float), (x.ravel(), given))
     likelihood = Likelihood(x, given, parameterization, is_symmetric)

@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from ...base import _arguments
+from ...base._compilation import jit
+from ...base._threads import at_once
 from .. import _draws, _radial
 from . import _quantile, _standard
 from ._chambers import standard_draws
@@ -84,7 +85,7 @@ class Law:
         return self._x(standard_draws(uniforms, Shape(self.alpha, self.beta)))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jit, traces_floats=True)
 def _apply(
     method: Callable[[Law, Array], Array], parameterization: str, dtype: Any, x: Any, *parameters: Any
 ) -> Array:
@@ -106,8 +107,8 @@ def _in_blocks(function: Callable[..., Array], shape: tuple[int, ...], *argument
         return np.pad(np.broadcast_to(argument, shape).ravel(), (0, -size % block), "edge").reshape(-1, block)
 
     columns = (blocks(each, block > _BLOCK and index in (1, 2)) for index, each in enumerate(arguments))
-    with jax.core.eval_context():
-        return np.concatenate([function(*row) for row in zip(*columns, strict=False)])[:size].reshape(shape)
+    found = at_once(lambda: [function(*row) for row in zip(*columns, strict=False)])
+    return np.concatenate(found)[:size].reshape(shape)
 
 
 def evaluate(
@@ -125,7 +126,7 @@ def evaluate(
     return function(*arguments)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jit, traces_floats=True)
 def _sample(shape: tuple[int, ...], parameterization: str, dtype: Any, key: Array, *parameters: Any) -> Array:
     return _apply(Law.from_uniforms, parameterization, dtype, _draws.uniforms(key, shape, float), *parameters)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...base._threads import at_once
 from ._chambers import standard_draws
 from ._shape import Shape
 
@@ -27,8 +28,7 @@ def _catalogue() -> tuple[np.ndarray, ...]:
         shape = Shape(alpha, beta)
         return standard_draws(uniforms, shape) - shape.y_at_origin("S0")
 
-    with jax.core.eval_context():
-        return alpha[:, 0], beta[:, 0], np.quantile(draws(uniforms, alpha, beta), LEVELS, axis=1)
+    return alpha[:, 0], beta[:, 0], np.quantile(at_once(lambda: draws(uniforms, alpha, beta)), LEVELS, axis=1)
 
 
 def _signature(quantiles: Array) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """What a FITS header says of the axes, and what of it an output carries over."""
 
+import contextlib
 import dataclasses
-import math
+import numbers
 import re
 from typing import TYPE_CHECKING
 
@@ -54,16 +55,16 @@ def frame_letter(header: "Header", axis: int) -> str | None:
 
 def spacing(header: "Header", axis: int) -> Step | None:
     unit = header.get(f"CUNIT{axis}") or ("deg" if _CELESTIAL.match(_type(header, axis)) else None)
-    rows = (1, 2) if axis <= 2 else (axis,)  # a picture may be turned on the sky
-    try:
-        if unit and any(f"CD{row}_{axis}" in header for row in rows):
-            return step(math.hypot(*(header.get(f"CD{row}_{axis}", 0) for row in rows)), unit)
-        if unit and f"CDELT{axis}" in header:
-            parts = (
-                header.get(f"CDELT{row}", 1) * header.get(f"PC{row}_{axis}", row == axis) for row in rows
+    own = "[12]" if axis <= 2 else axis  # a picture may be turned on the sky
+    cards = {
+        key: header[key] for key in header if re.fullmatch(rf"(CDELT|CROTA|(CD|PC)0*{own}_?0*){own}", key)
+    }
+    if unit and cards and all(isinstance(value, numbers.Real) for value in cards.values()):
+        from astropy import wcs
+
+        with contextlib.suppress(ValueError):  # a singular matrix
+            return step(
+                wcs.utils.proj_plane_pixel_scales(wcs.WCS(cards | {"WCSAXES": max(axis, 2)}))[axis - 1], unit
             )
-            return step(math.hypot(*parts), unit)
-    except TypeError:  # text in place of a number
-        return None
     # Programs that model a telescope's blur state it so.
     return step(header.get("PIXSCALE", header.get("PIXELSCL")), "arcsec") if axis <= 2 else None

@@ -5,21 +5,17 @@ import unicodedata
 from collections.abc import Iterable
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "none", "missing"}
-_MISSING |= {"-", "--", "–", "—", "?", "."}
-_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-_GROUP_MARKS = {".": ", '’ʼ", ",": ". '’ʼ"}  # by decimal mark
+_MISSING |= {"-", "--", "?", "."}
+# The surrogates stand for the no-break space, the apostrophe and the dashes of Windows' code pages.
+_PLAIN = str.maketrans("−–—’ʼ\udca0\udc92\udc96\udc97", "---'' '--", "\ufeff")
 _NUMBERS = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d?\d?(?P<group>[{groups}])\d{{3}}((?P=group)\d{{3}})*)([{mark}]\d*)?|[{mark}]\d+)"
-        r"([eEdD][+-]?\d+)?",
-        re.ASCII,
+        rf"[+-]?((\d+|[1-9]\d?\d?(?P<group>[{other} '])\d{{3}}((?P=group)\d{{3}})*)([{mark}]\d*)?|[{mark}]\d+)"
+        r"([eEdD][+-]?\d+)?"  # D is Fortran's exponent
     )
-    for mark, groups in _GROUP_MARKS.items()
+    for mark, other in (".,", ",.")
 }
-_TO_PYTHON = {
-    mark: str.maketrans({**dict.fromkeys(groups), mark: ".", "d": "e", "D": "e"})  # D is Fortran's exponent
-    for mark, groups in _GROUP_MARKS.items()
-}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '") for mark, other in (".,", ",.")}
 _STAMP = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}-\d\d|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})"
     r"([T ]+\d\d?:\d\d.*)?|\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?",
@@ -28,10 +24,8 @@ _STAMP = re.compile(
 
 
 def bare(cell: str) -> str:
-    """Without padding, quotes and typographic forms."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\ufeff", "")
-    return cell.strip().strip('"')
+    """Without padding and typographic forms."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)).strip()
 
 
 def is_missing(cell: str) -> bool:
@@ -39,10 +33,11 @@ def is_missing(cell: str) -> bool:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    cell = bare(cell)
-    if _NUMBERS[decimal].fullmatch(cell):
-        return float(cell.translate(_TO_PYTHON[decimal]))
-    return float(cell) if _INFINITE.fullmatch(cell) else None
+    return (
+        float(cell.translate(_TO_PYTHON[decimal]))
+        if _NUMBERS[decimal].fullmatch(cell := bare(cell))
+        else None
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -55,14 +50,8 @@ def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(bare(cell)))
 
 
-def is_comment(cell: str) -> bool:
-    """Of a row's first cell. A spreadsheet's #N/A and #DIV/0! are no comments."""
-    cell = bare(cell)
-    return (
-        cell.startswith(("#", "%", "//"))
-        and not is_missing(cell)
-        and not re.fullmatch(r"#[A-Z/0]+[!?]", cell)
-    )
+def is_datum(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
 
 
 def shown_decimal(cells: Iterable[str]) -> str | None:

@@ -1,129 +1,61 @@
-"""Finding what separates the cells, and splitting text by it."""
+"""Finding what separates the cells. Commas and blanks also stand inside numbers, so there the readings compete."""
 
-import csv
 import dataclasses
-import io
-import itertools
 import re
-from collections.abc import Sequence
-from typing import TypeVar
 
-from . import _cells
+from . import _columns
+from ._cells import bare, is_datum, is_missing, is_number, is_stamp, number
+from ._layout import Layout, begins_as_comment, find_layout
+from ._table import BLANKS, Table
 
-BLANKS = " "  # any run of spaces and tabs
-_SAMPLE_SIZE = 400
-_WORD = re.compile(r'"[^"]*"|[^ \t]+')
-_SPLIT_NUMBER = re.compile(r"([+-]?[\d.]*\d)(?:,(\d+(?:[eE][+-]?\d+)?))?|([+-]?\d+)((?:,\d{3})+(?:\.\d*)?)")
-_Item = TypeVar("_Item")
+_RARE, _NONE = ("\t", ";", "|"), "\x1f"  # the last leaves every line whole
+_UNLIKELY = re.compile(r"^[+-]?0\d+(\.\d*)?$|^-0$|\d,$")  # as halves of a number are, and whole ones are not
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
-class Row:
-    line: int
-    cells: list[str]
-
-    def __getitem__(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-    @property
-    def width(self) -> int:
-        """Up to the last cell that holds something."""
-        width = len(self.cells)
-        while width and not self.cells[width - 1].strip():
-            width -= 1
-        return width
-
-    @property
-    def is_empty(self) -> bool:
-        """A line of "" is not: that is how CSV writers mark an empty cell in one column."""
-        return len(self.cells) != 1 and not self.width
+def _count(table: Table) -> int:
+    """Of the rows that have a number, and that it splits if it is to split any."""
+    rows = (row for row in table.sample if (len(row) > 1) != (table.delimiter == _NONE))
+    return sum(any(map(is_number, row)) and not begins_as_comment(row) for row in rows)
 
 
-def spread(items: Sequence[_Item]) -> Sequence[_Item]:
-    """A few hundred from all over, which are enough to tell a layout."""
-    return items[:: max(1, len(items) // _SAMPLE_SIZE)]
-
-
-def split(text: str, delimiter: str) -> list[Row]:
-    """An empty line gives a row of no cells."""
-    text = re.sub(r"(?m)^[ \t]+$", "", text).removesuffix("\n")
-    if delimiter == BLANKS:
-        return [Row(number, _WORD.findall(line)) for number, line in enumerate(text.split("\n"), 1)]
-    # An unclosed quote swallows the empty line that is added here.
-    reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
-    try:
-        for cells in reader:
-            rows.append(Row(line, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        raise ValueError(f"line {line} holds a huge cell, or a quote that is never closed") from None
-    if (last := rows.pop()).cells:
-        raise ValueError(f"line {last.line} holds a quote that is never closed")
-    return rows
-
-
-def _split_line(line: str, delimiter: str) -> list[str]:
-    if delimiter == BLANKS:
-        return _WORD.findall(line)
-    return next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
-
-
-def _are_whole_words(cells: list[str]) -> bool:
-    """True of "1,5 2,5", but not of "1, 5" or "site 1,5"."""
-    return all(not cell.endswith(",") and (_cells.is_number(cell) or _cells.is_stamp(cell)) for cell in cells)
-
-
-def _comma_is_in_the_numbers(lines: list[str], decimal: str | None) -> bool:
-    """Whether lines such as 1,5 are one column, not two."""
-    start = next(k for k, line in enumerate(lines) if any(map(_cells.is_number, _split_line(line, ","))))
-    body = [line for line in lines[start : start + _SAMPLE_SIZE] if not _cells.is_missing(line)]
-    matches = [match for line in body if (match := _SPLIT_NUMBER.fullmatch(line)) and _cells.is_number(line)]
-    if len(matches) < 0.8 * len(body) or any(_cells.is_missing(line.rpartition(",")[2]) for line in body):
-        return False
-    if decimal:
-        return decimal == ","
-    if start and len(_split_line(lines[start - 1], ",")) > 1:
-        return False  # the header names two columns
-    pairs = [(match[1], match[2]) for match in matches if match[2] and "." not in match[1]]
-    steps = {int(after) - int(before) for (before, _), (after, _) in itertools.pairwise(pairs)}
-    if len(pairs) == len(matches) > 4 and len(steps) == 1 and steps != {0}:
-        return False  # the first column counts
-    if any("." in match[0] for match in matches):
-        return _cells.shown_decimal(body) == "," or len(matches) > len(pairs) > 0
-    if any(re.match(r"0\d", after) or before == "-0" for before, after in pairs):
-        return True  # nobody writes such integers
-    could_be_times = all(step > 0 for step in steps) or all(step < 0 for step in steps)
-    if not could_be_times and (start or len(pairs) < len(matches)):
-        return True  # the header names one column, or whole numbers stand alone
-    example = next(line for line in body if "," in line)
-    raise ValueError(
-        f"{example!r} may be one number or two; add --decimal comma for one, or --decimal point for two"
+def _merit(layout: Layout) -> tuple[bool, int, int]:
+    """Whether a header names its columns; how few cells are odd; and what else speaks for several columns."""
+    rows = [row for row in layout.first if any(map(is_datum, row)) and not layout.is_footer(row)]
+    cells = [bare(cell) for row in rows for cell in row]
+    cells = [cell for cell in cells if not (is_stamp(cell) or is_missing(cell))]
+    odd = min(
+        sum(number(cell, mark) is None or bool(_UNLIKELY.search(cell)) for cell in cells) for mark in ".,"
     )
+    odd += sum(len(row) != layout.width for row in rows)
+    if layout.width == 1:
+        return False, -odd, 0
+    odd += sum(bool(re.fullmatch(r"-?\d+([ ']\d{3})+", bare(row[0]))) for row in rows)
+    # A comma and a blank may come before a unit, as in "Level, m".
+    above = b"".join(layout.table.head(len(layout.above))[-2:])
+    is_named = layout.table.delimiter == "," and bool(layout.headers and re.search(rb",[^\d\s]", above))
+    firsts, lasts = ({row.cell(k) for row in rows} for k in (0, layout.width - 1))
+    counts = (len(rows) > 2 and len(lasts) > 1 and _columns.is_even(layout, 0)) * (1 + (len(rows) > 4))
+    has_no_times = len(firsts) < min(3, len(rows))
+    return is_named, -odd, counts - (not layout.headers and (has_no_times or bool(above.strip())))
 
 
-def find_delimiter(text: str, decimal: str | None) -> str:
-    """One that leaves single cells whole, if there is one column."""
-    if declared := re.match(r'"?sep=([^"\n ])"?\n', text):
-        return declared[1]
-    lines = [line.strip(" ") for line in text.split("\n") if line.strip() and not _cells.is_comment(line)]
-    sample = spread(lines)
-    with_numbers = {
-        delimiter: [
-            cells
-            for line in sample
-            if len(cells := _split_line(line, delimiter)) > 1 and any(map(_cells.is_number, cells))
-        ]
-        for delimiter in ("\t", ";", "|", ",", BLANKS)
-    }
-    alone = sum(_cells.is_number(line) and BLANKS not in line for line in sample)
-    best = max(alone, *map(len, with_numbers.values()), 1)
-    # Commas and blanks also stand inside numbers and labels, so the rarer marks come first.
-    likely = [delimiter for delimiter, rows in with_numbers.items() if 2 * len(rows) > best]
-    if likely == [",", BLANKS] and 2 * sum(map(_are_whole_words, with_numbers[BLANKS])) > best:
-        return BLANKS
-    if likely and likely[0] != ",":
-        return likely[0]
-    if with_numbers[","] and (likely or alone) and _comma_is_in_the_numbers(lines, decimal):
-        return ";"
-    return ","
+def best_layout(text: Table, decimal: str | None, column: str | None) -> Layout:
+    """`decimal` and `column` are the user's, if any."""
+    declared = re.match(rb'"?sep=([^"\s]|\t)"?[\r\n]', text.data)
+    delimiters = [declared[1].decode()] if declared else [*_RARE, ",", BLANKS, _NONE]
+    counts = list(map(_count, tables := [dataclasses.replace(text, delimiter=each) for each in delimiters]))
+    likely = [table for table, count in zip(tables, counts, strict=True) if 2 * count > max(counts)]
+    if not likely[1:] or likely[0].delimiter in _RARE:
+        return find_layout((likely or tables[::-1])[0])
+    if decimal and likely[0].delimiter == ",":
+        likely = likely[1:] if decimal == "," else [each for each in likely if each.delimiter != _NONE]
+    layouts = list(map(find_layout, likely))
+    layouts = [each for each in layouts if column is None or _columns.called(each, column)] or layouts
+    best = max(merits := list(map(_merit, layouts)))
+    tied = [layout for layout, merit in zip(layouts, merits, strict=True) if merit == best]
+    if len(tied) == 1 or decimal or column:
+        return tied[-1 if decimal and tied[0].table.delimiter == BLANKS else 0]
+    raise ValueError(
+        f"{tied[0].table.delimiter.join(tied[0].first[0])!r:.60} may be one number or two; add --decimal "
+        "comma or --decimal point to say what marks decimals and what thousands, or pick a --column"
+    )

@@ -1,65 +1,55 @@
 """Writing a table with one column restored."""
 
+import csv
+import io
 import re
-from typing import BinaryIO
+from collections.abc import Sequence
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from .._contents import Contents
 from . import _cells
-from ._delimiter import BLANKS, Row
-from ._table import Table
+from ._table import BLANKS, KEEP_BYTES, Table
 
 _DELIMITERS = {".csv": ",;", ".tsv": "\t"}
-_FORMULA = re.compile(r'^([\s"]*)(?=[=+\-@＝＋－＠])')
-# A spreadsheet may split a cell at another delimiter than ours.
-_INNER_FORMULA = re.compile(r'([,;\t\n]"?)(?=[=@]|[+-][^;\t\n]*[A-DF-Za-df-z(])')
+# At its start, or where a spreadsheet may split it at another delimiter than ours.
+_FORMULA = re.compile(r'(^[\s"]*(?=[=+\-@＝＋－＠])|[,;\t\n]"?(?=[=@]|[+-][^;\t\n]*[A-DF-Za-df-z(]))')
+
+
+class Origin(NamedTuple):
+    table: Table
+    places: Sequence[int]  # of the readings among its rows
+    column: int
+    decimal: str
+    suffix: str
 
 
 def require_can_hold(contents: Contents) -> None:
-    if (shape := contents.values.shape)[1:]:
+    if len(shape := contents.values.shape) > 1 + contents.is_matrix:
         raise ValueError(f"text holds one column of values, but the data have shape {shape}; use .npy")
 
 
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    if not re.search(r"[=+\-@＝＋－＠]", cell) or _cells.is_number(cell) or _cells.is_missing(cell):
-        return cell
-    return _INNER_FORMULA.sub(r"\1'", _FORMULA.sub(r"\1'", cell))
-
-
-def _quoted(cell: str, delimiter: str) -> str:
-    if delimiter in cell or '"' in cell or "\n" in cell:
-        return '"' + cell.replace('"', '""') + '"'
-    return cell
-
-
-def _delimiter(table: Table, suffix: str) -> str:
-    """The input's, unless the output's name asks for another."""
-    if suffix == table.suffix or table.delimiter in _DELIMITERS.get(suffix, table.delimiter):
-        return table.delimiter
-    return "\t" if suffix == ".tsv" else ";" if table.decimal == "," else ","
+    is_safe = not _FORMULA.search(cell) or _cells.is_number(cell) or _cells.is_missing(cell)
+    return cell if is_safe else _FORMULA.sub(r"\1'", cell)
 
 
 def write(suffix: str, file: BinaryIO, values: np.ndarray, like: Contents) -> None:
-    table = like.table
-    if table is None:
-        rows = [Row(line, []) for line in range(len(values))]
-        table = Table(rows, rows)
-    delimiter = _delimiter(table, suffix)
-    restored = dict(zip((row.line for row in table.readings), values.tolist(), strict=True))
-    lines = []
-    for row in table.rows:
-        cells = [_as_text(cell) for cell in row.cells]
-        if row.line in restored:
-            cells += [""] * (table.column + 1 - len(cells))
-            cells[table.column] = repr(restored[row.line]).replace(".", table.decimal)
-        if row.line == 1 and row[0].startswith("sep="):  # Excel's way to declare the delimiter
-            lines.append(f"sep={delimiter}")
-        elif delimiter == BLANKS:  # such cells have kept their quotes
-            lines.append(delimiter.join(cells))
-        else:
-            if table.delimiter == BLANKS:
-                cells = [cell.strip('"') for cell in cells]
-            lines.append(delimiter.join(_quoted(cell, delimiter) for cell in cells))
-    file.write(table.encoding.encode("\n".join(lines) + "\n"))
+    if like.table is None:
+        return np.savetxt(file, values, "%s", _DELIMITERS.get(suffix, BLANKS)[0])
+    table, places, column, decimal, own_suffix = like.table
+    delimiter = table.delimiter  # unless the output's name asks for another
+    if suffix != own_suffix and delimiter not in _DELIMITERS.get(suffix, delimiter):
+        delimiter = "\t" if suffix == ".tsv" else ";" if decimal == "," else ","
+    rows = [list(map(_as_text, row)) for row in table.rows]
+    for place, value in zip(places, values.tolist(), strict=True):
+        rows[place] += ["NA" * (delimiter == BLANKS)] * (column + 1 - len(rows[place]))
+        rows[place][column] = repr(value).replace(".", decimal)
+    text, newline = io.StringIO(), "\r\n" if b"".join(table.head(1)).endswith(b"\r\n") else "\n"
+    if rows[0][:1] and rows[0][0].startswith("sep="):  # Excel's way to declare the delimiter
+        text.write(f"sep={delimiter}{newline}")
+        del rows[0]
+    csv.writer(text, delimiter=delimiter, lineterminator=newline).writerows(rows)
+    file.write(text.getvalue().encode(table.codec, KEEP_BYTES))

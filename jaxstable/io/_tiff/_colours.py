@@ -68,14 +68,17 @@ def through_palette(pixels: Lazy, palette: np.ndarray) -> Lazy:
     )
 
 
-def no_data_marker(page: TiffPage, dtype: np.dtype) -> float | np.generic | None:
-    """The stored number that GDAL's tag makes a missing reading, or None."""
+def no_data_marker(page: TiffPage, *, is_measured: bool) -> float | np.generic | None:
+    """The `brightness` of the stored number that GDAL's tag makes a missing reading, or None."""
     try:
         marker = float(page.tags.valueof("GDAL_NODATA").replace(",", "."))
     except (AttributeError, ValueError):
         return None
-    if dtype.kind != "f":
-        return int(marker) if marker.is_integer() else None
+    if (dtype := np.dtype(page.dtype)).kind != "f":
+        is_turned = dtype.kind in "bu" and page.photometric == PHOTOMETRIC.MINISWHITE and not is_measured
+        top = 2 ** int(np.max(page.bitspersample)) - 1
+        shade = top - marker if is_turned else marker
+        return round(shade * max(255, top) / top) if marker.is_integer() else None
     # The lowest float is often written with too few digits, or rounded beyond the range.
     limit = np.finfo(dtype).max
     is_extreme = abs(abs(marker) / float(limit) - 1) < 1e-5

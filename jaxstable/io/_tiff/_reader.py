@@ -10,9 +10,9 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
+from ...base._logs import diverted_log
 from .. import _exif, _pictures
 from .._contents import Choices, Contents, require_readings
-from .._decoder_log import decoder_log
 from .._lazy import Lazy
 from . import _calibration, _colours, _damage, _series
 
@@ -46,9 +46,21 @@ def _alpha(page: TiffPage, samples: int) -> tuple[int | None, bool]:
     return at, kind == EXTRASAMPLE.ASSOCALPHA
 
 
-def _with_missing(contents: Contents, marker: float | np.generic) -> Contents:
-    values = Lazy.of(contents.values).mapped(lambda stored: np.where(stored == marker, np.nan, stored))
-    return dataclasses.replace(contents, values=values, stored_depth=contents.depth)
+def _as_measured(contents: Contents, page: TiffPage, *, is_measured: bool) -> Contents:
+    """With GDAL's marker as NaN, and ImageJ's signed numbers, which it stores 32,768 higher, as they were."""
+    values, imagej = Lazy.of(contents.values), (contents.tiff and contents.tiff.imagej) or {}
+    is_signed = values.dtype == np.uint16 and [imagej.get(key) for key in ("cf", "c0", "c1")] == [
+        0,
+        -32768,
+        1,
+    ]
+    if (marker := _colours.no_data_marker(page, is_measured=is_measured)) is not None:
+        values = values.mapped(lambda shown: np.where(shown == marker, np.nan, shown))
+    if is_signed:
+        values = values.mapped(lambda shown: (shown - 32768.0).astype(np.int16 if marker is None else float))
+    return dataclasses.replace(
+        contents, values=values, stored_depth=contents.depth, stored_zero=32768 * is_signed
+    )
 
 
 def _contents(file: tifffile.TiffFile, series: Any, numbers: Lazy, axes: str) -> Contents:
@@ -88,18 +100,16 @@ def _contents(file: tifffile.TiffFile, series: Any, numbers: Lazy, axes: str) ->
         contents,
         frames=frames,
         has_slices=True,
-        spacing=tuple(first or second for first, second in zip(stated, plain, strict=True)),
+        spacing=tuple(a or b for a, b in zip(stated, plain, strict=True))[len(frames) + 1 - pixels.ndim :],
         premultiplied=premultiplied,
         tiff=tags,
     )
-    contents = dataclasses.replace(contents, spacing=contents.spacing[-contents.ndim :])
-    marker = None if from_palette else _colours.no_data_marker(page, pixels.dtype)
-    return contents if marker is None else _with_missing(contents, marker)
+    return contents if from_palette else _as_measured(contents, page, is_measured=is_measured)
 
 
 @contextlib.contextmanager
 def opened(path: Path, choices: Choices) -> Iterator[Contents]:
-    with decoder_log("tifffile") as remarks, tifffile.TiffFile(path) as file, path.open("rb") as raw:
+    with diverted_log("tifffile") as remarks, tifffile.TiffFile(path) as file, path.open("rb") as raw:
         _damage.require_whole_chain(file)
         stack = _series.chosen_series(file, choices.array)
         yield _contents(file, stack[0], *_series.stored(stack, file, raw, remarks))
@@ -108,7 +118,7 @@ def opened(path: Path, choices: Choices) -> Iterator[Contents]:
 def others(path: Path, _: Contents) -> list[str]:
     """The series after the first."""
     with (
-        decoder_log("tifffile"),
+        diverted_log("tifffile"),
         contextlib.suppress(tifffile.TiffFileError),
         tifffile.TiffFile(path) as file,
     ):

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 from jax import Array, lax
 
+from ...base._compilation import jit
 from ._beam import Beam, Views
 from ._joseph import interpolated, paired, summed
 
@@ -68,7 +69,7 @@ def _ramp_filtered(lines: Array, spacing: float, window: str) -> Array:
     return jnp.fft.irfft(waves * gain.astype(waves.dtype), length)[:, : lines.shape[1]]
 
 
-@functools.partial(jax.jit, static_argnums=(0, 3))
+@jit
 def filtered_back_projection(beam: Beam, views: Views, sinogram: Array, window: str) -> Array:
     # Beyond the detector the filtered readings are not zero, and the picture's corners need them.
     margin = beam.cells // 2

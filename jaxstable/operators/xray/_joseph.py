@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ...base._compilation import jit
 from ._beam import Beam, Views
 
 _AT_ONCE = 4  # lines or cells, in one pass over the sums
@@ -131,12 +132,12 @@ def _with_transpose(linear: Callable[[Array], Array], transpose: Callable[[Array
     return found[x.size :].reshape(y.shape)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@jit
 def project(beam: Beam, views: Views, u: Array) -> Array:
     return _with_transpose(lambda u: _forward(beam, views, u), lambda y: _adjoint(beam, views, y), u)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@jit
 def back_project(beam: Beam, views: Views, sinogram: Array) -> Array:
     zeros = jnp.zeros_like(sinogram, shape=beam.shape)
     return jax.vjp(functools.partial(project, beam, views), zeros)[1](sinogram)[0]

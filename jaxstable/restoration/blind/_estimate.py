@@ -8,7 +8,6 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from ...base import _arguments
-from ...base._code_memory import make_room
 from ...base._precision import with_full_products
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
@@ -68,7 +67,6 @@ def found_blur(
         sides = np.clip(shape // 4, np.minimum(shape // 2, _USUAL_SIDE), _MOST_SIDE[len(shape)]) | 1
         if start is not None:
             sides = np.maximum(sides, np.minimum(3 * _support.extent(start)[1] // 2, shape))
-    make_room()
     with jax.enable_x64(True), one_blas_thread():
         found = _find.find(np.array(varying), sides - (sides + 1) % 2, encodings, kind, start, progress)
     return found if found.weights.size > 1 else found._replace(encoding=plain)

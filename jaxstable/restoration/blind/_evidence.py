@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 from scipy import ndimage
 
+from ...base._compilation import jit
 from ...base._threads import in_parallel
 from ...base._types import Floats
 from ...model._potential import CauchyPotential
@@ -57,7 +58,7 @@ class _Scene(NamedTuple):
     precisions: Array
 
 
-@jax.jit
+@functools.partial(jit, traces_floats=True)
 def _sweep(tile: _Tile, scene: _Scene, transfer: Array, std: Array) -> tuple[_Scene, tuple[Array, ...]]:
     (u, precisions), blur, (operator,) = scene, _window.CyclicBlur(transfer), differences(scene.u.shape)
     is_read, noise = ~jnp.isnan(tile.data), std**-2

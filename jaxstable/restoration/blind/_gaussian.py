@@ -3,9 +3,9 @@
 import functools
 from typing import NamedTuple
 
-import equinox as eqx
 import numpy as np
 
+from ...base._compilation import jit
 from ...base._types import Floats
 from ...model._noise import Noise
 from ...selection.families._edges import Edges
@@ -29,7 +29,7 @@ _ALPHA, _KNEES = 0.3, {1: 2**-8, 2: 0.25, 3: 0.25}  # of a prior for sharp edges
 _SKEWED = 1.5  # the least skewness of data that may be of spikes
 _SEEN, _PRICES = 2.0, {"edges": 4.0, "spikes": 6.0}  # a node counts from so many noise levels, and costs this
 
-_log_prob = eqx.filter_jit(lambda density, u: density.log_prob(u))
+_log_prob = jit(lambda density, u: density.log_prob(u))
 
 
 class _Mode(NamedTuple):

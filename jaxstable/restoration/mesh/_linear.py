@@ -3,11 +3,11 @@
 from types import ModuleType
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...base._compilation import jit
 from ...base._loop import loop
 from ...base._preparation import replaced
 from ...base._types import Floats
@@ -37,7 +37,7 @@ def slope(task: Task, u: Any, *, is_traced: bool) -> Any:
     return _jacobian.operator(likelihood, u, np.ones(count, bool))
 
 
-@eqx.filter_jit
+@jit
 def _weighed(likelihood: Likelihood, prediction: Array, is_far: Array) -> tuple[Array, Array]:
     near = Linearisation(likelihood, prediction, prediction, jnp.ones_like(is_far), Structure.DENSE, False)
     weights = jnp.where(

@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ...base import _arguments
+from ...base._compilation import jit
 from ...base._types import Floats
 from ...linalg._hints import compiling_quickly
 from ...model._likelihood import Likelihood
@@ -44,7 +44,7 @@ def _arbitrary(size: int) -> Floats:
     return np.random.default_rng(0).normal(size=size)
 
 
-@eqx.filter_jit
+@jit
 def probes(likelihood: Likelihood, u: Array, period: int) -> Probes:
     with compiling_quickly():
         prediction, adjoint = jax.vjp(likelihood._predicted, u)
@@ -91,7 +91,7 @@ def matrix(found: Probes, is_taken: np.ndarray, nodes: int) -> Matrix | None:
     return stored if error <= math.sqrt(np.finfo(rows.dtype).eps) * np.abs(check).max() else None
 
 
-@eqx.filter_jit
+@jit
 def products(likelihood: Likelihood, u: Array, rows: Array | np.ndarray, is_adjoint: bool) -> Array:
     prediction, adjoint = jax.vjp(likelihood._predicted, u)
     if is_adjoint:

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from ...base import _arguments
+from ...base._compilation import jit
 from ...base._preparation import prepared, replaced
 from ...base._threads import one_blas_thread
 from ...base._types import Floats
@@ -34,7 +35,7 @@ from ._host import Host
 from ._linear import Linear, linearised
 
 
-@eqx.filter_jit
+@jit
 @jax.numpy_dtype_promotion("standard")
 def _pulls(
     likelihood: GaussianLikelihood, u: Array, push: Array, found: Solution, correlation: Array
@@ -44,7 +45,7 @@ def _pulls(
     return jnp.stack([jax.vjp(likelihood._predicted, u)[1](errors)[0], 0 * u])
 
 
-@eqx.filter_jit
+@jit
 def _seen(likelihood: GaussianLikelihood, u: Array, move: Array) -> Array:
     return tangent_map(likelihood._predicted, u)(move)
 

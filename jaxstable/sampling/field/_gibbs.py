@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...base._compilation import jit
 from ...base._preparation import replaced
 from ...model._term import Term
 from ...system._system import Quadratic
@@ -30,7 +31,7 @@ class _State(NamedTuple):
     activity: Array
 
 
-@eqx.filter_jit
+@jit
 def _typical_precisions(mixtures: tuple[Mixture, ...], like: Array) -> Array:
     """1 / scale^2 for first differences. Another operator's gain is taken relative to theirs."""
     signs = jax.random.rademacher(jax.random.key(0), like.shape, like.dtype)

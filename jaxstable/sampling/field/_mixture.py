@@ -3,7 +3,6 @@
 Few potentials have a known mixing law, so the mixture is fitted. A Metropolis step removes its error.
 """
 
-import contextlib
 from typing import Any
 
 import equinox as eqx
@@ -11,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ...base._compilation import jit
+from ...base._threads import at_once
 from ...model._potential import Potential
 from ...model._term import Outputs, Term
 from .. import _host, _linear
@@ -23,7 +24,7 @@ def _log_density(potential: Potential, weight: Array, squares: Array) -> Array:
     return weight * potential._of_squares(squares, jnp.ones((), squares.dtype))
 
 
-@eqx.filter_jit
+@jit
 def _table(potential: Potential, weight: Array, squares: Array) -> tuple[Array, Array]:
     return _log_density(potential, weight, squares).ravel(), weight * potential.precision(squares).ravel()
 
@@ -42,8 +43,11 @@ class Mixture(eqx.Module):
 
         squares = _fit.SQUARES
         many, one = (jax.ShapeDtypeStruct(shape, squares.dtype) for shape in ((_fit.COMPONENTS,), ()))
-        with jax.core.eval_context() if _linear.is_known(table, squares) else contextlib.nullcontext():
-            self.fit = _host.call(_fit.fit, _fit.ScaleMixture(many, many, one), *table(squares))
+
+        def fit() -> _fit.ScaleMixture:
+            return _host.call(_fit.fit, _fit.ScaleMixture(many, many, one), *table(squares))
+
+        self.fit = at_once(fit) if _linear.is_known(table, squares) else fit()
         self.term = term
 
     @staticmethod

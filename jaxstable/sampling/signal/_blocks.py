@@ -6,11 +6,11 @@ these a prior's precisions only add to the diagonal, so no digits are lost howev
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...base._compilation import jit
 from .. import _linear
 from .._linear import Forward, LinearModel
 
@@ -64,7 +64,7 @@ class Blocks(NamedTuple):
     ridge: Array  # added to each increment's precision, so that rounding cannot pass for evidence
 
 
-@eqx.filter_jit
+@jit
 def blocks(model: LinearModel, size: int, order: int) -> Blocks:
     """They hold at least one node more than the signal."""
     nodes, dtype = model.origin.size, model.origin.dtype

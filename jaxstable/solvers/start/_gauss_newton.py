@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...base._compilation import jit
 from ...base._loop import loop
 from ...base._preparation import replaced
 from ...linalg._bounds import inside
@@ -33,14 +34,14 @@ class _State(NamedTuple):
     steps: Array
 
 
-@eqx.filter_jit
+@jit
 def _trial(state: _State, bounds: Any, longest: float) -> Array:
     step = state.run.u - state.data.point
     u = state.data.point + state.length * jnp.minimum(longest / jnp.abs(step).max(), 1) * step
     return inside(u, bounds)
 
 
-@eqx.filter_jit
+@jit
 def _judged(state: _State, new: Linearisation, plan: _start.Schedule) -> tuple[_State, Array]:
     """The state on the new linearisation if that is accepted, and the round that its run should reach."""
     old, run = state.data, state.run
@@ -70,7 +71,7 @@ def _judged(state: _State, new: Linearisation, plan: _start.Schedule) -> tuple[_
     return _State(picked(new, old), picked(moved, run), length, state.steps + 1), rounds
 
 
-@eqx.filter_jit
+@jit
 def _contrast(first: Array, data: Linearisation) -> Array:
     """The first guess is far too large if no point fits the data under the first linearisation."""
     fitted = jnp.clip(_MOST_CONTRAST * jnp.ptp(data.point), _LEAST_CONTRAST * first, first)

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...base._compilation import jit
 from ...model._potential import GaussianPotential
 from ...model._term import Term
 from ...operators._values import Values
@@ -77,7 +77,7 @@ class Sizes(NamedTuple):
     peak: Array  # its precision at zero
 
 
-@eqx.filter_jit
+@jit
 def _curvature(data: Linearisation, probe: np.ndarray) -> Array:
     return data.curvature(data.prediction, jnp.asarray(probe))
 

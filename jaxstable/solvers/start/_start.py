@@ -3,14 +3,13 @@
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from ...base import _compilation
+from ...base._compilation import FEWER_KERNELS, jit
 from ...linalg._bounds import inside
 from ...model._term import Operator
 from ...system._back_ends import systems
@@ -52,7 +51,7 @@ class _Pilot(NamedTuple):
     is_done: Array
 
 
-@eqx.filter_jit
+@jit
 def pilot(data: Linearisation, operator: Operator, bounds: Any) -> tuple[Array, Array, Array]:
     """A smooth fit, its prediction and its range: under ever weaker Gaussian priors, while that gains."""
     adjoint, like = data.products()[1], data.point
@@ -81,7 +80,7 @@ def pilot(data: Linearisation, operator: Operator, bounds: Any) -> tuple[Array, 
     return u, prediction, jnp.maximum(spread, lax.rsqrt(curvature * like.size))
 
 
-@eqx.filter_jit
+@jit
 def begin(problem: Problem, u: Array, prediction: Array) -> Run:
     none = jnp.int32(0)
     run = Run(u, prediction, _method(problem).begin(problem, u, prediction), none, none, jnp.bool(False))
@@ -115,11 +114,9 @@ def _advanced(fixed: tuple[Problem, Limits], run: Run) -> Run:
     return lax.while_loop(goes_on, counted, run)
 
 
-_advance_in_place = eqx.filter_jit(_advanced, donate="all-except-first")
-_advance = _compilation.jit(
-    _advanced,
-    is_brief=lambda fixed, _: fixed[0].data.structure is Structure.FOURIER,
-    options=_compilation.FEWER_KERNELS,
+_advance_in_place = jit(_advanced, in_place=True)
+_advance = jit(
+    _advanced, is_brief=lambda fixed, _: fixed[0].data.structure is Structure.FOURIER, options=FEWER_KERNELS
 )
 
 

@@ -1,4 +1,4 @@
-"""Catching what a decoder logs, which would otherwise reach the terminal raw."""
+"""Catching what a library logs, which would otherwise reach the terminal raw."""
 
 import contextlib
 import logging
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 
 @contextlib.contextmanager
-def decoder_log(library: str) -> Iterator[list[str]]:
+def diverted_log(name: str) -> Iterator[list[str]]:
     messages: list[str] = []
 
     def divert(record: logging.LogRecord) -> bool:
         messages.append(record.getMessage())
         return False
 
-    logger = logging.getLogger(library)
+    logger = logging.getLogger(name)
     logger.addFilter(divert)
     try:
         yield messages
