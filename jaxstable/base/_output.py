@@ -1,6 +1,7 @@
 """Writing files so that a failure leaves nothing behind."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
@@ -31,13 +32,13 @@ def require_writable(path: Path) -> None:
         raise ValueError(f"cannot write {path}: no permission for the folder {folder}")
 
 
-def require_apart(path: Path, others: Mapping[str, Path | None]) -> None:
-    """Refuse to write over any of `others`, by whatever link or spelling. The keys say what they are."""
-    for role, other in others.items():
-        if other is None:
-            continue
+def require_apart(inputs: Mapping[str, Path | None], outputs: Mapping[str, Path | None]) -> None:
+    """Refuse an output that is another of these, by whatever link or spelling. The keys name their roles."""
+    files = [(role, path) for role, path in {**inputs, **outputs}.items() if path]
+    for (role, other), (own, path) in itertools.combinations(files, 2):
         both_exist = path.exists() and other.exists()
-        if path.samefile(other) if both_exist else os.path.realpath(path) == os.path.realpath(other):
+        is_same = path.samefile(other) if both_exist else os.path.realpath(path) == os.path.realpath(other)
+        if is_same and own in outputs:
             raise ValueError(f"cannot write {path}: it would replace the {role} {other}; choose another name")
 
 

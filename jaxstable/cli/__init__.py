@@ -35,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
 
 @contextlib.contextmanager
 def _tidy_if_terminated() -> Iterator[None]:
-    """By an exception, which removes a half-written output. A signal that is ignored, as by nohup, stays so."""
+    """By an exception, which removes a half-written output. What nohup ignores stays ignored."""
     with contextlib.ExitStack() as stack:
         for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
             if (

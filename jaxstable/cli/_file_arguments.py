@@ -5,8 +5,6 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from .. import io
 from ..base import _output
 from . import _comparison_figure, _psf_argument, _psf_file, _uncertainty_file
@@ -41,15 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel-axis", type=int, metavar="K", help="an array's axis of colours or frames; -1 is the last")
 
 
-def _inputs(arguments: argparse.Namespace) -> dict[str, Path | None]:
-    return {"input": arguments.input, "point-spread function": _psf_argument.named_file(arguments.psf)[0]}
-
-
 def opened_input(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[io.Contents]:
-    _output.require_apart(arguments.output, _inputs(arguments))
-    if arguments.plot:
-        _output.require_apart(arguments.plot, {**_inputs(arguments), "output": arguments.output})
-        _comparison_figure.require_can_draw(arguments.plot)
     choices = io.Choices(arguments.column, arguments.decimal, arguments.array, arguments.channel_axis)
     return io.opened(arguments.input, choices)
 
@@ -62,27 +52,28 @@ def created_outputs(
 
     An output that cannot be written is refused on entry, so that no solve is wasted.
     """
-    paths, excerpt = [arguments.output], Excerpt(contents)
+    spread = _uncertainty_file.path_beside(arguments.output, contents) if arguments.uncertainty else None
+    psf, excerpt = _psf_argument.named_file(arguments.psf)[0], Excerpt(contents)
+    _output.require_apart(
+        {"input": arguments.input, "point-spread function": psf},
+        {
+            "output": arguments.output,
+            "plot": arguments.plot,
+            "uncertainty": spread,
+            "blur": arguments.save_psf,
+        },
+    )
+    if arguments.plot:
+        _comparison_figure.require_can_draw(arguments.plot)
+    if arguments.save_psf:
+        _psf_file.require_can_save(arguments.save_psf, contents.ndim)
     with contextlib.ExitStack() as stack:
         put_value = stack.enter_context(io.created(arguments.output, contents))
-        takers: list[Put] = [lambda index, restored: put_value(index, restored.value)]
-        if arguments.uncertainty:
-            paths.append(_uncertainty_file.path_beside(arguments.output, contents))
-            _output.require_apart(
-                paths[-1], _inputs(arguments) | {"output": paths[0], "plot": arguments.plot}
-            )
-            takers.append(stack.enter_context(_uncertainty_file.created(paths[-1], contents)))
-        if arguments.save_psf:
-            others = {"output": paths[0], "uncertainty": paths[-1], "plot": arguments.plot}
-            _output.require_apart(arguments.save_psf, _inputs(arguments) | others)
-            io.require_can_create(
-                arguments.save_psf, _psf_file.contents(arguments.save_psf, np.ones((1,) * contents.ndim))
-            )
-        if arguments.plot:
-            takers.append(excerpt.put)
+        takers = [stack.enter_context(_uncertainty_file.created(spread, contents))] if spread else []
 
         def put(index: io.Index, restored: Restored) -> None:
-            for take in takers:
+            put_value(index, restored.value)
+            for take in [*takers, excerpt.put] if arguments.plot else takers:
                 take(index, restored)
 
-        yield paths, put, excerpt
+        yield list(filter(None, (arguments.output, spread, arguments.save_psf))), put, excerpt

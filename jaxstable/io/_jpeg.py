@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, JpegImagePlugin
+from PIL import Image
 
-from ..restoration._size import require_size
+from ..restoration._size import MAX_NODES, require_size
 from . import _exif, _pictures
 from ._contents import Choices, Contents
 
@@ -15,8 +15,11 @@ _LONGEST_SIDE = 65_500
 
 
 def read(path: Path, _: Choices) -> Contents:
-    # Not `Image.open`, whose own size limit would speak before ours.
-    with JpegImagePlugin.JpegImageFile(path) as image:
+    try:
+        image = Image.open(path, formats=["JPEG"])
+    except Image.DecompressionBombError:  # Pillow's limit is above ours, but speaks first
+        raise ValueError(f"it is too large: the limit is {MAX_NODES:,} pixels. Crop it") from None
+    with image:
         require_size(image.size[::-1], len(image.getbands()))
         if "mp" in image.info:
             warnings.warn(f"{path} holds further pictures or previews; only the first is read", stacklevel=1)

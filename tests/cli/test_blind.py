@@ -58,7 +58,7 @@ def test_a_saved_blur_is_read_again(weights, ndim, suffix):
     [
         ("in.npy", "replace the input"),
         ("out.npy", "replace the output"),
-        ("p.jpg", "must end in"),
+        ("p.jpg", "use .tif or .npy"),
         ("no/p.npy", "folder"),
     ],
 )

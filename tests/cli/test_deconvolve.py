@@ -89,7 +89,7 @@ def test_says_when_it_did_not_converge(capsys):
         ("pickled.npy --psf none -o out.npy", "cannot read pickled.npy"),
         ("in.png --psf none -o in.png", "would replace the input"),
         ("in.png --psf none -o link.png", "would replace the input"),
-        ("in.png --psf zero.npy:a -o zero.npy", "would replace the point-spread function"),
+        ("in.png --psf zero.npy -o zero.npy", "would replace the point-spread function"),
         ("in.png --psf none -o out.png --plot in.png", "would replace the input"),
         ("in.png --psf none -o out.png --plot ./out.png", "would replace the output"),
         ("in.png --psf none -o out.png --plot plot.txt", "a plot's name must end"),

@@ -298,7 +298,7 @@ def test_a_large_picture_is_refused_from_its_header(read):
         for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
             file.pages[0].tags[tag].overwrite(30_000)
     for name in ("in.png", "in.jpg", "in.tif"):
-        with pytest.raises(ValueError, match="too large: 30000 x 30000"):
+        with pytest.raises(ValueError, match=r"too large.* 67,108,864 "):
             read(name)
 
 

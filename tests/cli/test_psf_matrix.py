@@ -47,5 +47,5 @@ def test_a_png_warns_that_it_loses_negative_weights():
 
 @pytest.mark.parametrize(("name", "ndim"), [("psf.tif", 1), ("psf.png", 3), ("psf.csv", 3), ("psf.pdf", 2)])
 def test_a_format_that_cannot_hold_the_blur_is_refused(name, ndim):
-    with pytest.raises(ValueError, match=r"must end in one of .*\.npy"):
+    with pytest.raises(ValueError, match=r"\.npy"):
         _psf_file.require_can_save(Path(name), ndim)

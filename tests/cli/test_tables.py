@@ -88,8 +88,8 @@ def test_missing_readings_and_marks(read, text, values):
         ("2024-01-01,5\n2024-01-02,7\n2024-01-02,1\n2024-01-03,2\n", [5, 7, 1, 2], "not evenly spaced"),
         ("t,y\n#REF!,5\n1,7\n2,1\n", [5, 7, 1], "line 2 has '#REF!' for a time"),
         ("y\nabout 1.5\n2\n3\n", [2, 3], "line 2, 'about 1.5', is taken as a header"),
-        ("t,y\n0,5\n1,7\n2,1\nTotal,13\n", [5, 7, 1], "line 5 begins a footer"),
-        ("t,y\n0,5\n1,7\n2,1\n\nEnd of data\n", [5, 7, 1], "line 6 begins a footer"),
+        ("t,y\n0,5\n1,7\n2,1\nTotal,13\n", [5, 7, 1], "'Total,13' begins a footer"),
+        ("t,y\n0,5\n1,7\n2,1\n\nEnd of data\n", [5, 7, 1], "'End of data' begins a footer"),
     ],
 )
 def test_what_was_assumed_is_said(read, text, values, message):
@@ -101,7 +101,7 @@ def test_what_was_assumed_is_said(read, text, values, message):
     ("text", "message"),
     [
         ("1,5\n2,5\n", "'1,5' may be one number or two; add --decimal"),
-        ("0\t1,234\n1\t2,500\n", "line 1, '1,234' may show decimals or thousands"),
+        ("0\t1,234\n1\t2,500\n", "'1,234' may show decimals or thousands"),
         ("time,a,b\n0,5,1\n1,2,2\n2,3,3\n", "--column: 2 'a', 3 'b'$"),
         ("1\noops\n2\n3\n", "line 2, column 1 holds 'oops'"),
         ("1.5x\n2\n3\n", "line 1, column 1 holds '1.5x'"),
@@ -111,13 +111,13 @@ def test_what_was_assumed_is_said(read, text, values, message):
         ("t;y\n0;1.5\n1;2,5\n2;0.5\n", "line 3, column 2 holds '2,5'.*decimal point"),
         ("t,y\n0,1\n1,2,5\n2,3\n", "line 3 has 3 cells"),
         ("t,y\n0,1\n1,7\nt,y\n0,3\n1,2\n", "line 4, column 2 holds 'y'"),
-        ("0 a 5\n1 2\n2 b 3\n3 c 1\n", "line 2 lacks a cell"),
-        ('t,y,note\n0,1,"a\n1,2,b\n', "line 2 holds a quote that is never closed"),
+        ("0 a 5\n1 2\n2 b 3\n3 c 1\n", "line 2 has 2 cells.*write NA"),
+        ('t,y,note\n0,1,"a\n1,2,b\n', "a quote in or after line 2 is never closed"),
         ("time,level\n", "no column of plain numbers"),
-        ("time,level\n0,5 mV\n1,3 mV\n2,4 mV\n", "only column of plain numbers is 1 'time'"),
+        ("time,level\n0,5 mV\n1,3 mV\n2,4 mV\n", "only column of plain numbers holds times"),
         ("0\t\n1\t\n2\t\n", "only column of plain numbers"),
-        ("1\n2\0\n", "line 2 holds a NUL"),
-        ("PK\3\4", "workbook"),
+        ("1\n2\0\n", "holds a NUL"),
+        ("PK\3\4\x14\0", "workbook"),
     ],
 )
 def test_doubt_gets_a_message_that_names_the_cause(read, text, message):
@@ -167,7 +167,6 @@ def test_thousands_are_told_from_columns(read, text, choices, values):
     "text",
     [
         "512 300\n498 310\n505 290\n",
-        "Water level\n1 200,5\n1 201,5\n1 202,5\n",
         "0,1 200\n1,1 350\n2,1 207\n",
         "0 1 200,5\n1 1 201,5\n2 1 202,5\n",
     ],

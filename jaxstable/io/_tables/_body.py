@@ -1,98 +1,88 @@
-"""The rows of readings. pandas parses them; only where they are not plain is each one looked at."""
+"""The rows of readings. Only where they are not all plain is each one looked at."""
 
-import io
 import itertools
+import re
 import warnings
 
 import numpy as np
 import pandas as pd
 
 from ...base._types import Floats
-from . import _cells
+from ._cells import kind, number
 from ._layout import Layout
-from ._table import BLANKS, KEEP_BYTES, Row
+from ._table import BLANKS, KEEP_BYTES, SAMPLE_BYTES, cell, is_empty
 
 # Before 3.1 the usual parser drops digits.
-_EXACT = {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0")) else {}
 
 
-def _require_aligned(row: Row, layout: Layout) -> None:
-    if any(map(_cells.is_number, row[layout.width :])):
-        raise ValueError(
-            f"line {row.line} has {row.width} cells, but the table has {layout.width}; "
-            f"put a cell that holds {layout.table.delimiter!r} in quotes"
-        )
-    if layout.table.delimiter == BLANKS and 1 < len(row) <= layout.numeric[-1]:
-        raise ValueError(f"line {row.line} lacks a cell, and blanks do not show which; write NA in its place")
+def _at_once(layout: Layout, decimal: str, footer: int) -> pd.DataFrame | None:
+    """None unless each row between the header and the footer is a reading."""
+    table, start, by_blanks = layout.table, layout.table.data[:SAMPLE_BYTES], layout.table.delimiter == BLANKS
+    if re.search(rb"\r[^\n]", start) or "\n" in "".join(map("".join, layout.above)):
+        return None  # pandas would miscount the rows that it skips
+    dates = layout.columns("d") if layout.kinds.count("d") == 1 else []
+    form = {
+        "sep": r"\s+" if by_blanks else table.delimiter,
+        "decimal": decimal,
+        "parse_dates": dates,
+        **_EXACT,
+    }
+    form |= {"encoding": table.codec, "encoding_errors": KEEP_BYTES, "skipinitialspace": b' "' in start}
+    form |= {"header": None, "skip_blank_lines": False, "date_format": "ISO8601"}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of text among numbers
+            frame = pd.read_csv(table.path, skiprows=len(layout.above), **form)[: -footer or None]
+    except ValueError:  # as for a long row
+        return None
+    if frame.shape[1] < layout.width or frame.loc[:, layout.width :].notna().any(axis=None):
+        return None
+    has_remarks = frame[0].dtype.kind not in "iufM" and frame[0].astype(str).str.match(r"\s*([#%/]|$)").any()
+    has_gaps = frame[layout.width - 1 if by_blanks else 0].hasnans
+    return None if has_remarks or has_gaps else frame.set_axis(frame.index + len(layout.above))
 
 
-def _places(layout: Layout) -> list[int]:
-    """Of the readings among all rows."""
-    rows = layout.table.rows
-    places = [k for k in range(len(layout.above), len(rows)) if not layout.is_comment(rows[k])]
-    footer = []
-    while places[1:] and (rows[places[-1]].is_empty or layout.is_footer(rows[places[-1]])):
-        footer.append(rows[places.pop()])
-    if lines := [row.line for row in footer if row.width]:
-        warnings.warn(f"line {lines[-1]} begins a footer, which is copied and not restored", stacklevel=1)
-    for k in places:
-        _require_aligned(rows[k], layout)
+def _one_by_one(layout: Layout, footer: int) -> pd.DataFrame:
+    rows, width, start = layout.table.rows, layout.width, len(layout.above)
+    kept = {
+        k: row for k, row in enumerate(rows[start : -footer or None], start) if not layout.is_comment(row)
+    }
+    least = (
+        layout.kinds.rindex("n") if layout.table.delimiter == BLANKS else 0
+    )  # blanks do not show what lacks
+    for k, row in kept.items():
+        if 1 < len(row) <= least or "n" in map(kind, row[width:]):
+            advice = "write NA for a missing cell, and put one that holds the delimiter in quotes"
+            raise ValueError(f"line {k + 1} has {len(row)} cells, but the table has {width}; {advice}")
     # A spreadsheet saves an empty cell of a single column as an empty row. Elsewhere that only separates.
-    empty = [rows[k].is_empty for k in places]
-    if layout.width > 1 or (len(places) > 4 and all(a != b for a, b in itertools.pairwise(empty))):
-        return [k for k in places if rows[k].width]
-    if any(empty):
-        warnings.warn(
-            f"{sum(empty)} empty row(s), from line {rows[places[empty.index(True)]].line}, count as missing "
-            "readings; delete them if they only separate, or write NA",
-            stacklevel=1,
-        )
-    return places
+    empty = [k for k, row in kept.items() if is_empty(row)]
+    if width > 1 or (len(kept) > 4 and empty == list(kept)[1::2]):
+        kept = {k: row for k, row in kept.items() if "".join(row).strip()}
+    elif empty:
+        which = f"{len(empty)} empty row(s), from line {empty[0] + 1},"
+        warnings.warn(f"{which} count as missing readings; delete them if they only separate", stacklevel=1)
+    return pd.DataFrame(
+        {k: [cell(row, k) or None for row in kept.values()] for k in range(width)}, list(kept)
+    )
 
 
 def readings(layout: Layout, decimal: str) -> pd.DataFrame:
-    """Its index counts all the table's rows. A cell is a number, NaN, or the text that pandas found."""
-    table, width, by_blanks = layout.table, layout.width, layout.table.delimiter == BLANKS
-    start = sum(map(len, table.head(layout.first[0].line - 1)))
-    names = table.delimiter.join(
-        map(str, range(width + 1))
-    ).encode()  # one more, to see rows that are too long
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(b"".join([names, b"\n", memoryview(table.data)[start:]])),
-                sep=r"\s+" if by_blanks else table.delimiter,
-                decimal=decimal,
-                usecols=range(width + 1),
-                index_col=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                encoding_errors=KEEP_BYTES,
-                **_EXACT,
-            )
-    except pd.errors.ParserError:
-        raise ValueError(f"line {table.rows[-1].line} holds a quote that is never closed") from None
-    frame.columns, frame.index = range(width + 1), frame.index + len(layout.above)
-    lacks = frame.isna().to_numpy()
-    is_ragged = not lacks[:, width].all() or lacks[:, width - 1 if by_blanks else 0].any()
-    has_remarks = frame[0].dtype.kind not in "iuf" and any(
-        table.data.find(mark, start) >= 0 for mark in (b"#", b"%", b"//")
-    )
-    return (
-        frame.loc[_places(layout)]
-        if is_ragged or has_remarks or layout.is_footer(table.sample[-1])
-        else frame
-    )
+    """Its index counts all the table's rows. A cell is a number, a date, NaN or text."""
+    last = list(layout.table.split(layout.table.data[-SAMPLE_BYTES:]))[:0:-1]
+    footer = list(itertools.takewhile(lambda row: is_empty(row) or layout.is_footer(row), last))
+    frame = _at_once(layout, decimal, len(footer))
+    frame = _one_by_one(layout, len(footer)) if frame is None else frame
+    if text := [row for row in footer if not (is_empty(row) or layout.is_comment(row))]:
+        begin = layout.table.delimiter.join(text[-1])
+        warnings.warn(f"{begin!r:.40} begins a footer, which is copied and not restored", stacklevel=1)
+    return frame
 
 
 def numbers(cells: pd.Series, decimal: str) -> Floats:
     """NaN for a missing one, and infinity for other text."""
 
-    def of_text(cell: str) -> float:
-        value = _cells.number(cell, decimal)
-        return value if value is not None else np.nan if _cells.is_missing(cell) else np.inf
+    def value(cell: object) -> float:
+        found = cell if type(cell) is float else number(str(cell), decimal)
+        return found if found is not None else np.nan if kind(str(cell)) == "m" else np.inf
 
-    is_plain = cells.dtype.kind in "iuf"
-    return np.asarray(
-        cells if is_plain else [x if type(x) is float else of_text(str(x)) for x in cells], float
-    )
+    return np.asarray(cells if cells.dtype.kind in "iuf" else list(map(value, cells.tolist())), float)

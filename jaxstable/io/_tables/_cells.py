@@ -1,26 +1,24 @@
-"""What one cell of a table means."""
+"""What the cells of a table mean."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "none", "missing"}
-_MISSING |= {"-", "--", "?", "."}
+_MISSING = r"|n/?a|n\.a\.|#n/?a|#nv|<na>|-?nan|null|none|missing|--?|\?|\."
 # The surrogates stand for the no-break space, the apostrophe and the dashes of Windows' code pages.
 _PLAIN = str.maketrans("−–—’ʼ\udca0\udc92\udc96\udc97", "---'' '--", "\ufeff")
-_NUMBERS = {
-    mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d?\d?(?P<group>[{other} '])\d{{3}}((?P=group)\d{{3}})*)([{mark}]\d*)?|[{mark}]\d+)"
-        r"([eEdD][+-]?\d+)?"  # D is Fortran's exponent
-    )
-    for mark, other in (".,", ",.")
-}
+_NUMBER = r"[+-]?((\d+|[1-9]\d?\d?([{1} '])\d\d\d(\3\d\d\d)*)([{0}]\d*)?|[{0}]\d+)([eEdD][+-]?\d+)?"
+_NUMBERS = {mark: re.compile(_NUMBER.format(mark, other)) for mark, other in (".,", ",.")}
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '") for mark, other in (".,", ",.")}
-_STAMP = re.compile(
-    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}-\d\d|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})"
-    r"([T ]+\d\d?:\d\d.*)?|\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?",
-    re.IGNORECASE,
-)
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}-\d\d|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4}"
+_CLOCK = r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?"
+_KINDS = [
+    ("m", re.compile(_MISSING, re.IGNORECASE)),
+    *(("n", number) for number in _NUMBERS.values()),
+    ("d", re.compile(rf"({_DATE})([T ]+{_CLOCK}( ?[a-z]{{1,4}})?( ?[+-]\d\d:?\d?\d?)?)?|{_CLOCK}", re.I)),
+    ("s", re.compile(r"[<>~($€£+-]* ?[.,]?\d[\d.,]* ?\S{0,3}|#[A-Z/0]+[!?]|-?[Ii]nf")),
+    ("#", re.compile(r"(#|%|//).*", re.DOTALL)),
+]
 
 
 def bare(cell: str) -> str:
@@ -28,30 +26,15 @@ def bare(cell: str) -> str:
     return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)).strip()
 
 
-def is_missing(cell: str) -> bool:
-    return bare(cell).lower() in _MISSING
+def kind(cell: str) -> str:
+    """A letter: m for missing, n for a number, d a date or time, s a spoilt number, # a remark, t text."""
+    cell = bare(cell)
+    return next((letter for letter, form in _KINDS if form.fullmatch(cell)), "t")
 
 
 def number(cell: str, decimal: str) -> float | None:
-    return (
-        float(cell.translate(_TO_PYTHON[decimal]))
-        if _NUMBERS[decimal].fullmatch(cell := bare(cell))
-        else None
-    )
-
-
-def is_number(cell: str) -> bool:
-    """With either decimal mark."""
-    return number(cell, ".") is not None or number(cell, ",") is not None
-
-
-def is_stamp(cell: str) -> bool:
-    """A date, a time of day, or both."""
-    return bool(_STAMP.fullmatch(bare(cell)))
-
-
-def is_datum(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
+    cell = bare(cell)
+    return float(cell.translate(_TO_PYTHON[decimal])) if _NUMBERS[decimal].fullmatch(cell) else None
 
 
 def shown_decimal(cells: Iterable[str]) -> str | None:

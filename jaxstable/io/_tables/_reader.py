@@ -8,113 +8,84 @@ import numpy as np
 import pandas as pd
 
 from ...base._types import Floats
-from ...restoration._size import require_size
 from .._contents import Choices, Contents
-from . import _body, _cells, _times
+from . import _body, _times
+from ._cells import kind, shown_decimal
 from ._columns import choose_columns
 from ._delimiter import best_layout
 from ._layout import Layout
-from ._table import read_table
+from ._table import cell, read_table
 from ._writer import Origin
 
 
-def _layout(path: Path, decimal: str | None, column: str | None) -> Layout:
-    layout = best_layout(read_table(path), decimal, column)
-    if not any(row.width for row in layout.first):
-        last = (
-            f": it ends in {layout.table.data[-60:].splitlines()[-1].decode(errors='replace')!r}"
-            if layout.table.data
-            else ""
-        )
-        raise ValueError(f"it holds no column of plain numbers{last}")
-    if layout.width == 1 and re.search(r"\s[+-]?\d+[.,]\d+$", above := (layout.names(0) or [""])[0]):
-        warnings.warn(f"line {layout.first[0].line - 1}, {above!r:.40}, is taken as a header", stacklevel=1)
-    return layout
-
-
 def _decimal(layout: Layout, columns: list[int]) -> str:
-    for judged in (columns, layout.numeric):
-        if shown := _cells.shown_decimal(row.cell(k) for row in layout.sample for k in judged):
-            return shown
-    # Semicolons go with decimal commas; only the other mark may be one of thousands.
-    usual, other = ",." if layout.table.delimiter == ";" and layout.width > 1 else ".,"
-    is_doubtful = any(other in row.cell(k) for row in layout.sample for k in columns)
-    rows = layout.table.rows[len(layout.above) :] if is_doubtful else []
-    cells = {
-        row.line: row[k] for row in rows for k in columns if other in row.cell(k) and _cells.is_number(row[k])
-    }
-    if cells and not (usual := _cells.shown_decimal(cells.values()) or ""):
-        line, advice = min(cells), "add --decimal comma or --decimal point"
-        raise ValueError(f"in line {line}, {cells[line]!r} may show decimals or thousands; {advice}")
+    own = [each for row in layout.sample for k in columns if kind(each := cell(row, k)) == "n"]
+    if shown := shown_decimal(own) or shown_decimal(each for row in layout.sample for each in row):
+        return shown
+    # Semicolons go with decimal commas. Three decimals in some numbers and none in others are no format.
+    usual, other = ",." if layout.table.delimiter == ";" else ".,"
+    is_mixed = layout.table.delimiter != "," and not all(usual in each for each in own)
+    if doubtful := [each for each in own if other in each or (is_mixed and usual in each)]:
+        advice = "add --decimal comma or --decimal point"
+        raise ValueError(f"{doubtful[0]!r} may show decimals or thousands; {advice}")
     return usual
 
 
 def _values(layout: Layout, frame: pd.DataFrame, column: int, decimal: str) -> Floats:
-    values = _body.numbers(frame[column], decimal)
-    for row in (layout.table.rows[k] for k in frame.index[np.isinf(values)]):
-        raise ValueError(
-            f"line {row.line}, column {column + 1} holds {row.cell(column)!r:.40}, but must hold a finite number "
-            f"with a decimal {'point' if decimal == '.' else 'comma'}, or NA for a missing reading"
-        )
-    if np.isnan(values).all():
-        raise ValueError(f"column {column + 1} holds no numbers")
+    if (bad := frame.index[np.isinf(values := _body.numbers(frame[column], decimal))]).size:
+        text, mark = cell(layout.table.rows[bad[0]], column), "point" if decimal == "." else "comma"
+        wanted = f"a finite number with a decimal {mark}, or NA for a missing reading"
+        raise ValueError(f"line {bad[0] + 1}, column {column + 1} holds {text!r:.40}, but must hold {wanted}")
     return values
 
 
 def _warn_if_uneven(layout: Layout, frame: pd.DataFrame, columns: list[int], decimal: str) -> None:
-    def at(k: int) -> tuple[int, str]:
-        row = layout.table.rows[frame.index[k]]
-        return row.line, " ".join(map(row.cell, columns))
+    def at(k: int) -> str:
+        return f"{' '.join(cell(layout.table.rows[frame.index[k]], each) for each in columns)!r:.40}"
 
-    cells, found = frame[columns[0]], []
-    if columns[0] in layout.stamps:
-        cells = (
-            cells.astype("string") + " " + frame[columns[1]].astype("string")
-            if columns[1:]
-            else cells.astype("string")
-        )
-    own = _cells.shown_decimal(row.cell(columns[0]) for row in layout.sample) or decimal
-    for times in _times.seconds(cells) if columns[0] in layout.stamps else [_body.numbers(cells, own)]:
-        lacking = np.flatnonzero(~np.isfinite(times))
-        unread = [k for k in lacking if not (pd.isna(cells.iat[k]) or _cells.is_missing(str(cells.iat[k])))]
-        found.append((unread, [] if unread else _times.uneven_steps(times)))
-        if not any(map(len, found[-1])):
+    cells, faults = frame[columns[0]], []
+    if is_stamp := layout.kinds[columns[0]] == "d":
+        cells = cells + " " + frame[columns[1]] if columns[1:] else cells
+    decimal = shown_decimal(cell(row, columns[0]) for row in layout.sample) or decimal
+    for times in _times.seconds(cells) if is_stamp else [_body.numbers(cells, decimal)]:
+        unread = np.flatnonzero(np.isinf(times))
+        faults.append((unread.size, unread if unread.size else _times.uneven_steps(times)))
+        if not faults[-1][1].size:
             return
-    unread, uneven = min(found, key=lambda faults: tuple(map(len, faults)))
-    if unread:
-        cause = "line {} has {!r:.40} for a time, so the spacing is not checked".format(*at(unread[0]))
-    else:
-        cause = "the times are not evenly spaced: line {} has {!r} after {!r}".format(
-            *at(uneven[0]), at(uneven[0] - 1)[1]
-        )
-    warnings.warn(f"{cause}. The rows are taken as evenly spaced, in their order", stacklevel=1)
+    is_unread, (k, *_) = min(faults, key=lambda each: (each[0], each[1].size))
+    cause, rest = (
+        ("not all known", "for a time") if is_unread else ("not evenly spaced", f"after {at(k - 1)}")
+    )
+    cause += f": line {frame.index[k] + 1} has {at(k)} {rest}"
+    warnings.warn(f"the times are {cause}. The rows are taken as evenly spaced, in their order", stacklevel=1)
 
 
-def read(path: Path, choices: Choices) -> Contents:
-    if choices.is_matrix:
-        return _matrix(path)
-    given = {"point": ".", "comma": ","}.get(choices.decimal or "")
-    layout = _layout(path, given, choices.column)
-    column, time_columns = choose_columns(layout, choices.column)
-    frame = _body.readings(layout, decimal := given or _decimal(layout, [column]))
-    require_size((len(frame),))
-    values = _values(layout, frame, column, decimal)
-    if time_columns:
-        _warn_if_uneven(layout, frame, time_columns, decimal)
-    origin = Origin(layout.table, frame.index, column, decimal, path.suffix.lower())
-    return Contents(values, name=next(iter(layout.names(column)), None), table=origin)
-
-
-def _matrix(path: Path) -> Contents:
-    """All the columns, as a matrix. pandas and R number the rows, and pandas the columns too."""
-    layout = _layout(path, None, "2")
-    frame = _body.readings(layout, decimal := _decimal(layout, layout.numeric))
-    grid = np.stack([_values(layout, frame, column, decimal) for column in range(layout.width)], axis=1)
-    has_fractions = (grid % 1 > 0).any()  # a matrix of whole numbers may begin by counting
-    is_unnamed = layout.headers and not layout.names(0)
+def _without_labels(grid: Floats, layout: Layout) -> Floats:
+    """pandas and R number the rows, and pandas the columns too. A matrix of whole numbers may begin so."""
+    has_fractions, is_unnamed = (grid % 1 > 0).any(), layout.headers and not layout.names(0)
     for axis, line, is_likely in ((1, grid[:, 0], has_fractions or is_unnamed), (0, grid[0], has_fractions)):
         if is_likely and min(grid.shape) > 2 and line[0] in (0, 1) and (np.diff(line) == 1).all():
             what = "column counts the rows" if axis else "row counts the columns"
             warnings.warn(f"the matrix's first {what}, so it is left out", stacklevel=1)
-            return Contents(np.delete(grid, 0, axis))
-    return Contents(grid)
+            return np.delete(grid, 0, axis)
+    return grid
+
+
+def read(path: Path, choices: Choices) -> Contents:
+    given = {"point": ".", "comma": ","}.get(choices.decimal or "")
+    layout = best_layout(read_table(path), given, "2" if choices.is_matrix else choices.column)
+    if not any(layout.first):
+        end = layout.table.data[-60:].decode(errors="replace")
+        raise ValueError(f"it holds no column of plain numbers: it ends in {end!r}")
+    column, time_columns = (0, []) if choices.is_matrix else choose_columns(layout, choices.column)
+    columns = list(range(layout.width)) if choices.is_matrix else [column]
+    frame = _body.readings(layout, decimal := given or _decimal(layout, columns))
+    values = [_values(layout, frame, k, decimal) for k in columns]
+    if choices.is_matrix:
+        return Contents(_without_labels(np.stack(values, axis=1), layout))
+    if time_columns:
+        _warn_if_uneven(layout, frame, time_columns, decimal)
+    name = next(iter(layout.names(column)), "")
+    if choices.column is None and re.search(r"^(?!0$)[-+\d.,]*\d$|\s[+-]?\d+[.,]\d+$", name):
+        warnings.warn(f"line {len(layout.above)}, {name!r:.40}, is taken as a header", stacklevel=1)
+    return Contents(values[0], name=name, table=Origin(layout.table, frame.index, column, decimal))

@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._contents import Contents
-from . import _cells
+from ._cells import kind
 from ._table import BLANKS, KEEP_BYTES, Table
 
 _DELIMITERS = {".csv": ",;", ".tsv": "\t"}
@@ -22,7 +22,6 @@ class Origin(NamedTuple):
     places: Sequence[int]  # of the readings among its rows
     column: int
     decimal: str
-    suffix: str
 
 
 def require_can_hold(contents: Contents) -> None:
@@ -32,24 +31,20 @@ def require_can_hold(contents: Contents) -> None:
 
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    is_safe = not _FORMULA.search(cell) or _cells.is_number(cell) or _cells.is_missing(cell)
-    return cell if is_safe else _FORMULA.sub(r"\1'", cell)
+    return cell if not _FORMULA.search(cell) or kind(cell) in "mn" else _FORMULA.sub(r"\1'", cell)
 
 
 def write(suffix: str, file: BinaryIO, values: np.ndarray, like: Contents) -> None:
     if like.table is None:
         return np.savetxt(file, values, "%s", _DELIMITERS.get(suffix, BLANKS)[0])
-    table, places, column, decimal, own_suffix = like.table
+    table, places, column, decimal = like.table
     delimiter = table.delimiter  # unless the output's name asks for another
-    if suffix != own_suffix and delimiter not in _DELIMITERS.get(suffix, delimiter):
+    if suffix != table.path.suffix.lower() and delimiter not in _DELIMITERS.get(suffix, delimiter):
         delimiter = "\t" if suffix == ".tsv" else ";" if decimal == "," else ","
     rows = [list(map(_as_text, row)) for row in table.rows]
     for place, value in zip(places, values.tolist(), strict=True):
         rows[place] += ["NA" * (delimiter == BLANKS)] * (column + 1 - len(rows[place]))
         rows[place][column] = repr(value).replace(".", decimal)
-    text, newline = io.StringIO(), "\r\n" if b"".join(table.head(1)).endswith(b"\r\n") else "\n"
-    if rows[0][:1] and rows[0][0].startswith("sep="):  # Excel's way to declare the delimiter
-        text.write(f"sep={delimiter}{newline}")
-        del rows[0]
+    text, newline = io.StringIO(), "\r\n" if b"\r\n" in table.data else "\n"
     csv.writer(text, delimiter=delimiter, lineterminator=newline).writerows(rows)
     file.write(text.getvalue().encode(table.codec, KEEP_BYTES))
