@@ -1,6 +1,7 @@
 """Install the committed package in a fresh environment, and use it outside the checkout.
 
 lowest  the wheel, with the lowest versions that pyproject.toml allows, under the tests
+mixed   the same, but with the newest JAX, as when pip keeps what it finds installed
 newest  the wheel, with the newest versions for this Python, under the tests
 git     from a git URL, with no extra, under `jaxstable demo`
 """
@@ -38,7 +39,8 @@ def check(way: str, folder: Path, for_pytest: list[str]) -> None:
         return
     run("git", "clone", "--quiet", ROOT.resolve(), clone)
     run(programs / "pip", "wheel", "--quiet", "--no-deps", clone)
-    pins = lowest_versions(clone / "pyproject.toml") if way == "lowest" else []
+    pins = lowest_versions(clone / "pyproject.toml") if way != "newest" else []
+    pins = [pin for pin in pins if way != "mixed" or not pin.startswith(("jax=", "jaxlib="))]
     (folder / "pins.txt").write_text("\n".join(pins))
     run(programs / "pip", "install", "--quiet", "-c", "pins.txt", f"{next(folder.glob('*.whl'))}[test]")
     run(
@@ -52,7 +54,7 @@ def check(way: str, folder: Path, for_pytest: list[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("way", choices=("lowest", "newest", "git"))
+    parser.add_argument("way", choices=("lowest", "mixed", "newest", "git"))
     parser.add_argument("for_pytest", nargs=argparse.REMAINDER, help="arguments for pytest; by default -n 2")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+MOST_VALUES = 1 << 31  # in one array: 16 GB in float64
+
 
 def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
@@ -49,6 +51,8 @@ def array(name: str, value: object, *, copy: bool = True) -> Any:
     """
     if isinstance(value, Array):
         return value
+    if isinstance(value, np.ndarray):  # which may be a view of far fewer
+        require_room(name, *value.shape)
     try:
         return jnp.asarray(value) if is_traced(value) else _from_other_library(value, copy)
     except ValueError as error:
@@ -151,17 +155,27 @@ def require_bounds_pair(bounds: object) -> None:
         raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}")
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
+def require_count(name: str, value: object, least: int = 1, most: float = MOST_VALUES - 1) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    if int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {int(value):,}")
 
 
-def sizes(shape: int | Sequence[int]) -> tuple[int, ...]:
+def require_room(name: str, *factors: int, advice: str = "") -> None:
+    """For an array with so many values along its axes."""
+    if math.prod(map(int, factors)) > MOST_VALUES:
+        asked = " x ".join(f"{each:,}" for each in factors)
+        raise ValueError(f"{name} would take {asked} values, but the limit is {MOST_VALUES:,}{advice}")
+
+
+def sizes(shape: int | Sequence[int], least: int = 1) -> tuple[int, ...]:
     """From a shape, or from the length of its one axis."""
-    found = tuple(np.ravel(shape).tolist())
+    found = tuple(np.ravel(np.array(shape, object)))
     for size in found:
-        require_count("each size in shape", size)
-    return found
+        require_count("each size in shape", size, least)
+    require_room("shape", *found)
+    return tuple(map(int, found))
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -184,10 +198,12 @@ def require_key(key: Any) -> None:
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     """The shape that the named shapes broadcast to."""
     try:
-        return np.broadcast_shapes(*shapes.values())
+        shape = np.broadcast_shapes(*shapes.values())
     except ValueError:
         listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"these shapes do not broadcast together: {listing}") from None
+    require_room(f"the broadcast of {', '.join(shapes)}", *shape)
+    return shape
 
 
 def require_names(name: str, entries: Mapping[Any, object]) -> None:

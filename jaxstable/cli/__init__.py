@@ -13,7 +13,7 @@ from jax.experimental.compilation_cache import compilation_cache
 
 from .. import __version__
 from . import _cache, _deconvolve, _demo, _reproduce
-from ._notes import showing_warnings
+from ._notes import showing_warnings, with_flags
 
 __all__ = ["main"]
 
@@ -74,7 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = (
             f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         )
-        print(f"jaxstable: error: {cause}", file=sys.stderr)
+        is_of_a_file = isinstance(error, OSError) or str(error).startswith("cannot ")
+        print(f"jaxstable: error: {cause if is_of_a_file else with_flags(cause)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\njaxstable: interrupted", file=sys.stderr)

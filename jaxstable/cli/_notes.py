@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from . import _cache
 
 _KEYWORD = re.compile(
-    r"\b(noise_std|psf_background|psf_width|read_noise|light_noise|(?:noise|origin|prior|psf)(?==))(?:='?(\w+)'?)?"
+    r"\b(max_steps|noise_std|psf_background|psf_width|read_noise|light_noise|(?:noise|origin|prior|psf)(?==))(?:='?(\w+)'?)?"
 )
 
 

@@ -16,11 +16,9 @@ def checked_shape(key: Array, shape: Any, of_parameters: tuple[int, ...]) -> tup
     _arguments.require_key(key)
     if shape is None:
         return of_parameters
-    shape = tuple(shape) if np.iterable(shape) else (shape,)
-    for size in shape:
-        _arguments.require_count("each size in shape", size, least=0)
+    shape = _arguments.sizes(shape, least=0)
     _arguments.require_fits("the parameters' broadcast", np.broadcast_to(0, of_parameters), "draws", shape)
-    return tuple(map(int, shape))
+    return shape
 
 
 def uniforms(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:

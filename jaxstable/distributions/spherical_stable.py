@@ -124,4 +124,5 @@ def sample(
         raise ValueError(f"loc has shape {np.shape(loc)}, which does not fit vectors of dim {dim}")
     batch = _arguments.common_shape(alpha=np.shape(alpha), loc=np.shape(loc)[:-1], scale=np.shape(scale))
     shape = (*_draws.checked_shape(key, shape, batch), int(dim))
+    _arguments.require_room("shape and dim", *shape)
     return _sample(key, alpha, loc, scale, shape, _arguments.float_dtype(alpha, loc, scale))

@@ -130,12 +130,11 @@ class DifferencePrior(Prior):
                 `boundary_scale` and weight 1. Also if `key` is not one JAX random key, or a parameter does
                 not fit `shape`.
         """
-        shape = tuple(np.ravel(shape).tolist())
+        shape = _arguments.sizes(shape)
         if len(shape) != 1:
             raise ValueError(
                 f"draws are for 1-D priors, got shape {shape}: only there are the differences independent"
             )
-        _arguments.require_count("shape", shape[0])
         if self.boundary_scale is None:
             raise ValueError("a prior with boundary_scale=None is improper, so it has no draws")
         _arguments.require("for draws, weight", self.weight, lambda weight: weight == 1, "1")

@@ -12,6 +12,8 @@ from ._difference import require_field
 from ._potential import StablePotential
 from ._term import Prior, Sum, Term
 
+_MOST_ORDER = 32
+
 
 class _Constant(Prior):
     """The part of a log-density that does not depend on the unknown."""
@@ -62,7 +64,7 @@ class MaternPrior(Prior):
     order: int = eqx.field(static=True)
 
     def __init__(self, alpha: ArrayLike, scale: ArrayLike, length: ArrayLike, *, order: int = 1) -> None:
-        _arguments.require_count("order", order)
+        _arguments.require_count("order", order, most=_MOST_ORDER)
         _radial.require_alpha(alpha := _arguments.real("alpha", alpha))
         self.alpha, self.order = _arguments.float_array("alpha", alpha), int(order)
         self.scale = _arguments.positive_array("scale", scale)

@@ -1,6 +1,7 @@
 """Convolution of an array with a point-spread function."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,7 @@ PAD_MODES = {
 
 # An FFT costs as much for each value as products with matrices whose sides add up to this:
 # see scripts/benchmarks/convolution.py.
+_ANY_DATA, _PER_READING = 1 << 18, 64  # the most entries of a solver's blur
 _FFT_COST = 330
 
 
@@ -37,6 +39,15 @@ def rank_one_factors(array: NDArray[Any], tolerance: float) -> list[NDArray[np.f
     factors = [lines[0], *(line / array[peak] for line in lines[1:])]
     error = np.abs(functools.reduce(np.multiply.outer, factors) - array).sum()
     return factors if error <= tolerance * np.abs(array).sum() else None
+
+
+def require_in_proportion(psf_shape: Sequence[int], shape: Sequence[int]) -> None:
+    """A solver works on all that the blur reaches, however few the readings are."""
+    if math.prod(psf_shape) > max(_ANY_DATA, _PER_READING * math.prod(shape)):
+        raise ValueError(
+            f"psf has shape {tuple(psf_shape)}, which is too large for data of shape {tuple(shape)}. It may "
+            f"have {_ANY_DATA:,} entries, or {_PER_READING} for each reading. Check its unit, or crop it"
+        )
 
 
 def _margins(length: int) -> tuple[int, int]:
@@ -172,6 +183,7 @@ class Convolution(Model):
         return self._product(u)(u)
 
     def _prepared(self, u: Array) -> AxisMatrices | _ByFFT | EvenBlur:
+        require_in_proportion(self.psf.shape, getattr(u, "shape", self.psf.shape))
         blur, known = self._product(u), _arguments.concrete(self.psf)
         is_even = self.boundary == "reflect" and known is not None and _is_even(known)
         return EvenBlur(blur, self.psf) if is_even else blur

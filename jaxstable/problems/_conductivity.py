@@ -76,7 +76,7 @@ def conductivity(
         >>> print(problem.bounds, f"{np.std(residual):.3f}")
         (1e-05, 100.0) 0.001
     """
-    rng = generator(seed, nodes=nodes, truth_nodes=truth_nodes)
+    rng = generator(seed, 2, nodes=nodes, truth_nodes=truth_nodes)
     field = MaternField(rng, 2, 1.5, 2.5)
 
     def truth(grid: Grid) -> Array:

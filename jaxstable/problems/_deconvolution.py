@@ -11,7 +11,15 @@ from ..base._types import Floats
 from ..model._likelihood import GaussianLikelihood
 from ..operators._scattered import ScatteredConvolution
 from ..spaces._grid import Grid
-from ._problem import MaternField, Problem, generator, in_ellipse, low_discrepancy_points, with_noise
+from ._problem import (
+    MOST_POINTS,
+    MaternField,
+    Problem,
+    generator,
+    in_ellipse,
+    low_discrepancy_points,
+    with_noise,
+)
 
 
 def _gaussian_1d(offset: Array) -> Array:
@@ -79,8 +87,8 @@ def deconvolution_1d(
         0.1
     """
     _arguments.require_choice("kernel", kernel, ("gaussian", "exponential"))
-    _arguments.require_count("readings", readings)
-    rng = generator(seed, nodes=nodes, truth_nodes=truth_nodes)
+    _arguments.require_count("readings", readings, most=MOST_POINTS)
+    rng = generator(seed, 1, nodes=nodes, truth_nodes=truth_nodes)
     function, lower = (_gaussian_1d, -1.0) if kernel == "gaussian" else (_exponential_1d, 0.0)
     smooth, rough = MaternField(rng, 1, 0.06, 3.5), MaternField(rng, 1, 0.06, 1.0)
 
@@ -128,7 +136,7 @@ def deconvolution_2d(
         >>> print(problem.truth.shape, residual.shape, f"{np.std(residual):.2f}")
         (48, 48) (600,) 0.05
     """
-    rng = generator(seed, nodes=nodes, truth_nodes=truth_nodes)
+    rng = generator(seed, 2, nodes=nodes, truth_nodes=truth_nodes)
     field = MaternField(rng, 2, 0.3, 2.5)
 
     def truth(grid: Grid) -> Floats:

@@ -61,7 +61,7 @@ def impedance(
         >>> print(problem.mesh, problem.likelihood.data.shape, f"{problem.error(problem.init):.1f}")
         Mesh(817 points, 1536 triangles) (16, 16) 0.7
     """
-    rng = generator(seed, rings=rings, truth_rings=truth_rings)
+    rng = generator(seed, 2, rings=rings, truth_rings=truth_rings)
     _arguments.require_count("electrodes", electrodes, least=5)
     if max(rings, truth_rings) > _MOST_RINGS or electrodes > _MOST_ELECTRODES:
         raise ValueError(

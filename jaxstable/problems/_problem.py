@@ -1,5 +1,6 @@
 """What every ready problem holds, and what they are made from."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ from ..spaces._grid import Grid, on_grid
 from ..spaces._mesh import Mesh, on_mesh
 
 _WAVES = 128
+
+MOST_POINTS = 1 << 24  # of a grid, or of the readings
 
 
 class Problem(Model):
@@ -83,7 +86,7 @@ def in_ellipse(points: Floats, centre: tuple[float, float], radii: Any) -> NDArr
 
 def low_discrepancy_points(count: int, grid: Grid) -> Floats:
     """The additive sequence of the plastic number, over a 2-D grid's domain."""
-    _arguments.require_count("readings", count)
+    _arguments.require_count("readings", count, most=MOST_POINTS)
     plastic = 1.324717957244746
     unit = (0.5 + np.arange(1, count + 1)[:, None] / [plastic, plastic**2]) % 1
     return grid.lower + unit * np.subtract(grid.upper, grid.lower)
@@ -94,9 +97,9 @@ def with_noise(clean: Array, noise_std: float, rng: np.random.Generator) -> Floa
     return np.asarray(clean, np.float64) + noise_std * rng.normal(size=clean.shape)
 
 
-def generator(seed: int, **sizes: int) -> np.random.Generator:
+def generator(seed: int, ndim: int, **sizes: int) -> np.random.Generator:
     """The problem's source of randomness, once its seed and grid sizes are checked."""
-    _arguments.require_count("seed", seed, least=0)
+    _arguments.require_count("seed", seed, 0, math.inf)
     for name, size in sizes.items():
-        _arguments.require_count(name, size, least=3)
+        _arguments.require_count(name, size, 3, round(MOST_POINTS ** (1 / ndim)))
     return np.random.default_rng(seed)

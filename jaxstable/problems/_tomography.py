@@ -70,7 +70,7 @@ def tomography(
         >>> print(u.shape, f"{problem.error(u):.1f}")
         (16, 16) 0.2
     """
-    rng = generator(seed, nodes=nodes)
+    rng = generator(seed, 2, nodes=nodes)
     degrees = np.arange(_VIEWS) * 180 / _VIEWS if angles is None else _arguments.real("angles", angles)
     forward = XRayTransform((nodes, nodes), degrees, pixel_size=2 / nodes, source_distance=source_distance)
     grid, fine = (Grid((n, n), 1 / n - 1, 1 - 1 / n) for n in (nodes, _FINER * nodes))

@@ -18,7 +18,7 @@ from ..model._likelihood import GaussianLikelihood
 from ..model._noise import DARK
 from ..model._posterior import Posterior
 from ..sampling import _batches, _choice, _devices
-from ..sampling._chains import Chains, Sampler
+from ..sampling._chains import MOST_CHAINS, Chains, Sampler
 from ..sampling._hamiltonian import Hamiltonian
 from ..sampling._inferred import Inferred
 from ..sampling._linear import needs_single
@@ -68,7 +68,7 @@ def request(
             raise ValueError("chains and devices are those of the uncertainty: give uncertainty=True too")
         return None
     if chains is not None:
-        _arguments.require_count("chains", chains, least=2)
+        _arguments.require_count("chains", chains, 2, MOST_CHAINS)
     _devices.mesh_of(devices, chains or 0)
     return Request(jax.random.key(0) if key is None else key, chains, devices, progress)
 

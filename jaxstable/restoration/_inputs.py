@@ -12,6 +12,7 @@ from ..base._preparation import replaced
 from ..base._types import Floats
 from ..model._likelihood import readings
 from ..model._noise import Noise, law_for_each
+from ..operators._convolution import require_in_proportion
 from ..operators._varying import VaryingConvolution
 from ..selection.noise._outliers import filled
 from ._psf import Blur, prepared_blur, varying_blur
@@ -27,6 +28,7 @@ def _varying(psf: VaryingConvolution, origin: Any, background: Any, shape: tuple
             f"the psfs have {psf.psfs.ndim - 1} axes, so the data need as many besides any channel_axis, "
             f"each longer than 1, got shape {shape}"
         )
+    require_in_proportion(psf.psfs.shape[1:], shape)
     margins = np.add(shape, psf.psfs.shape[1:])
     if (np.abs(psf.positions - np.divide(shape, 2)) > margins).any():
         raise ValueError(
@@ -49,6 +51,7 @@ def _blur(name: str, psf: Any, origin: Any, background: Any, shape: tuple[int, .
     if isinstance(psf, VaryingConvolution):
         return _varying(psf, origin, background, shape)
     _arguments.require_known(name, psf := _arguments.real(name, psf))
+    require_in_proportion(np.shape(psf), shape)
     _arguments.require_finite(name, psf)
     weights = np.asarray(psf, np.float64)
     if weights.ndim != len(shape) and weights.size:  # a row or a column serves as a signal

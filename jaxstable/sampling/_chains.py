@@ -17,6 +17,7 @@ from . import _devices
 from ._sums import Sums, part_of
 
 # Thinned draws, of each chain and of all. With fewer, chance alone would lift some R-hat over its limit.
+MOST_CHAINS, MOST_STEPS = 1 << 14, 10_000_000
 _THINNED, _LEAST_THINNED = 128, 256
 _SECONDS_BETWEEN_LOOKS = 0.3
 _SHARED_STRIDE = 10  # several processes must make the same calls, so no clock may decide them
@@ -73,9 +74,13 @@ class Chains(NamedTuple):
     mesh: Mesh | None
 
 
+def kept_draws(chains: int, draws: int, keep_draws: bool) -> int:
+    """Of each chain."""
+    return draws if keep_draws else min(max(_THINNED, _LEAST_THINNED // chains), draws)
+
+
 def _blank_record(draw: Draw, plan: Chains, dtype: DTypeLike) -> Record:
-    x, thinned = ravel_pytree(draw.unknowns)[0], max(_THINNED, _LEAST_THINNED // plan.chains)
-    slots = plan.draws if plan.keep_draws else min(thinned, plan.draws)
+    x, slots = ravel_pytree(draw.unknowns)[0], kept_draws(plan.chains, plan.draws, plan.keep_draws)
     return Record(
         jnp.zeros((slots, x.size), dtype),
         None if plan.keep_draws else Sums.blank(x, plan.draws),

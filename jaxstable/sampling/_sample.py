@@ -113,15 +113,19 @@ def sample_posterior(
     """
     _arguments.require_key(key)
     require_log_prob("posterior", posterior)
-    _arguments.require_count("draws", draws, _LEAST_DRAWS)
-    _arguments.require_count("chains", chains)
+    _arguments.require_count("draws", draws, _LEAST_DRAWS, _chains.MOST_STEPS)
+    _arguments.require_count("chains", chains, most=_chains.MOST_CHAINS)
     if warmup is not None:
-        _arguments.require_count("warmup", warmup, least=0)
+        _arguments.require_count("warmup", warmup, 0, _chains.MOST_STEPS)
     _arguments.require_choice("sampler", sampler, ("auto", *_WARMUP))
     mesh = _devices.mesh_of(devices, chains)
     init, flat_bounds = _coordinates.checked_start(posterior, *_entries.unwrapped(init, bounds))
     dtype = _arguments.working_dtype(_arguments.float_dtype(*jax.tree.leaves(init)))
     init = jax.tree.map(lambda leaf: leaf.astype(dtype), init)
+    kept = _chains.kept_draws(chains, draws, keep_draws), sum(leaf.size for leaf in jax.tree.leaves(init))
+    advice = ". With keep_draws=False only summaries are kept" * bool(keep_draws)
+    _arguments.require_room("chains and draws, for these unknowns,", chains, *kept, advice=advice)
+    _arguments.require_room("chains and draws", chains, draws)
     _require_scalar(posterior, init)
     units = None
     if _entries.is_flat_dict(posterior, init):

@@ -1,5 +1,6 @@
 """The maximum a posteriori estimate."""
 
+import math
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from ._minimise import Status
 from ._optax import Optimizer, prepared_optimizer, require_optimizer
 from ._solve import MAPResult, Search, solve
 
-_MOST_BRIEF_UNKNOWNS = 512
+_MOST_BRIEF_UNKNOWNS, _MOST_HISTORY = 512, 1000
 _REMEDIES = {
     Status.OUT_OF_STEPS: "it ran out of steps. Raise max_steps, or go on from .value with start='init'",
     Status.STUCK: "no step along the gradient helps. Check that log_prob is finite and smooth here",
@@ -119,18 +120,20 @@ def find_map(
     require_log_prob("posterior", posterior)
     _arguments.require_choice("start", start, ("auto", "init"))
     _arguments.require_choice("coordinates", coordinates, _coordinates.CHOICES)
-    _arguments.require_count("history", history)
+    _arguments.require_count("history", history, most=_MOST_HISTORY)
     if optimizer is not None:
         require_optimizer(optimizer)
     if _arguments.concrete(max_steps) is not None:
-        _arguments.require_count("max_steps", max_steps)
+        _arguments.require_count("max_steps", max_steps, most=math.inf)
         max_steps = min(max_steps, 2**31 - 1)
     init, flat_bounds = _coordinates.checked_start(posterior, *_entries.unwrapped(init, bounds))
+    unknowns = sum(leaf.size for leaf in jax.tree.leaves(init))
+    _arguments.require_room("history, for these unknowns,", history, unknowns)
     if coordinates == "log":
         for leaf in jax.tree.leaves(init):
             _arguments.require_positive("with coordinates='log', init", leaf)
     if tolerance is None:
-        tolerance = min(1e-13 * sum(leaf.size for leaf in jax.tree.leaves(init)), 1e-6)
+        tolerance = min(1e-13 * unknowns, 1e-6)
     _arguments.require("tolerance", tolerance, lambda t: t >= 0, "at least 0")
     hierarchy, in_units = _coordinates.hierarchy_of(posterior), None
     if _entries.is_flat_dict(posterior, init):

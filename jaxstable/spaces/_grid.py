@@ -52,11 +52,9 @@ class Grid(eqx.Module):
         lower: float | Sequence[float] = 0.0,
         upper: float | Sequence[float] = 1.0,
     ) -> None:
-        self.shape = tuple(np.ravel(shape).tolist())
+        self.shape = _arguments.sizes(shape, least=2)
         if not 1 <= len(self.shape) <= 3:
             raise ValueError(f"shape must have 1, 2 or 3 axes, got {shape}")
-        for size in self.shape:
-            _arguments.require_count("each axis of shape", size, least=2)
         self.lower, self.upper = self._per_axis("lower", lower), self._per_axis("upper", upper)
         if min(self.spacing) <= 0:
             raise ValueError(f"upper must exceed lower on each axis, got lower {lower} and upper {upper}")

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -63,6 +65,15 @@ def test_ellipses_in_closed_form(beam):
     chords, smooth = closed_forms(ANGLES, **beam)
     assert relative_error(xray(ellipse()), chords) < 0.02  # a shift by half a pixel makes 0.04
     assert relative_error(xray(bump()), smooth) < 0.002
+
+
+@pytest.mark.parametrize("shape", [(65, 65), (41, 81), (64, 64), (50, 33)])
+def test_the_guides_recipe_matches_radon_at_any_size(shape):
+    guide = (Path(__file__).parents[2] / "docs/guides/tomography.md").read_text("utf-8")
+    u = np.outer(*(np.hanning(n) ** 2 * np.linspace(0, 1, n) for n in shape))
+    names = {"np": np, "js": js, "u": u, "angles": (angles := np.arange(0, 360, 7.0))}
+    exec(guide[guide.index("cells = int(") : guide.index("np.testing.assert_allclose(scan(u), radon")], names)
+    assert relative_error(names["scan"](u), radon(u, angles, circle=False).T) < 2e-3
 
 
 def test_radon_and_iradon_of_scikit_image():

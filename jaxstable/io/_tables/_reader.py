@@ -86,6 +86,7 @@ def read(path: Path, choices: Choices) -> Contents:
     if time_columns:
         _warn_if_uneven(layout, frame, time_columns, decimal)
     name = next(iter(layout.names(column)), "")
-    if choices.column is None and re.search(r"^(?!0$)[-+\d.,]*\d$|\s[+-]?\d+[.,]\d+$", name):
-        warnings.warn(f"line {len(layout.above)}, {name!r:.40}, is taken as a header", stacklevel=1)
+    heading = [cell(row, k) for row in layout.headers[-1:] for k in layout.columns("n")]
+    if re.fullmatch(r"\D+ -?[\d.,]*([.,]\d+|\d(\0-?[\d.,]+)+)", "\0".join(heading)):  # a spoilt reading?
+        warnings.warn(f"line {len(layout.above)}, {heading[0]!r:.40}, is taken as a header", stacklevel=1)
     return Contents(values[0], name=name, table=Origin(layout.table, frame.index, column, decimal))

@@ -17,6 +17,7 @@ from . import _filtered, _joseph
 from ._beam import Beam, Views
 
 _MOST_RADIANS = 2.5 * math.pi
+_MOST_SIDE, _MOST_CELLS = 1 << 15, 1 << 20
 _RADIANS = "the angles look like radians, but are taken as degrees. If they are, give np.degrees(angles)"
 
 
@@ -110,7 +111,7 @@ class XRayTransform(Model):
                 f"shape must be a picture's (rows, columns), got {shape!r:.60}. jax.vmap takes a stack"
             )
         for size in shape:
-            _arguments.require_count("each side in shape", size)
+            _arguments.require_count("each side in shape", size, most=_MOST_SIDE)
         self.shape, self.pixel_size = (int(shape[0]), int(shape[1])), _length("pixel_size", pixel_size)
         self.angles = _arguments.float_array("angles", angles)
         if self.angles.ndim != 1 or not self.angles.size:
@@ -137,7 +138,8 @@ class XRayTransform(Model):
         own = zoom * self.pixel_size
         self.detector_size = own if detector_size is None else _length("detector_size", detector_size)
         detectors = math.ceil(2 * shadow / self.detector_size - 1e-9) if detectors is None else detectors
-        _arguments.require_count("detectors", detectors)
+        _arguments.require_count("detectors (by default from detector_size)", detectors, most=_MOST_CELLS)
+        _arguments.require_room("angles and detectors", self.angles.size, detectors)
         self.detectors = int(detectors)
         most = shadow + (self.detectors - 1) * self.detector_size / 2
         allowed = f"within {most:g} of 0, or the detector misses the picture"
