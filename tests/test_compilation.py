@@ -12,7 +12,7 @@ from jax import lax
 
 import jaxstable as js
 from jaxstable.base import _compilation
-from jaxstable.cli import _cache
+from jaxstable.cli import _cache, configured
 
 
 def test_a_function_with_options_still_runs_under_every_transformation():
@@ -24,7 +24,7 @@ def test_a_function_with_options_still_runs_under_every_transformation():
 
 
 def test_an_option_that_xla_lacks_is_left_out(monkeypatch):
-    monkeypatch.setitem(_compilation._OPTIONS, "xla_no_such_option", True)
+    monkeypatch.setitem(_compilation.UNOPTIMISED, "xla_no_such_option", True)
     assert _compilation.jit(jnp.square, is_brief=lambda _: True)(jnp.asarray(3.0)) == 9
 
 
@@ -34,14 +34,6 @@ def test_only_small_work_without_loops_goes_unoptimised():
     assert not _compilation.is_small(lambda: prior.log_prob(jnp.zeros(20_000)))
     assert not _compilation.is_small(lambda: jax.jit(lambda u: jnp.outer(u, jnp.ones(500)).sum())(small))
     assert not _compilation.is_small(lambda: lax.fori_loop(0, 10, lambda _, u: jnp.sin(u), small))
-
-
-def test_the_cache_keeps_its_newest_entries(tmp_path):
-    for age, name in enumerate(["new-cache", "middle-cache", "old-cache", "notes.txt"]):
-        (tmp_path / name).write_bytes(bytes(100))
-        os.utime(tmp_path / name, (1000 - age, 1000 - age))
-    _cache._trim(tmp_path, 250)
-    assert {path.name for path in tmp_path.iterdir()} == {"new-cache", "middle-cache", "notes.txt"}
 
 
 @pytest.fixture
@@ -87,11 +79,27 @@ def test_a_second_run_compiles_nothing_and_a_damaged_cache_mends_itself(command,
     result, compiled = command()
     assert compiled > 0
     assert command() == (result, 0)
-    entries = list((tmp_path / "cache/jaxstable").iterdir())
-    damaged = min(entries, key=lambda path: path.stat().st_size)
+    entries = sorted((tmp_path / "cache/jaxstable").glob("*-cache"))
+    names = [path.name.rsplit("-", 2)[0] for path in entries]
+    damaged = entries[names.index(max(names, key=names.count))]  # others have its function's name
     damaged.write_bytes(b"")
+    assert command() == (result, 1)
+    assert all(path.stat().st_size for path in entries)
+    for path in damaged.parent.glob("*-atime"):  # as a killed run leaves an entry
+        path.unlink()
+    damaged.unlink()
+    entries[-1].unlink()
     assert command()[0] == result
-    assert not damaged.exists() or damaged.stat().st_size > 0
+    assert command()[1] <= 1
+    assert command() == (result, 0)
+
+
+@pytest.mark.slow
+def test_the_cache_keeps_to_its_size(command, tmp_path):
+    (folder := tmp_path / "cache/jaxstable").mkdir(0o700, parents=True)
+    (folder / "old-cache").write_bytes(bytes(_cache._MOST_BYTES))
+    command()
+    assert 0 < sum(path.stat().st_size for path in folder.iterdir()) < _cache._MOST_BYTES
 
 
 @pytest.mark.parametrize("obstacle", ["turned off", "a file in the way"])
@@ -100,14 +108,14 @@ def test_a_command_runs_without_a_cache(obstacle, tmp_path, monkeypatch):
     if obstacle == "a file in the way":
         (tmp_path / "cache").touch()
     settings = {"jax_compilation_cache_dir": None, "jax_enable_compilation_cache": obstacle != "turned off"}
-    with _cache._configured(**settings), _cache.keeping_compiled_code():
-        assert jax.config.jax_compilation_cache_dir is None
+    with configured(**settings):
+        assert _cache.settings().get("jax_compilation_cache_dir") is None
     assert not (tmp_path / "cache").is_dir()
 
 
 def folder_in_use(named=None):
-    with _cache._configured(jax_compilation_cache_dir=named), _cache.keeping_compiled_code():
-        return jax.config.jax_compilation_cache_dir
+    with configured(jax_compilation_cache_dir=named):
+        return _cache.settings()["jax_compilation_cache_dir"]
 
 
 @pytest.mark.parametrize("is_named", [False, True])

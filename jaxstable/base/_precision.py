@@ -1,17 +1,24 @@
-"""An accelerator rounds the factors of a single-precision product to three digits, which stalls a solver."""
+"""Where single precision would stall a solver."""
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
+import numpy as np
+from jax.typing import ArrayLike
+
+from . import _fingerprint
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_DOUBLES = {np.dtype(single): np.dtype(double) for single, double in ("fd", "FD")}
+
 
 def with_full_products(function: Callable[P, T]) -> Callable[P, T]:
-    """Unless the caller has chosen their precision."""
+    """An accelerator would round their factors to three digits. A caller's own choice holds."""
 
     @functools.wraps(function)
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
@@ -20,3 +27,45 @@ def with_full_products(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **options)
 
     return wrapped
+
+
+def is_single(tree: object) -> bool:
+    return all(leaf.dtype in _DOUBLES for leaf in jax.tree.leaves(tree))
+
+
+def _outgrows_single(data: ArrayLike, gain: float = 1.0) -> bool:
+    """Whether a solver would leave float32's range, or its digits, on these data and a model of this gain.
+
+    Its curvatures reach the fourth power of a size, and its last steps need the lower half of the digits.
+    """
+    values, limits = np.asarray(data, float).ravel(), np.finfo(np.float32)
+    if len(values := values[np.isfinite(values)]) < 2:
+        return False
+    level, change = np.abs(values).max(), np.abs(np.diff(values)).mean()
+    is_far = np.abs(np.frexp([level, gain])[1]).max() > limits.maxexp / 4
+    return bool(is_far or 0 < change < np.sqrt(limits.eps) * level)
+
+
+def needs_double(model: Callable[[Any], object], like: Any, data: ArrayLike, gain: float = 1.0) -> bool:
+    """Of known data, and a model for arguments `like` these."""
+    return is_single(like) and _outgrows_single(data, gain) and not needs_single(model, like)
+
+
+def in_double(function: Callable[[Any], T], tree: object) -> T:
+    """Of single-precision arrays, and rounded to those again."""
+
+    def cast(tree: Any, types: dict[np.dtype, np.dtype]) -> Any:
+        return jax.tree.map(
+            lambda x: x.astype(types[x.dtype]) if eqx.is_array(x) and x.dtype in types else x, tree
+        )
+
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
+        return cast(function(cast(tree, _DOUBLES)), {double: single for single, double in _DOUBLES.items()})
+
+
+def needs_single(forward: Callable[[Any], object], like: Any) -> bool:
+    """A callback that was written for single precision fails where double precision is turned on."""
+    if not is_single(like):
+        return False
+    program = jax.make_jaxpr(lambda u: forward(u))(like).jaxpr
+    return any(step.primitive.name == "pure_callback" for step in _fingerprint.steps(program))

@@ -1,7 +1,10 @@
 """MATLAB's .mat, up to version 7."""
 
 import contextlib
+import io
 import math
+import subprocess
+import sys
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,6 +18,9 @@ from ._contents import Choices, Contents, choose_array
 _SIGNATURES = (b"MATLAB", b"Octave", b"\x89HDF", b"# Created by Octave", b"# name:")
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {name: name for name in _INTEGERS}
+_LOAD = """import sys, numpy, scipy.io
+array = scipy.io.loadmat(sys.argv[1], variable_names=sys.argv[2:])[sys.argv[2]]
+numpy.save(sys.stdout.buffer, array, allow_pickle=False)"""
 
 
 def _require_known_version(start: bytes) -> None:
@@ -36,6 +42,14 @@ def _variables(file: BinaryIO) -> list[tuple[str, tuple[int, ...], str]]:
     return found
 
 
+def _loaded(path: Path, name: str) -> np.ndarray:
+    """In a process of its own, since one altered byte can crash SciPy's reader."""
+    done = subprocess.run([sys.executable, "-P", "-c", _LOAD, path.absolute(), name], capture_output=True)
+    if done.returncode:
+        raise ValueError(f"{name} is sparse or damaged; save it as a full array")
+    return np.load(io.BytesIO(done.stdout))
+
+
 def read(path: Path, choices: Choices) -> Contents:
     with path.open("rb") as file:
         _require_known_version(file.read(256))
@@ -47,9 +61,7 @@ def read(path: Path, choices: Choices) -> Contents:
         name = choose_array(choices.array, {name: shape for name, (shape, _) in headers.items()})
         shape, dtype = headers[name]
         _arrays.require_array(shape, dtype, choices.channel_axis, whole=True)
-        array = scipy.io.loadmat(file, variable_names=[name])[name]
-    if not isinstance(array, np.ndarray):
-        raise ValueError(f"{name} is sparse or damaged; save it as a full array")
+    array = _loaded(path, name)
     # The header does not say "complex".
     _arrays.require_array(shape, array.dtype, choices.channel_axis, whole=True)
     # MATLAB stores whole-numbered doubles in the smallest type that holds them.

@@ -10,6 +10,7 @@ from jax import Array, Device
 from tqdm import tqdm
 
 from ..base import _arguments
+from ..base._precision import needs_single
 from ..base._preparation import prepared, replaced
 from ..base._threads import one_blas_thread
 from ..base._types import Floats
@@ -21,7 +22,6 @@ from ..sampling import _batches, _choice, _devices
 from ..sampling._chains import MOST_CHAINS, Chains, Sampler
 from ..sampling._hamiltonian import Hamiltonian
 from ..sampling._inferred import Inferred
-from ..sampling._linear import needs_single
 from ..selection.families._family import Family, Settings
 from ..selection.families._own import Own
 from ..selection.predictive._choice import Candidate, Choice

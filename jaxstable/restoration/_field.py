@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..base import _arguments, _warnings
+from ..base._precision import in_double, is_single, needs_double
 from ..base._preparation import prepared, replaced
 from ..base._types import Floats
 from ..base._warnings import ModelWarning, warn
@@ -124,9 +125,13 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     plain = Noise(1.0 if std is None else std)._likelihood(prepared(model, start), readings)
     task = Task(prepared(plain, start), start, limits, in_logarithms=link == "log", centres=space.centres)
     program = _checks.program(task)
-    is_traced = _arguments.is_traced(
-        (task, prior, given, stated, components, program.consts, jnp.zeros(()) + 0)
+    is_traced = _arguments.is_staging() or _arguments.is_traced(
+        (task, prior, given, stated, components, program.consts)
     )
+    if is_single(init) and not is_traced:
+        gain = np.abs(task.prediction_and_slope()[1]).max()
+        if needs_double(task.likelihood._predicted, start, task.likelihood.data, gain):
+            return in_double(lambda init: solved(forward, data, init, options), init)
     wanted = for_mesh.wanted if for_mesh else families[0].wanted(given) * (components is None)
     wanted += ["noise_std"] * (not is_known(stated))
     if is_traced and asked:

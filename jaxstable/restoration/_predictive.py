@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._precision import in_double, is_single, needs_single
 from ..base._preparation import prepared
 from ..base._threads import one_blas_thread
 from ..base._types import Floats
@@ -148,7 +149,19 @@ def outcome(
         if job.is_binary:
             prior = binary(prior, _checks.require_two_levels(task.bounds), like)  # type: ignore[arg-type]
             route = route._replace(pull=prior.pull)
-        return prior, estimate(task, prior, route, progress=job.progress, is_traced=is_traced)
+        found = estimate(task, prior, route, progress=job.progress, is_traced=is_traced)
+
+        def finished(start: tuple[Array, Any]) -> Estimate:
+            u, bounds = start
+            finer = prepared(noise._likelihood(prepared(forward, u), data), u)
+            last = estimate(Task(finer, u, bounds), prior, route._replace(terms=()))
+            return last._replace(steps=found.steps + last.steps)
+
+        # The floats' grain can hide the last steps.
+        is_stalled = _arguments.concrete(found.status) in (Status.TOO_COARSE, Status.STUCK)
+        if is_stalled and is_single(like) and not needs_single(forward, like):
+            return prior, in_double(finished, (found.value, task.bounds))
+        return prior, found
 
     prior, found = solved(family, settings)
     if (known := _arguments.concrete(found.status)) is not None and known != Status.CONVERGED:

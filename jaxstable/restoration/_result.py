@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..base import _arguments
+from ..base._precision import in_double, needs_double
 from ..base._preparation import replaced
 from ..model._noise import Noise
 from ..selection.families._family import Settings
@@ -143,15 +144,24 @@ class Reconstruction(eqx.Module):
         if (
             self._resolution is not None
             or self._mode is None
-            or _arguments.is_traced((self._mode, jnp.zeros(()) + 0))
+            or _arguments.is_traced(self._mode)
+            or _arguments.is_staging()
         ):
             return self._resolution
         mode, unknown, _, mesh = self._mode
         if np.ndim(self.value) > unknown.ndim:  # a batch
             return None
-        if mesh:
-            return jnp.asarray(resolution_on(mesh, self.posterior.likelihood, mode), mode.dtype)
-        return jnp.asarray(resolution(self.posterior.likelihood, mode, is_complex=unknown.phase is not None))
+        likelihood, is_complex = self.posterior.likelihood, unknown.phase is not None
+
+        def at(u: Array) -> Array:
+            found = (
+                resolution_on(mesh, likelihood, u)
+                if mesh
+                else resolution(likelihood, u, is_complex=is_complex)
+            )
+            return jnp.asarray(found, u.dtype)
+
+        return in_double(at, mode) if needs_double(likelihood._predicted, mode, likelihood.data) else at(mode)
 
     @property
     def noise_std(self) -> Any:

@@ -111,8 +111,8 @@ class Problem:
             program = jax.make_jaxpr(lambda values: flat(evaluated(forward, values), data))(self.init)
         except KeyError as error:
             raise ValueError(f"forward asks for {error}, but init has the keys {self.names}") from error
-        is_opaque = operations(program.jaxpr) and not _arguments.is_traced(
-            (program.consts, self.init, data, jnp.zeros(()) + 0)
+        is_opaque = operations(program.jaxpr) and not (
+            _arguments.is_staging() or _arguments.is_traced((program.consts, self.init, data))
         )
         self.additive = {
             name: ends

@@ -38,7 +38,7 @@ def _traced_start(problem: Problem, state: State) -> State:
 
 def _last_round(problem: Problem) -> Last:
     state, used = problem.first(), jax.make_jaxpr(lambda: problem.forward(problem.init))().consts
-    if not _arguments.is_traced((state, problem.data, problem.options, used, jnp.zeros(()) + 0)):
+    if not (_arguments.is_staging() or _arguments.is_traced((state, problem.data, problem.options, used))):
         return _settling.settled(problem, state)
     state = _traced_start(problem, state)
     found = problem.solved(state)

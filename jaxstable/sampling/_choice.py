@@ -13,6 +13,7 @@ from jax.tree_util import Partial
 from jax.typing import DTypeLike
 
 from ..base import _arguments
+from ..base._precision import needs_single
 from ..base._preparation import prepared, replaced
 from ..model._likelihood import GaussianLikelihood, Likelihood
 from ..model._posterior import Posterior
@@ -134,7 +135,7 @@ def gibbs(posterior: Any, init: Any, bounds: Bounds | None, inferred: Inferred) 
     like = init.astype(np.float64)
     terms = _terms(posterior.prior, like, init.dtype)
     forward = _in_double(prepared(posterior.likelihood.forward, like), like, init.dtype)
-    if _linear.needs_single(forward, init):
+    if needs_single(forward, init):
         raise Unsuitable("float64 for a model with its own pure_callback, or else that code in js.External")
     if not _linear.is_linear(forward, like):
         raise Unsuitable("a linear forward model")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..base import _arguments, _fingerprint
+from ..base import _arguments
 from ..base._compilation import jit
 from ..base._threads import at_once
 from ..model._likelihood import GaussianLikelihood
@@ -25,14 +25,6 @@ def is_known(forward: Callable[[Array], object], like: Array | np.ndarray) -> bo
     """Whether nothing that `forward` holds or closes over is being traced."""
     used = jax.make_jaxpr(lambda u: forward(u))(like).consts
     return not _arguments.is_traced((forward, used))
-
-
-def needs_single(forward: Forward, like: Array) -> bool:
-    """A callback that was written for single precision fails where double precision is turned on."""
-    if like.dtype == np.float64:
-        return False
-    program = jax.make_jaxpr(lambda u: forward(u))(like).jaxpr
-    return any(step.primitive.name == "pure_callback" for step in _fingerprint.steps(program))
 
 
 @jit

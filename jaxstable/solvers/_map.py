@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from ..base import _arguments, _compilation
 from ..base._callbacks import with_own_errors
 from ..base._compilation import jit
-from ..base._precision import with_full_products
+from ..base._precision import in_double, needs_double, with_full_products
 from ..base._preparation import prepared, replaced
 from ..base._sharding import with_automatic_axes
 from ..base._warnings import ConvergenceWarning, warn
@@ -117,6 +118,7 @@ def find_map(
         >>> print(result.converged, f"{problem.error(result.value):.1f}")
         True 0.1
     """
+    options = {name: value for name, value in locals().items() if name not in ("posterior", "init")}
     require_log_prob("posterior", posterior)
     _arguments.require_choice("start", start, ("auto", "init"))
     _arguments.require_choice("coordinates", coordinates, _coordinates.CHOICES)
@@ -126,9 +128,14 @@ def find_map(
     if _arguments.concrete(max_steps) is not None:
         _arguments.require_count("max_steps", max_steps, most=math.inf)
         max_steps = min(max_steps, 2**31 - 1)
-    init, flat_bounds = _coordinates.checked_start(posterior, *_entries.unwrapped(init, bounds))
+    init, options["bounds"] = _entries.unwrapped(init, bounds)
+    init, flat_bounds = _coordinates.checked_start(posterior, init, options["bounds"])
     unknowns = sum(leaf.size for leaf in jax.tree.leaves(init))
     _arguments.require_room("history, for these unknowns,", history, unknowns)
+    data = getattr(getattr(posterior, "likelihood", None), "data", None)
+    is_known = eqx.is_array(data) and not (_arguments.is_staging() or _arguments.is_traced((posterior, init)))
+    if is_known and needs_double(posterior.log_prob, init, data):
+        return in_double(lambda init: find_map(posterior, init, **options), init)
     if coordinates == "log":
         for leaf in jax.tree.leaves(init):
             _arguments.require_positive("with coordinates='log', init", leaf)

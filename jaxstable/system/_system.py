@@ -12,6 +12,8 @@ from ..linalg._conjugate_gradients import Solution, conjugate_gradients
 from ..model._term import Operator, Outputs, outputs_of
 from ._derivatives import Linear
 
+_ROUNDING = 64
+
 
 class Quadratic(NamedTuple):
     """A term of the prior, given a precision for each of its outputs or one for all."""
@@ -82,7 +84,9 @@ class System(NamedTuple):
         def apply(step: Pair) -> Pair:
             return Pair(self.weigh(step.readings), prior_product(self.priors, step.nodes))
 
-        resolution = getattr(self.back_end, "resolution", 0.0)
+        # At the solution the residual's two parts cancel, and further steps would grow from their rounding.
+        rounding = float(_ROUNDING * jnp.finfo(right.nodes.dtype).eps) ** 2
+        resolution = getattr(self.back_end, "resolution", rounding)
         return conjugate_gradients(
             apply, right, self.back_end, max_steps=max_steps, tolerance=tolerance, resolution=resolution
         )

@@ -134,12 +134,25 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
-def test_a_terminated_run_leaves_nothing_behind(tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_terminated_run_leaves_nothing_behind(tmp_path, monkeypatch, number):
     np.save("in.npy", SIGNAL)
-    monkeypatch.setattr(_planes, "deconvolve", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
-    with pytest.raises(SystemExit, match="143"):
+    monkeypatch.setattr(_planes, "deconvolve", lambda *_, **__: signal.raise_signal(number))
+    with pytest.raises(SystemExit, match=str(128 + number)):
         run("in.npy --psf none -o out.npy")
     assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
+
+
+def test_a_run_under_nohup_goes_on(monkeypatch):
+    np.save("in.npy", np.ones(5))
+    solve, usual = _planes.deconvolve, signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    monkeypatch.setattr(
+        _planes, "deconvolve", lambda *a, **k: signal.raise_signal(signal.SIGHUP) or solve(*a, **k)
+    )
+    try:
+        assert run("in.npy --psf none -o out.npy") == 0
+    finally:
+        signal.signal(signal.SIGHUP, usual)
 
 
 def test_a_name_that_the_terminal_cannot_show_is_no_failure(monkeypatch):

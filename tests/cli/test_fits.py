@@ -120,6 +120,35 @@ def test_a_calibrated_colour_picture_becomes_a_cube(copy):
     assert (header["CDELT1"], header["CDELT2"], header["CUNIT1"]) == (0.25e-6, 0.5e-6, "m")
 
 
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"PC1_1": -2e-4, "PC1_2": 1e-4, "PC2_1": 3e-5, "PC2_2": 4e-4},
+        {
+            "CD1_1": 5e-4,
+            "CD2_2": 7e-4,
+            "PC1_1": 0.6,
+            "PC1_2": -0.8,
+            "PC2_1": 0.8,
+            "PC2_2": 0.6,
+            "CDELT1": 1e-4,
+            "CDELT2": 1e-4,
+        },
+        {"CD1_1": -2e-4, "CD1_2": 1e-4, "CD2_1": 3e-5, "CD2_2": 4e-4, "CDELT1": 1.0},
+        {"CDELT1": -2e-4, "CDELT2": 3e-4, "CROTA2": 30.0},
+        {"CDELT1": 2e-4, "CDELT2": 3e-4, "PC001001": 2.0, "PC002002": 3.0},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyWarning", "ignore:cdelt will be ignored")
+def test_the_spacing_is_that_of_the_world_coordinates(read, cards):
+    header = fits.Header({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", **cards})
+    fits.writeto("in.fits", GRID, header)
+    origin, *steps = WCS(header).pixel_to_world([0, 0, 1], [0, 1, 0])
+    found = read("in.fits").spacing
+    assert [each.unit for each in found] == ["deg", "deg"]
+    assert_allclose([each.size for each in found], [origin.separation(each).deg for each in steps], 1e-3)
+
+
 def test_a_header_that_bends_the_standard_is_carried_over(copy):
     fits.writeto("in.fits", GRID, fits.Header({"OBSERVER": "Zoe", "EXPTIME": 1.25, "GAIN": 2}))
     bent = Path("in.fits").read_bytes().replace(b"Zoe", b"Zo\xeb").replace(b"1.25", b"1,2s")

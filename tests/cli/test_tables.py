@@ -51,6 +51,8 @@ def save(text, encoding="utf-8", name="in.csv"):
         "23:59:59,1.5\n00:00:00,-2\n00:00:01,30.25\n",
         "01/02/2024,1.5\n01/03/2024,-2\n01/04/2024,30.25\n",
         "time,T\n0,1.5\n1,-2\n2,30.25\n",
+        "2024-01-01T10:00,1.5,site 1\n2024-01-01T10:01,-2,site 1\n2024-01-01T10:02,30.25,site 2\n",
+        "time,level\n0,1.5\n1,-2\n2,30.25\n\x1a",
         "site 1,1.5\nsite 2,-2\nsite 3,30.25\n",
     ],
 )
@@ -88,6 +90,7 @@ def test_missing_readings_and_marks(read, text, values):
         ("2024-01-01,5\n2024-01-02,7\n2024-01-02,1\n2024-01-03,2\n", [5, 7, 1, 2], "not evenly spaced"),
         ("t,y\n#REF!,5\n1,7\n2,1\n", [5, 7, 1], "line 2 has '#REF!' for a time"),
         ("y\nabout 1.5\n2\n3\n", [2, 3], "line 2, 'about 1.5', is taken as a header"),
+        ("about 0\t5\n1\t7\n2\t1\n", [7, 1], "line 1, 'about 0', is taken as a header"),
         ("t,y\n0,5\n1,7\n2,1\nTotal,13\n", [5, 7, 1], "'Total,13' begins a footer"),
         ("t,y\n0,5\n1,7\n2,1\n\nEnd of data\n", [5, 7, 1], "'End of data' begins a footer"),
     ],
@@ -103,6 +106,7 @@ def test_what_was_assumed_is_said(read, text, values, message):
         ("1,5\n2,5\n", "'1,5' may be one number or two; add --decimal"),
         ("0\t1,234\n1\t2,500\n", "'1,234' may show decimals or thousands"),
         ("time,a,b\n0,5,1\n1,2,2\n2,3,3\n", "--column: 2 'a', 3 'b'$"),
+        ("0\t1.200\n1\t998\n2\t2.100\n", "'1.200' may show decimals or thousands"),
         ("1\noops\n2\n3\n", "line 2, column 1 holds 'oops'"),
         ("1.5x\n2\n3\n", "line 1, column 1 holds '1.5x'"),
         ("0,oops\n1,2.5\n2,1.5\n", "line 1, column 2 holds 'oops'"),
@@ -271,6 +275,30 @@ def test_round_trip(read, copy, values, marks, title, has_header, label, encodin
     csv.writer(text, delimiter=delimiter, quoting=quoting).writerows(rows)
     assert_array_equal(copy(save(title + text.getvalue(), encoding), "out.csv", np.nan_to_num).values, values)
     assert_array_equal(read("out.csv").values, np.nan_to_num(values))
+
+
+@reusing_the_folder
+@pytest.mark.filterwarnings("ignore:.*begins a footer")
+@given(st.data())
+def test_a_long_table_as_people_save_it_gives_its_values_in_their_rows(read, copy, data):
+    def one_of(*choices):
+        return data.draw(st.sampled_from(choices))
+
+    values = np.random.default_rng(one_of(0, 1)).normal(0, one_of(1, 5000), 400).round(one_of(1, 4))
+    values[one_of([], [0, 1], slice(90, 300))] = nan
+    (delimiter, decimal), marks = one_of(",.", ";,", ";.", "\t.", "\t,", " ."), one_of("", "", "\u00a0", "'")
+    cells = (f"{v:_}".replace(".", decimal).replace("_", marks).replace("nan", "NA") for v in values.tolist())
+    times = one_of(range(400), np.datetime64("2024-02-28T23:00") + np.arange(400))
+    rows = [["time", one_of("Höhe", "wet\nor dry")], *zip(times, cells, strict=True)]
+    rows[200:200] = one_of([], [[]], [["# a pause"]])
+    rows = one_of([], [["Run 7"], []], [["Rate", 100], ["Site", "a, b"], []]) + rows
+    rows += one_of([], [[], []], [["Total", 7]])
+    csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator=one_of("\n", "\r\n")).writerows(
+        rows
+    )
+    save(text.getvalue(), one_of("utf-8", "utf-8-sig", "utf-16", "cp1252"))
+    assert_array_equal(copy("in.csv", "out.csv", lambda v: np.nan_to_num(v) + 0.25).values, values)
+    assert_array_equal(read("out.csv").values, np.nan_to_num(values) + 0.25)
 
 
 @reusing_the_folder

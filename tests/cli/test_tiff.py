@@ -215,6 +215,25 @@ def test_gdal_s_marker_is_a_missing_reading_and_the_map_keeps_its_place(copy, dt
         assert [file.pages[0].tags.valueof(code) for code in (33550, 34737)] == [(30, 30, 0), "WGS 84|"]
 
 
+@pytest.mark.parametrize(("dtype", "bits"), [(np.uint8, 8), (np.uint16, 16), (np.uint8, 4)])
+@pytest.mark.parametrize("marker", [0, 7])
+def test_gdal_s_marker_is_a_stored_number_even_if_zero_is_white(read, dtype, bits, marker):
+    stored, tag = np.array([[0, 7], [2**bits - 1, 2**bits - 8]], dtype), (42113, "s", 0, str(marker), True)
+    tifffile.imwrite("in.tif", stored, photometric="miniswhite", bitspersample=bits, extratags=[tag])
+    assert_array_equal(np.isnan(read("in.tif").values), stored == marker)
+
+
+def test_imagej_s_signed_numbers_are_read_as_such_and_stored_as_they_came(copy):
+    signed, stated = np.array([[-5, 0], [-32768, 32767]]), {"cf": 0, "c0": -32768.0, "c1": 1.0}
+    tifffile.imwrite("in.tif", np.uint16(signed + 32768), imagej=True, metadata=stated)
+    copy("in.tif", "out.npy")
+    assert_array_equal(np.load("out.npy"), signed)
+    copy("in.tif", "out.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        assert_array_equal(file.asarray(), np.uint16(signed + 32768), strict=True)
+        assert stated.items() <= file.imagej_metadata.items()
+
+
 def test_planar_ycbcr_becomes_rgb(read):
     planes = np.moveaxis(np.asarray(Image.new("RGB", (16, 16), (200, 90, 30)).convert("YCbCr")), -1, 0)
     strips = (imagecodecs.jpeg_encode(np.ascontiguousarray(plane), level=100) for plane in planes)

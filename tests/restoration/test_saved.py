@@ -11,11 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 from measures import noisy
 
 import jaxstable as js
+from jaxstable.base._preparation import replaced
 
 STORED = Path(__file__).parents[1] / "released/result-1.npz"
 STEPS = np.repeat([1.0, 2.0, 1.3], 10)
@@ -93,6 +95,29 @@ def test_the_stored_file_of_format_1_opens():
     assert kept.settings["components"] == {ODD: {"steps": 1.0}}
 
 
+def test_the_stored_file_of_format_2_opens():
+    kept = js.load(STORED.with_name("result-2.npz"))
+    assert (kept.gamma, kept.psf_width, kept.converged, kept.psf.tolist()) == (1, 1, True, [0.1, 0.8, 0.1])
+    np.testing.assert_allclose(kept.value, STEPS, atol=0.06)
+    np.testing.assert_allclose(kept.fitted + kept.residuals, np.round(DATA, 3))
+
+
+@given(
+    st.dictionaries(
+        st.text(max_size=4),
+        arrays(st.sampled_from(["f4", "f8", "c16"]), array_shapes(min_dims=0, min_side=0, max_side=3)),
+        max_size=3,
+    ),
+    st.lists(st.text(), max_size=2).map(tuple),
+    st.floats(allow_nan=False),
+)
+def test_any_names_texts_and_arrays_read_back(value, warnings, log_evidence):
+    result = replaced(js.load(STORED), value=value, warnings=warnings, log_evidence=log_evidence)
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(f"{folder}/result.npz")
+        assert_same(js.load(f"{folder}/result.npz"), result)
+
+
 def test_numpy_alone_reads_the_arrays(tmp_path):
     made("signal").save(tmp_path / "result.npz")
     with np.load(tmp_path / "result.npz", allow_pickle=False) as arrays:
@@ -101,6 +126,7 @@ def test_numpy_alone_reads_the_arrays(tmp_path):
         np.testing.assert_array_equal(arrays["uncertainty.std"], made("signal").uncertainty.std)
 
 
+@settings(max_examples=200)
 @given(st.integers(0, 10**9), st.integers(0, 255))
 def test_a_cut_or_altered_file_gives_an_error_or_the_same_result(place, bits):
     whole = bytearray(STORED.read_bytes())

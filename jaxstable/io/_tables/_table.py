@@ -37,6 +37,7 @@ class Table:
     def split(self, data: bytes) -> Iterator[Row]:
         text, blanks = io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", KEEP_BYTES), self.delimiter == BLANKS
         lines = (line.expandtabs(1).strip() if blanks or line.isspace() else line for line in text)
+        lines = (line.removesuffix("\x1a") for line in lines)  # DOS ends a file with Ctrl-Z
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
 
     @functools.cached_property
@@ -56,7 +57,7 @@ class Table:
         if (size := len(self.data)) <= SAMPLE_BYTES:
             return list(self.split(self.data))
         found = (_NEXT_LINE.search(self.data, k) for k in range(0, size, size // SAMPLE_ROWS))
-        return list(self.split(b"\n".join(each[1] for each in found if each)))
+        return list(self.split(b"\n".join(each[1] for each in found if each and not each[1].count(b'"') % 2)))
 
 
 def read_table(path: Path) -> Table:
@@ -66,4 +67,4 @@ def read_table(path: Path) -> Table:
     data = data if codec.startswith("utf-8") else data.decode(codec).encode()
     if b"\0" in data:
         raise ValueError("it holds a NUL byte, so it is no text. If it is a workbook, save it as CSV")
-    return Table(path, codec, data.removesuffix(b"\x1a"))  # DOS ends a file with Ctrl-Z
+    return Table(path, codec, data)

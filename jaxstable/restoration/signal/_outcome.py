@@ -88,7 +88,7 @@ class Unbuilt(eqx.Module):
             return jax.tree.map(lambda *rows: jnp.stack(rows), *map(one, pushes))
 
     def __call__(self) -> Posterior:
-        if _arguments.is_traced((self, jnp.zeros(()) + 0)) or self.point.ndim > 1:
+        if _arguments.is_staging() or _arguments.is_traced(self) or self.point.ndim > 1:
             raise ValueError("a signal's posterior cannot be built under jit or grad, nor for a batch")
         with one_blas_thread():
             _, host, linear, found = self._solved(is_traced=False)
