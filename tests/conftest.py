@@ -40,13 +40,6 @@ def pytest_configure(config):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # A worker that meets an entry which another is still writing compiles that function itself.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache entry")
-    config.addinivalue_line("markers", "exhaustive: further cases, which only -m exhaustive runs")
-
-
-def pytest_collection_modifyitems(config, items):
-    if "exhaustive" not in config.option.markexpr:
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
-        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
 
 
 @pytest.fixture(autouse=True)

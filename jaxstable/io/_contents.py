@@ -13,7 +13,7 @@ from ._spacing import Spacing
 
 if TYPE_CHECKING:
     from ._fits._header import Headers
-    from ._tables._writer import Origin
+    from ._tables._table import Origin
     from ._tiff._tags import Tags
 
 Colours = Literal["rgb", "cmyk", "other"]

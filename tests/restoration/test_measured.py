@@ -45,7 +45,7 @@ def test_even_noise_gives_the_gaussian_result():
     )
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_decay_of_counts():
     x, psf = np.arange(256), js.psf.gaussian(4.0, ndim=1)
     truth = 5 + 4000 * np.exp(-(x - 40) / 25) * (x >= 40)
@@ -59,8 +59,8 @@ def test_a_decay_of_counts():
     [
         ("poisson", "edges", 100, 0),
         pytest.param("auto", "auto", 0, 2, marks=pytest.mark.slow),
-        pytest.param("poisson", "edges", 0, 2, marks=pytest.mark.exhaustive),
-        pytest.param("auto", "auto", 100, 0, marks=pytest.mark.exhaustive),
+        pytest.param("poisson", "edges", 0, 2, marks=pytest.mark.slow),
+        pytest.param("auto", "auto", 100, 0, marks=pytest.mark.slow),
     ],
 )
 def test_a_cameras_gain(noise, prior, offset, read_noise):
@@ -145,7 +145,7 @@ def test_a_row_or_a_column_takes_the_blur_of_a_signal():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-@pytest.mark.parametrize("prior", ["edges", pytest.param("auto", marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("prior", ["edges", pytest.param("auto", marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
 def test_a_wrong_model_is_named(data, options, cause, prior):
     with pytest.warns(js.ModelWarning, match=cause):

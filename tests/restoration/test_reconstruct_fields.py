@@ -16,7 +16,7 @@ Y, X = np.indices((40, 36))
 PICTURE = 0.2 + 0.8 * (np.hypot(Y - 15, X - 13) < 9) + (Y > 27) * (X > 14) * (0.3 + X / 200)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=pytest.mark.slow)])
 def test_complex_readings_of_a_picture(dtype):
     rng = np.random.default_rng(0)
     mask = (rng.uniform(size=X.shape) < 0.25) | ((X < 3) & (Y < 3))
@@ -50,7 +50,7 @@ def test_a_nonlinear_model_of_a_volume():
     assert relative_error(found.value, truth) < 1.5 * relative_error(baseline, truth)
 
 
-@pytest.mark.parametrize("is_double", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("is_double", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_small_conductivity(is_double):
     with jax.enable_x64(is_double):
         problem = js.problems.conductivity(nodes=32, truth_nodes=32, readings=200)

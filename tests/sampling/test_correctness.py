@@ -71,9 +71,7 @@ def test_three_unknowns_against_quadrature(alpha, options, sampler):
     assert_agrees(samples.draws, steps.cumsum(axis=1), weights)
 
 
-@pytest.mark.parametrize(
-    "stencil", ["backward", "axes", pytest.param("symmetric", marks=pytest.mark.exhaustive)]
-)
+@pytest.mark.parametrize("stencil", ["backward", "axes", pytest.param("symmetric", marks=pytest.mark.slow)])
 @pytest.mark.slow
 def test_two_by_two_picture_against_quadrature(stencil):
     data, blur = np.array([[0.0, 0.1], [0.2, 1.0]]), js.Convolution(np.array([[0.8, 0.1], [0.1, 0]]), "wrap")
@@ -115,7 +113,7 @@ def test_inferred_parameters_against_quadrature(sampler):
 @pytest.mark.parametrize(
     "infer",
     [
-        pytest.param({}, marks=pytest.mark.exhaustive),
+        pytest.param({}, marks=pytest.mark.slow),
         {"alpha": (0.7, 1.8), "scale": (0.01, 0.1), "noise_std": (0.02, 0.1)},
     ],
 )
@@ -171,7 +169,7 @@ def test_a_sweep_in_blocks_equals_the_dense_one(alpha, order):
 
 
 @pytest.mark.optimised
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_ready_problem_mixes_at_every_node():
     problem = js.problems.deconvolution_1d()
     posterior = js.Posterior(problem.likelihood, js.DifferencePrior(1.4, 0.01))

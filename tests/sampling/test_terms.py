@@ -143,7 +143,7 @@ def test_a_level_that_nothing_sees_is_refused():
 
 @pytest.mark.parametrize(
     "prior",
-    ["edges", pytest.param(js.StablePrior(1.5, 1.0, jnp.diff), marks=pytest.mark.exhaustive)],
+    ["edges", pytest.param(js.StablePrior(1.5, 1.0, jnp.diff), marks=pytest.mark.slow)],
     ids=["edges", "own"],
 )
 @pytest.mark.optimised

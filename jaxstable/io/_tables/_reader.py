@@ -14,8 +14,7 @@ from ._cells import kind, shown_decimal
 from ._columns import choose_columns
 from ._delimiter import best_layout
 from ._layout import Layout
-from ._table import cell, read_table
-from ._writer import Origin
+from ._table import Origin, cell, read_table
 
 
 def _decimal(layout: Layout, columns: list[int]) -> str:

@@ -7,8 +7,9 @@ import functools
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 MAX_BYTES, SAMPLE_BYTES, SAMPLE_ROWS = 1 << 27, 1 << 12, 64
 BLANKS = " "  # any run of spaces and tabs
@@ -58,6 +59,13 @@ class Table:
             return list(self.split(self.data))
         found = (_NEXT_LINE.search(self.data, k) for k in range(0, size, size // SAMPLE_ROWS))
         return list(self.split(b"\n".join(each[1] for each in found if each and not each[1].count(b'"') % 2)))
+
+
+class Origin(NamedTuple):
+    table: Table
+    places: Sequence[int]  # of the readings among its rows
+    column: int
+    decimal: str
 
 
 def read_table(path: Path) -> Table:

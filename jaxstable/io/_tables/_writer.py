@@ -3,25 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 
 from .._contents import Contents
 from ._cells import kind
-from ._table import BLANKS, KEEP_BYTES, Table
+from ._table import BLANKS, KEEP_BYTES
 
 _DELIMITERS = {".csv": ",;", ".tsv": "\t"}
 # At its start, or where a spreadsheet may split it at another delimiter than ours.
 _FORMULA = re.compile(r'(^[\s"]*(?=[=+\-@＝＋－＠])|[,;\t\n]"?(?=[=@]|[+-][^;\t\n]*[A-DF-Za-df-z(]))')
-
-
-class Origin(NamedTuple):
-    table: Table
-    places: Sequence[int]  # of the readings among its rows
-    column: int
-    decimal: str
 
 
 def require_can_hold(contents: Contents) -> None:

@@ -137,8 +137,9 @@ class XRayTransform(Model):
         shadow = zoom * radius / math.sqrt(1 - (radius / (self.source_distance or math.inf)) ** 2)
         own = zoom * self.pixel_size
         self.detector_size = own if detector_size is None else _length("detector_size", detector_size)
+        name = "the count of detectors of this detector_size" if detectors is None else "detectors"
         detectors = math.ceil(2 * shadow / self.detector_size - 1e-9) if detectors is None else detectors
-        _arguments.require_count("detectors (by default from detector_size)", detectors, most=_MOST_CELLS)
+        _arguments.require_count(name, detectors, most=_MOST_CELLS)
         _arguments.require_room("angles and detectors", self.angles.size, detectors)
         self.detectors = int(detectors)
         most = shadow + (self.detectors - 1) * self.detector_size / 2
