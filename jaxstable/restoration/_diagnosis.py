@@ -150,7 +150,8 @@ def complaints(
         ]
     if is_stated and misfit > MOST_MISFIT and correlation <= _MOST_CORRELATION:
         return [NOISIER]
-    if is_noise:
+    if is_noise:  # a rough prior can fit the noise that was denied
+        smoother = "Or the data are noisier than noise_std says: leave it out" if is_stated else smoother
         return [f"the result is mostly amplified noise or ringing. {model}. {smoother}"]
     if factor > _MOST_FACTOR and size > _HARMFUL:
         return [

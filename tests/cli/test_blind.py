@@ -19,6 +19,7 @@ BLURRED = ndimage.uniform_filter1d(STEPS, 11) + 0.005 * RNG.normal(size=STEPS.sh
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_all_the_frames_share_the_blur_that_is_found_and_saved(capsys):
     np.save("in.npy", BLURRED)
     line = "in.npy --channel-axis 0 --alpha 1 --scale 0.001 --weight 1 --order 1"

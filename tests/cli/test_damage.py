@@ -31,6 +31,7 @@ WRITERS = {
     "in.npy": lambda name: np.save(name, PIXELS),
     "in.mat": lambda name: scipy.io.savemat(name, {"u": PIXELS}),
 }
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * name.endswith(".mat")) for name in WRITERS]
 WITH_CHECKSUMS = list(WRITERS)[:4]
 
 
@@ -72,7 +73,7 @@ def test_an_array_reads_back(read, copy, values, suffix, order):
 
 
 @often
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", NAMES)
 @given(place=st.integers(0, 10**6))
 def test_a_cut_file_is_refused_or_whole(read, name, place):
     before, after = outcome(read, name, lambda whole: whole[: place % len(whole)])
@@ -80,7 +81,7 @@ def test_a_cut_file_is_refused_or_whole(read, name, place):
 
 
 @often
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", NAMES)
 @example(place=184, bits=255)  # a MAT-file's type, on which SciPy crashes
 @given(place=st.integers(0, 10**6), bits=st.integers(1, 255))
 def test_an_altered_file_is_refused_if_its_format_can_tell(read, name, place, bits):

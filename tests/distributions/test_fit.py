@@ -36,6 +36,7 @@ def test_recovers_the_law_at_a_maximum(truth):
 
 @settings(max_examples=5)
 @given(st.floats(-250, 250))
+@pytest.mark.slow
 def test_mirrored_and_rescaled_data(log_factor):
     x, factor = draw(1.5, 0.8, 3, 2), 10**log_factor
     fit, other = stable.fit(x), stable.fit(-factor * x)

@@ -88,6 +88,7 @@ def test_output_that_was_rounded_gets_a_longer_step():
     assert relative_error(found.value, STEPS) < 0.02
 
 
+@pytest.mark.slow
 def test_a_wrong_adjoint_is_named():
     settings = {"components": {"steps": 1.0}, "noise_std": 0.005}
     with pytest.warns((js.ModelWarning, js.ConvergenceWarning)):

@@ -49,6 +49,7 @@ SHAKEN = noisy(ndimage.convolve(SCENE, HOOK))
 
 
 @pytest.mark.parametrize("sigmas", [(1.6, 1.6), (1.2, 2.4)])
+@pytest.mark.slow
 def test_a_gaussians_widths(sigmas):
     psf = js.estimate_psf(noisy(ndimage.gaussian_filter(SCENE, sigmas)), "gaussian")
     assert_allclose(np.sqrt(np.diag(spread(psf))), sigmas, rtol=0.04)

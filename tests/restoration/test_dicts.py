@@ -39,6 +39,7 @@ def lagged():
     return js.reconstruct(sensor, READINGS, INIT, uncertainty=True)
 
 
+@pytest.mark.slow
 def test_parameters_in_any_units_have_the_error_bars_of_least_squares():
     """That knows the places of the steps."""
 

@@ -28,6 +28,7 @@ def plain():
 @pytest.mark.parametrize(
     "change", [np.transpose, np.flipud, lambda x: np.rot90(x, 3)], ids=["T", "flip", "turn"]
 )
+@pytest.mark.slow
 def test_turning_the_data_turns_the_result(change):
     found = js.deconvolve(change(BLURRED), BELL)
     assert found.settings == pytest.approx(plain().settings)
@@ -35,6 +36,7 @@ def test_turning_the_data_turns_the_result(change):
 
 
 @pytest.mark.parametrize("trouble", ["offset", "hot", "clipped"])
+@pytest.mark.slow
 def test_a_small_trouble_leaves_the_edges_sharp(trouble):
     hot, offset = np.isin(32 * Y + X, [70, 333, 590, 901]), 1000 * (trouble == "offset")
     data = {

@@ -183,6 +183,7 @@ def photograph(number=0):
     return data, js.deconvolve(data, noise_std=0.06)
 
 
+@pytest.mark.slow
 def test_photographs_are_restored_better_than_by_total_variation():
     ratios = []
     for number, truth in enumerate(PHOTOGRAPHS):

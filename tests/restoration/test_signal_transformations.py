@@ -67,6 +67,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_derivatives_are_those_of_finite_differences(name):
     model, data, others = CASES[name]
     settings = js.reconstruct(model, data, INIT, **others).settings
@@ -104,6 +105,7 @@ def test_the_settings_repeat_the_result_and_it_is_the_mode_of_its_posterior(name
     np.testing.assert_allclose(found.value, result.value, atol=1e-3 * np.ptp(result.value))
 
 
+@pytest.mark.slow
 def test_a_second_derivative_and_none_of_the_evidence():
     settings = js.reconstruct(blur, read(STEPS), INIT).settings
 

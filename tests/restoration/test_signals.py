@@ -153,6 +153,7 @@ def test_narrow_peaks_with_faint_noise_are_not_taken_for_noise():
 
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.floats(-20, 20), st.sampled_from([-1, 1]))
+@pytest.mark.slow
 def test_units_offsets_and_flips_change_nothing_else(seed, power, sign):
     truth, unit = np.repeat(np.random.default_rng(seed).permutation(4), 12), sign * 10**power
     data, psf = truth + 0.03 * normal(48, seed), js.psf.gaussian(0.6, ndim=1)
@@ -215,6 +216,7 @@ def test_a_buried_body_is_beyond_the_datas_reach():
     assert result.resolution[0].mean() > 2 * result.resolution[-1].mean()
 
 
+@pytest.mark.slow
 def test_a_nonlinear_model_from_a_poor_start():
     truth = np.repeat([1.0, 20.0, 4.0], 25)
 

@@ -65,6 +65,7 @@ def test_summaries_alone_agree_with_the_draws():
         brief.to_arviz()
 
 
+@pytest.mark.slow
 def test_arviz_reads_the_draws_and_agrees():
     samples = sample(infer=("scale", "noise_std"))
     with warnings.catch_warnings(action="ignore", category=FutureWarning):

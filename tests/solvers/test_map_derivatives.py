@@ -29,6 +29,7 @@ def stable():
 
 
 @pytest.mark.parametrize("alpha", [0.7, 1.0, 1.8])
+@pytest.mark.slow
 def test_every_parameter_against_differences(stable, alpha):
     assert_matches_differences(stable, np.array([alpha, 0.2, 0.8, 0.5, 0.1, 1.1, *DATA]))
 
