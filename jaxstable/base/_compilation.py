@@ -74,7 +74,8 @@ _lock = threading.RLock()
 
 def _kept(key: Hashable, make: Callable[[], Any], arguments: tuple[_Split, ...]) -> Any:
     with _lock:
-        program = _programs[key] = _programs.pop(key, None) or _Program(make())
+        program = _programs.get(key) or _programs.setdefault(key, _Program(make()))
+        _programs.move_to_end(key)
     if not program.steps:
         traced = program.run.trace(*arguments).jaxpr.jaxpr  # which the call then finds in JAX's cache
         with _lock:

@@ -57,7 +57,8 @@ def configured(**settings: object) -> Iterator[None]:
         compilation_cache.reset_cache()
 
     try:
-        yield update(settings)
+        update(settings)
+        yield
     finally:
         update(before)
 

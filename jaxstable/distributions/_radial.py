@@ -61,7 +61,7 @@ def log_density(x: Vector, alpha: ArrayLike, scale: ArrayLike, table: CellTable 
 
 
 @functools.partial(jit, traces_floats=True)
-def _in_working_dtype(x: Vector, alpha: Array, scale: Array, table: CellTable | None) -> Array:
+def _in_working_dtype(x: Vector, alpha: ArrayLike, scale: ArrayLike, table: CellTable | None) -> Array:
     dtype = working_dtype(x[0].dtype)
     arguments = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (x, alpha, scale, table))
     return _value(*arguments).astype(x[0].dtype)

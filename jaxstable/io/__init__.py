@@ -54,10 +54,8 @@ def _format_to_read(path: Path, choices: Choices) -> _formats.Format:
     kind = _formats.by_content(path)
     for name, value in dataclasses.asdict(choices).items():
         if value is not None and name not in (*kind.choices, "is_matrix"):
-            suffixes = ", ".join(
-                suffix for suffix, other in _formats.FORMATS.items() if name in other.choices
-            )
-            raise ValueError(f"--{name.replace('_', '-')} applies only to {suffixes}")
+            suffixes = (suffix for suffix, other in _formats.FORMATS.items() if name in other.choices)
+            raise ValueError(f"--{name.replace('_', '-')} applies only to {', '.join(suffixes)}")
     return kind
 
 
@@ -140,7 +138,10 @@ def read_varying_psf(path: Path) -> VaryingConvolution | None:
     """None unless it is an .npz with positions."""
     with _naming("read", path):
         is_npz = _format_to_read(path, Choices()) is _formats.FORMATS[".npz"]
-        return VaryingConvolution(*arrays) if is_npz and (arrays := _numpy.read_psfs(path)) else None
+        if not (is_npz and "positions" in _numpy.names_in_npz(path)):
+            return None
+        psfs, positions = (_numpy.read_npz(path, Choices(array=name)) for name in ("psfs", "positions"))
+        return VaryingConvolution(psfs.values[()], positions.values[()])
 
 
 def require_can_create(path: Path, like: Contents) -> None:

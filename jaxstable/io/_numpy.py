@@ -12,11 +12,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from . import _arrays
-from ._contents import Choices, Contents, choose_array, require_readings
+from ._contents import Choices, Contents, choose_array
 from ._disk import DiskArray
 from ._target import Target
-
-VARYING = ("psfs", "positions")  # the arrays of a blur that changes
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -46,21 +44,9 @@ def _headers(archive: zipfile.ZipFile) -> dict[str, tuple[tuple[int, ...], bool,
     return headers
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    with archive.open(f"{name}.npy") as file:
-        return npy.read_array(file, allow_pickle=False)
-
-
-def read_psfs(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
-    """The `VARYING` arrays, or None if it has no positions."""
+def names_in_npz(path: Path) -> list[str]:
     with zipfile.ZipFile(path) as archive:
-        if VARYING[1] not in (headers := _headers(archive)):
-            return None
-        if VARYING[0] not in headers:
-            raise ValueError(f"beside positions it must hold psfs, but holds {', '.join(headers):.200}")
-        for shape, _, dtype in map(headers.__getitem__, VARYING):
-            require_readings(shape, 1, dtype, whole=True)
-        return _array(archive, VARYING[0]), _array(archive, VARYING[1])
+        return [name.removesuffix(".npy") for name in archive.namelist()]
 
 
 def read_npz(path: Path, choices: Choices) -> Contents:
@@ -71,7 +57,8 @@ def read_npz(path: Path, choices: Choices) -> Contents:
         name = choose_array(choices.array, {name: shape for name, (shape, *_) in real.items()})
         shape, _, dtype = headers[name]
         _arrays.require_array(shape, dtype, choices.channel_axis, whole=True)
-        return _arrays.from_stored(_array(archive, name), name, choices.channel_axis)
+        with archive.open(f"{name}.npy") as file:
+            return _arrays.from_stored(npy.read_array(file, allow_pickle=False), name, choices.channel_axis)
 
 
 @contextlib.contextmanager
@@ -82,14 +69,11 @@ def create_npy(file: IO[bytes], like: Contents) -> Iterator[Target]:
 
 
 def _member(like: Contents) -> str:
-    return f"{like.name if like.name and not like.table else _arrays.array_name(like)}.npy"
+    return like.name if like.name and not like.table else _arrays.array_name(like)
 
 
 def others_in_npz(path: Path, like: Contents) -> list[str]:
-    if not zipfile.is_zipfile(path):
-        return []
-    with zipfile.ZipFile(path) as archive:
-        return [name.removesuffix(".npy") for name in archive.namelist() if name != _member(like)]
+    return [name for name in names_in_npz(path) if name != _member(like)] if zipfile.is_zipfile(path) else []
 
 
 @contextlib.contextmanager
@@ -98,8 +82,6 @@ def create_npz(file: BinaryIO, like: Contents) -> Iterator[Target]:
     with tempfile.TemporaryFile(dir=Path(file.name).parent) as array, create_npy(array, like) as target:
         yield target
         array.seek(0)
-        with (
-            zipfile.ZipFile(file, "w") as archive,
-            archive.open(_member(like), "w", force_zip64=True) as member,
-        ):
+        name = f"{_member(like)}.npy"
+        with zipfile.ZipFile(file, "w") as archive, archive.open(name, "w", force_zip64=True) as member:
             shutil.copyfileobj(array, member)

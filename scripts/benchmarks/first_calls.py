@@ -18,7 +18,7 @@ from skimage import data
 import jaxstable as js
 
 from .apart import apart
-from .report import Table, duration
+from .report import Table, duration, peak_bytes
 from .timing import timed
 
 ROUNDS, LATER_CALLS = 3, 3
@@ -87,3 +87,17 @@ def commands() -> None:
             )
             first, second = timed(run)[1], timed(run)[1]
         table.add(f"`jaxstable {command}`", duration(first), duration(second), f"{second / first:.2f}")
+
+
+def many_shapes() -> None:
+    """`find_map` on 500 lengths, each of which compiles."""
+    table, prior = Table("Lengths so far", "Peak memory", "Programs alive"), js.DifferencePrior(1.0, 0.01)
+    for count in range(1, 501):
+        readings = np.repeat([0.0, 1.0], [20, count]) + np.random.default_rng(count).normal(
+            0, 0.05, 20 + count
+        )
+        likelihood = js.GaussianLikelihood(js.Convolution(np.ones(3) / 3), readings, 0.05)
+        js.find_map(js.Posterior(likelihood, prior), 0 * readings)
+        if count in (1, 50) or not count % 100:
+            alive = (each.hlo_modules()[0].name for each in jax.devices()[0].client.live_executables())
+            table.add(count, f"{peak_bytes() / 1e9:.1f} GB", sum(name == "jit_solve" for name in alive))

@@ -83,7 +83,7 @@ def test_a_file_of_psfs_is_a_varying_blur(capsys):
     assert run("in.npy --psf lens.npz --prior edges -o out.npy") == 0
     assert rms(np.load("out.npy") - LIGHT) < 0.005
     for arrays, cause in (
-        ({"kernels": blur.psfs}, "must hold psfs"),
+        ({"kernels": blur.psfs}, "called 'psfs'"),
         ({"psfs": blur.psfs[:1]}, "positions must"),
     ):
         np.savez("lens.npz", positions=blur.positions, **arrays)

@@ -189,6 +189,13 @@ def test_a_photon_counter_s_export_is_read_as_data_and_as_a_blur(read, weights):
     assert_array_equal([read("in.txt").values, weights("in.txt", 1)], [counts, counts])
 
 
+def test_a_mark_that_is_rare_is_judged_too(read):
+    rows = [f"{k}\t{'1,5' if k == 1234 else k % 7}" for k in range(3000)]
+    assert read(save("\n".join(rows))).values[1233:1236].tolist() == [1, 1.5, 3]
+    with pytest.raises(ValueError, match="'1,500' may show decimals or thousands"):
+        read(save("\n".join(rows).replace("1,5", "1,500")))
+
+
 def test_decimal_settles_a_doubt(read):
     save("1,5\n2,25\n3,1\n")
     assert read("in.csv", decimal="comma").values.tolist() == [1.5, 2.25, 3.1]

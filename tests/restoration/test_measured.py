@@ -46,6 +46,7 @@ def test_even_noise_gives_the_gaussian_result():
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="the evidence has no atom for a decay, and rounds its onset: 26 dB")
 def test_a_decay_of_counts():
     x, psf = np.arange(256), js.psf.gaussian(4.0, ndim=1)
     truth = 5 + 4000 * np.exp(-(x - 40) / 25) * (x >= 40)

@@ -35,6 +35,7 @@ def found():
     return js.reconstruct(scanner(), faulty(), ZEROS, prior="edges")
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_the_faults_are_found_and_reported(found):
     offset, stripes, dead = found.calibration.values()

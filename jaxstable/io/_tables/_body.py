@@ -22,17 +22,12 @@ def _at_once(layout: Layout, decimal: str, footer: int) -> pd.DataFrame | None:
     if re.search(rb"\r[^\n]", start) or "\n" in "".join(map("".join, layout.above)):
         return None  # pandas would miscount the rows that it skips
     dates = layout.columns("d") if layout.kinds.count("d") == 1 else []
-    form = {
-        "sep": r"\s+" if by_blanks else table.delimiter,
-        "decimal": decimal,
-        "parse_dates": dates,
-        **_EXACT,
-    }
-    form |= {"encoding": table.codec, "encoding_errors": KEEP_BYTES, "skipinitialspace": b' "' in start}
-    form |= {"header": None, "skip_blank_lines": False, "date_format": "ISO8601"}
+    form = {"sep": r"\s+" if by_blanks else table.delimiter, "skipinitialspace": b' "' in start}
+    form |= {"encoding": table.codec, "encoding_errors": KEEP_BYTES, "decimal": decimal, **_EXACT}
+    form |= {"header": None, "skip_blank_lines": False, "parse_dates": dates, "date_format": "ISO8601"}
     try:
         with warnings.catch_warnings(action="ignore"):  # of text among numbers
-            frame = pd.read_csv(table.path, skiprows=len(layout.above), **form)[: -footer or None]
+            frame = pd.read_csv(table.path.absolute(), skiprows=len(layout.above), **form)[: -footer or None]
     except ValueError:  # as for a long row
         return None
     if frame.shape[1] < layout.width or frame.loc[:, layout.width :].notna().any(axis=None):
@@ -43,13 +38,9 @@ def _at_once(layout: Layout, decimal: str, footer: int) -> pd.DataFrame | None:
 
 
 def _one_by_one(layout: Layout, footer: int) -> pd.DataFrame:
-    rows, width, start = layout.table.rows, layout.width, len(layout.above)
-    kept = {
-        k: row for k, row in enumerate(rows[start : -footer or None], start) if not layout.is_comment(row)
-    }
-    least = (
-        layout.kinds.rindex("n") if layout.table.delimiter == BLANKS else 0
-    )  # blanks do not show what lacks
+    rows, width = list(enumerate(layout.table.rows))[len(layout.above) : -footer or None], layout.width
+    kept = {k: row for k, row in rows if not layout.is_comment(row)}
+    least = layout.kinds.rindex("n") * (layout.table.delimiter == BLANKS)  # blanks do not show what lacks
     for k, row in kept.items():
         if 1 < len(row) <= least or "n" in map(kind, row[width:]):
             advice = "write NA for a missing cell, and put one that holds the delimiter in quotes"
@@ -61,9 +52,8 @@ def _one_by_one(layout: Layout, footer: int) -> pd.DataFrame:
     elif empty:
         which = f"{len(empty)} empty row(s), from line {empty[0] + 1},"
         warnings.warn(f"{which} count as missing readings; delete them if they only separate", stacklevel=1)
-    return pd.DataFrame(
-        {k: [cell(row, k) or None for row in kept.values()] for k in range(width)}, list(kept)
-    )
+    cells = {k: [cell(row, k) or None for row in kept.values()] for k in range(width)}
+    return pd.DataFrame(cells, list(kept), dtype=object)
 
 
 def readings(layout: Layout, decimal: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,8 @@ from ._layout import Layout
 from ._table import Origin, cell, read_table
 
 
-def _decimal(layout: Layout, columns: list[int]) -> str:
-    own = [each for row in layout.sample for k in columns if kind(each := cell(row, k)) == "n"]
+def _decimal(layout: Layout, cells: Iterable[object]) -> str:
+    own = [each for each in cells if isinstance(each, str) and kind(each) == "n"]
     if shown := shown_decimal(own) or shown_decimal(each for row in layout.sample for each in row):
         return shown
     # Semicolons go with decimal commas. Three decimals in some numbers and none in others are no format.
@@ -39,7 +40,7 @@ def _values(layout: Layout, frame: pd.DataFrame, column: int, decimal: str) -> F
 
 
 def _warn_if_uneven(layout: Layout, frame: pd.DataFrame, columns: list[int], decimal: str) -> None:
-    def at(k: int) -> str:
+    def at(k: int | np.integer) -> str:
         return f"{' '.join(cell(layout.table.rows[frame.index[k]], each) for each in columns)!r:.40}"
 
     cells, faults = frame[columns[0]], []
@@ -52,10 +53,10 @@ def _warn_if_uneven(layout: Layout, frame: pd.DataFrame, columns: list[int], dec
         if not faults[-1][1].size:
             return
     is_unread, (k, *_) = min(faults, key=lambda each: (each[0], each[1].size))
-    cause, rest = (
-        ("not all known", "for a time") if is_unread else ("not evenly spaced", f"after {at(k - 1)}")
+    where = f"line {frame.index[k] + 1} has {at(k)}"
+    cause = (
+        f"not all known: {where} for a time" if is_unread else f"not evenly spaced: {where} after {at(k - 1)}"
     )
-    cause += f": line {frame.index[k] + 1} has {at(k)} {rest}"
     warnings.warn(f"the times are {cause}. The rows are taken as evenly spaced, in their order", stacklevel=1)
 
 
@@ -78,7 +79,10 @@ def read(path: Path, choices: Choices) -> Contents:
         raise ValueError(f"it holds no column of plain numbers: it ends in {end!r}")
     column, time_columns = (0, []) if choices.is_matrix else choose_columns(layout, choices.column)
     columns = list(range(layout.width)) if choices.is_matrix else [column]
-    frame = _body.readings(layout, decimal := given or _decimal(layout, columns))
+    cells = [cell(row, k) for row in layout.sample for k in columns]
+    frame = _body.readings(layout, decimal := given or _decimal(layout, cells))
+    if not (given or re.search(r"\d[.,]", " ".join(cells))):  # the first mark may come in any row
+        decimal = _decimal(layout, (x for k in columns if frame[k].dtype.kind not in "iuf" for x in frame[k]))
     values = [_values(layout, frame, k, decimal) for k in columns]
     if choices.is_matrix:
         return Contents(_without_labels(np.stack(values, axis=1), layout))

@@ -44,10 +44,9 @@ class Table:
     @functools.cached_property
     def rows(self) -> list[Row]:
         rows: list[Row] = []
-        with contextlib.suppress(csv.Error):  # a cell beyond its limit
-            rows.extend(
-                self.split(self.data + b"\n" * (self.data[-1:] not in b"\r\n") + b"\0")
-            )  # which an unclosed quote swallows
+        end = b"\n" * (self.data[-1:] not in b"\r\n") + b"\0"  # a row that an unclosed quote swallows
+        with contextlib.suppress(csv.Error):  # unless that cell outgrows the limit first
+            rows.extend(self.split(self.data + end))
         if rows[-1:] != [["\0"]]:
             raise ValueError(f"a quote in or after line {max(len(rows), 1)} is never closed")
         return rows[:-1]

@@ -24,11 +24,8 @@ def uneven_steps(times: Floats) -> np.ndarray:
 def seconds(stamps: pd.Series) -> Iterator[Floats]:
     """In each way that dates or times of day can be read, as 01/02/2024 has two. Infinity for the others."""
     if is_clock := ":" in (first := str(stamps[stamps.first_valid_index()]))[:4]:
-        yield (
-            (pd.to_timedelta(stamps.str.replace(",", "."), errors="coerce") / _SECOND)
-            .fillna(np.inf)
-            .to_numpy()
-        )
+        elapsed = pd.to_timedelta(stamps.str.replace(",", "."), errors="coerce")
+        yield (elapsed / _SECOND).fillna(np.inf).to_numpy()
         stamps, first = "2000-01-01 " + stamps, "2000-01-01 " + first
     for day_first in (False, True):
         with warnings.catch_warnings(action="ignore"):  # of a guess against the order that was asked for

@@ -59,7 +59,7 @@ class _Scene(NamedTuple):
 
 
 @functools.partial(jit, traces_floats=True)
-def _sweep(tile: _Tile, scene: _Scene, transfer: Array, std: Array) -> tuple[_Scene, tuple[Array, ...]]:
+def _sweep(tile: _Tile, scene: _Scene, transfer: Any, std: Any) -> tuple[_Scene, tuple[Array, ...]]:
     (u, precisions), blur, (operator,) = scene, _window.CyclicBlur(transfer), differences(scene.u.shape)
     is_read, noise = ~jnp.isnan(tile.data), std**-2
     counts, weights = is_read[operator.nodes].astype(u.dtype), jnp.where(is_read, noise, 0)
