@@ -53,3 +53,12 @@ def test_find_map_on_such_data_has_the_mode_of_float64(unit, offset):
     single, double = (js.find_map(posterior, init) for init in (data, np.float64(data)))
     assert (single.converged, single.value.dtype) == (True, np.float32)
     np.testing.assert_allclose(single.value, double.value, rtol=1e-6)
+
+
+def test_a_model_for_float32_alone_stays_in_it():
+    def forward(u):
+        return jax.lax.conv(u[None, None], np.ones((1, 1, 1), np.float32), (1,), "SAME")[0, 0]
+
+    data = np.float32(293 + noisy(np.zeros(16), 0.02))
+    result = js.reconstruct(forward, data, 0 * data)
+    np.testing.assert_allclose(result.value, 293, atol=0.03)

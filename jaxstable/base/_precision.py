@@ -64,8 +64,12 @@ def in_double(function: Callable[[Any], T], tree: object) -> T:
 
 
 def needs_single(forward: Callable[[Any], object], like: Any) -> bool:
-    """A callback that was written for single precision fails where double precision is turned on."""
+    """Whether it was written for single precision alone, as a callback or a `lax.conv` may be."""
     if not is_single(like):
         return False
-    program = jax.make_jaxpr(lambda u: forward(u))(like).jaxpr
+    wider = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, _DOUBLES[x.dtype]), like)
+    try:
+        program = in_double(lambda _: jax.make_jaxpr(lambda u: forward(u))(wider), None).jaxpr
+    except (TypeError, ValueError):
+        return True
     return any(step.primitive.name == "pure_callback" for step in _fingerprint.steps(program))

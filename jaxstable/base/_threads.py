@@ -52,9 +52,10 @@ def cores() -> int:
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """The results of independent jobs, under the caller's settings. XLA keeps a small loop on one core."""
     values, context = [setting.value for setting in _SETTINGS], contextvars.copy_context()
+    is_eager = jax.config.values["jax_disable_jit"]
 
     def run(job: Callable[[], T]) -> T:
-        with contextlib.ExitStack() as stack:
+        with jax.disable_jit(is_eager), contextlib.ExitStack() as stack:
             for setting, value in zip(_SETTINGS, values, strict=True):
                 if setting.value != value:
                     stack.enter_context(setting(value))

@@ -1,7 +1,9 @@
 """PNG. PyPNG reads and writes the chunks, and libpng the pixels. Pillow cuts 16-bit colour to 8 bits."""
 
+import contextlib
 import dataclasses
 import io
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -29,7 +31,8 @@ def _text(chunks: list[tuple[bytes, bytes]], *keywords: bytes) -> bytes:
         if (name in (b"tEXt", b"zTXt", b"iTXt") and keyword in keywords) if keywords else name == b"iCCP":
             text = rest[2:].split(b"\0", 2)[-1] if name == b"iTXt" else rest[name != b"tEXt" :]
             is_plain = name == b"tEXt" or (name == b"iTXt" and not rest[0])
-            return text if is_plain else zlib.decompressobj().decompress(text, _MOST_UNPACKED_BYTES)
+            with contextlib.suppress(zlib.error):  # the pixels may well be sound
+                return text if is_plain else zlib.decompressobj().decompress(text, _MOST_UNPACKED_BYTES)
     return b""
 
 
@@ -44,7 +47,8 @@ def read(path: Path, _: Choices) -> Contents:
         pixels = np.atleast_3d(imagecodecs.png_decode(bare.getvalue()))
     # ImageMagick writes EXIF as three lines, and then hexadecimal digits.
     digits = _text(chunks, b"Raw profile type exif", b"Raw profile type APP1").split(b"\n", 3)[-1]
-    exif = named.get(b"eXIf") or bytes.fromhex(digits.decode())
+    raw = bytes.fromhex(digits.decode()) if re.fullmatch(rb"(\s*[\da-fA-F]{2})*\s*", digits) else digits
+    exif = named.get(b"eXIf") or _text(chunks, b"exif") or raw
     across, down, is_metric = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
     tags = _exif.tags(
         exif, _text(chunks, b"XML:com.adobe.xmp"), (across * INCH, down * INCH) if is_metric else None

@@ -130,7 +130,7 @@ def solved(forward: Any, data: ArrayLike, init: Any, options: Options) -> Recons
     )
     if is_single(init) and not is_traced:
         gain = np.abs(task.prediction_and_slope()[1]).max()
-        if needs_double(task.likelihood._predicted, start, task.likelihood.data, gain):
+        if needs_double(model, start, task.likelihood.data, gain):
             return in_double(lambda init: solved(forward, data, init, options), init)
     wanted = for_mesh.wanted if for_mesh else families[0].wanted(given) * (components is None)
     wanted += ["noise_std"] * (not is_known(stated))

@@ -149,6 +149,14 @@ def test_the_spacing_is_that_of_the_world_coordinates(read, cards):
     assert_allclose([each.size for each in found], [origin.separation(each).deg for each in steps], 1e-3)
 
 
+@pytest.mark.parametrize("cards", [{"CROTA2": 20.0}, {"PC1_1": 1.0, "PC2_2": 1.0}])
+def test_a_mere_rotation_states_no_spacing(read, cards):
+    fits.writeto(
+        "in.fits", GRID, fits.Header({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "PIXSCALE": 0.1, **cards})
+    )
+    assert list(map(str, read("in.fits").spacing)) == ["0.1 arcsec"] * 2
+
+
 def test_a_header_that_bends_the_standard_is_carried_over(copy):
     fits.writeto("in.fits", GRID, fits.Header({"OBSERVER": "Zoe", "EXPTIME": 1.25, "GAIN": 2}))
     bent = Path("in.fits").read_bytes().replace(b"Zoe", b"Zo\xeb").replace(b"1.25", b"1,2s")

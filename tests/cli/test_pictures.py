@@ -143,6 +143,12 @@ def test_a_png_s_exif_is_found_before_and_after_its_pixels(read, keyword, place)
     assert_array_equal(read("in.png").values, np.rot90(noise(6, 9)))
 
 
+def test_damaged_tags_do_not_stop_a_png(read):
+    png(2, 1, 8, 0, [b"\1\2"], iCCP=b"a\0\0nonsense", tEXt=b"Raw profile type exif\0\nexif\n8\nnonsense")
+    with pytest.warns(UserWarning, match="EXIF data are damaged"):
+        assert read("in.png").values.tolist() == [[1, 2]]
+
+
 def test_long_texts_do_not_stop_a_png(read):
     png(2, 1, 8, 0, [b"\1\2"], zTXt=b"a\0\0" + zlib.compress(b"x" * 2**21), tEXt=b"b\0" + b"x" * 9_000_000)
     assert read("in.png").values.tolist() == [[1, 2]]

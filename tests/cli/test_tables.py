@@ -189,6 +189,39 @@ def test_a_photon_counter_s_export_is_read_as_data_and_as_a_blur(read, weights):
     assert_array_equal([read("in.txt").values, weights("in.txt", 1)], [counts, counts])
 
 
+@pytest.mark.parametrize("count", [30, 2000])
+@pytest.mark.parametrize(("delimiter", "missing"), [(",", ""), (",", "NA"), ("\t", ""), (" ", "nan")])
+@pytest.mark.parametrize("share", [0.4, 0.03])
+def test_a_sensor_may_stop_early(read, count, delimiter, missing, share):
+    values = np.where(np.arange(count) <= share * count, 40 + np.arange(count) % 7, nan)
+    rows = (f"{k}{delimiter}{value:.0f}\n".replace("nan", missing) for k, value in enumerate(values))
+    assert_array_equal(read(save(f"time{delimiter}count\n" + "".join(rows))).values, values)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["30-May-2024", "31-May-2024", "01-Jun-2024"],
+        ["23:59.5", "24:00.0", "24:00.5"],
+        ["2024-01-01 00:00:00 CET", "2024-01-01 00:01:00 CET", "2024-01-01 00:02:00 CET"],
+        ["2024-01-01,00:00:00", "2024-01-01,00:00:00.500000", "2024-01-01,00:00:01"],
+        ["23:59,2024-01-01", "00:00,2024-01-02", "00:01,2024-01-02"],
+        ["2024-01-01,2024-01-02", "2024-01-02,2024-01-03", "2024-01-03,2024-01-04"],
+        ["1/13/2024 23:00", "1/14/2024", "1/14/2024 1:00"],
+        ["0,Average", "1,Average", "2,Average"],
+    ],
+)
+def test_even_times_and_labels_get_no_warning(read, times):
+    text = "".join(f"{time},{value}\n" for time, value in zip(times, [1.5, -2, 30.25], strict=True))
+    assert read(save(text)).values.tolist() == [1.5, -2, 30.25]
+
+
+def test_quotes_between_blanks_are_kept(copy):
+    text = '# a 12 " pipe\nt note y\n0 "" 1.5\n1 "a b" -2.0\n2 5" 0.5\n'
+    copy(save(text, name="in.txt"), "out.txt")
+    assert Path("out.txt").read_text() == text
+
+
 def test_a_mark_that_is_rare_is_judged_too(read):
     rows = [f"{k}\t{'1,5' if k == 1234 else k % 7}" for k in range(3000)]
     assert read(save("\n".join(rows))).values[1233:1236].tolist() == [1, 1.5, 3]

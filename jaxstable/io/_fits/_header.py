@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import numbers
 import re
 from typing import TYPE_CHECKING
@@ -63,8 +64,15 @@ def spacing(header: "Header", axis: int) -> Step | None:
         from astropy import wcs
 
         with contextlib.suppress(ValueError):  # a singular matrix
-            return step(
-                wcs.utils.proj_plane_pixel_scales(wcs.WCS(cards | {"WCSAXES": max(axis, 2)}))[axis - 1], unit
-            )
+            size = wcs.utils.proj_plane_pixel_scales(wcs.WCS(cards | {"WCSAXES": max(axis, 2)}, fix=False))[
+                axis - 1
+            ]
+            # A mere rotation has the default of 1, which nobody has stated.
+            if (
+                not math.isclose(size, 1, rel_tol=1e-3)
+                or f"CDELT{axis}" in cards
+                or f"CD{axis}_{axis}" in cards
+            ):
+                return step(size, unit)
     # Programs that model a telescope's blur state it so.
     return step(header.get("PIXSCALE", header.get("PIXELSCL")), "arcsec") if axis <= 2 else None

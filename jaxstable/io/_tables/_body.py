@@ -10,7 +10,7 @@ import pandas as pd
 from ...base._types import Floats
 from ._cells import kind, number
 from ._layout import Layout
-from ._table import BLANKS, KEEP_BYTES, SAMPLE_BYTES, cell, is_empty
+from ._table import BLANKS, INCHES, KEEP_BYTES, SAMPLE_BYTES, cell, is_empty
 
 # Before 3.1 the usual parser drops digits.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0")) else {}
@@ -19,8 +19,14 @@ _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "
 def _at_once(layout: Layout, decimal: str, footer: int) -> pd.DataFrame | None:
     """None unless each row between the header and the footer is a reading."""
     table, start, by_blanks = layout.table, layout.table.data[:SAMPLE_BYTES], layout.table.delimiter == BLANKS
-    if re.search(rb"\r[^\n]", start) or "\n" in "".join(map("".join, layout.above)):
-        return None  # pandas would miscount the rows that it skips
+    above = "".join(map("".join, layout.above))
+    if (
+        re.search(rb"\r[^\n]", start)
+        or "\n" in above
+        or INCHES in above
+        or (by_blanks and b'"' in table.data)
+    ):
+        return None  # pandas would count other rows
     dates = layout.columns("d") if layout.kinds.count("d") == 1 else []
     form = {"sep": r"\s+" if by_blanks else table.delimiter, "skipinitialspace": b' "' in start}
     form |= {"encoding": table.codec, "encoding_errors": KEEP_BYTES, "decimal": decimal, **_EXACT}

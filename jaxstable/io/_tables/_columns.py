@@ -40,16 +40,25 @@ def _time_columns(layout: Layout, among: list[int]) -> list[int]:
     return found if has_any else [k for k in among if is_even(layout, k)][:1]
 
 
+def _stamp_columns(layout: Layout) -> list[int]:
+    """The first with dates, and the first with times of day if it has none."""
+    stamps = {k: "".join(cell(row, k) for row in layout.sample[-2:]) for k in layout.columns("d")}
+    clocks = [k for k, text in stamps.items() if ":" in text[:4]]
+    dates = [k for k in stamps if k not in clocks][:1]
+    return dates if dates and ":" in stamps[dates[0]] else dates + clocks[:1]
+
+
 def choose_columns(layout: Layout, wanted: str | None) -> tuple[int, list[int]]:
     """The column of values, and those that give the time when joined."""
     named = [] if wanted is None else called(layout, wanted)
     numeric = [k for k in layout.columns("n") if k not in named]
     times = _time_columns(layout, numeric) if max(layout.width, len(layout.first[0])) > 1 else []
-    found = [k for k in numeric if k not in times] if wanted is None else named
+    rare = [k for k in range(layout.width) if layout.kinds[k : k + 1] in "m" and layout.names(k)]
+    found = ([k for k in numeric if k not in times] or rare) if wanted is None else named
     if not found and wanted is None and ("d" in layout.kinds or times != [0]):
         found = [times.pop()]  # the readings happen to rise steadily
     if len(found) == 1:
-        return found[0], [k for k in layout.columns("d") if k not in found][:2] or times[:1]
+        return found[0], _stamp_columns(layout) or times[:1]
     cause = "it has several columns of values" if found else "its only column of plain numbers holds times"
     cause = cause if wanted is None else f"it has {len(found)} columns called {wanted!r}"
     cause += ", unless a blank sets off thousands" * (layout.table.delimiter == BLANKS and not layout.headers)

@@ -21,7 +21,7 @@ class Layout:
         self.table, self.sample = table, list(filter(has_numbers, table.sample))
         shapes = ["".join(map(kind, row)) for row in self.sample] or [""]
         later = shapes[len(shapes) // 2 :]  # so that a number in the title makes no column
-        width = min(statistics.mode(map(len, later + shapes)), max(len(each.rstrip("m")) for each in later))
+        width = min(statistics.mode(map(len, later + shapes)), max(len(each.rstrip("m")) for each in shapes))
         columns = ("".join(shape[k : k + 1] for shape in shapes) for k in range(width))
         letters = (re.sub("[s#]", "t", column).replace("m", "") for column in columns)
         self.kinds = "".join(max("ndt", key=column.count) if column else "m" for column in letters)
@@ -47,7 +47,10 @@ class Layout:
         return is_marked and not (first[1:].isalnum() and not self._typed(row).strip("nd"))
 
     def is_footer(self, row: Row) -> bool:
-        is_summary = any(_SUMMARY.fullmatch(bare(each)) for each in row[:2])
+        labels = (each for each in row[:2] if _SUMMARY.fullmatch(bare(each)))
+        is_summary = any(
+            all(each not in r for r in self.first[: (len(self.first) + 1) // 2]) for each in labels
+        )
         return is_summary or self.is_comment(row) or bool(re.fullmatch("t[tm]+", self._typed(row)))
 
     def _parted(self) -> tuple[list[Row], list[Row]]:

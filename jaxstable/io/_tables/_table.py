@@ -14,6 +14,7 @@ from typing import NamedTuple
 MAX_BYTES, SAMPLE_BYTES, SAMPLE_ROWS = 1 << 27, 1 << 12, 64
 BLANKS = " "  # any run of spaces and tabs
 KEEP_BYTES = "surrogateescape"  # numbers read the same in every code page, and other bytes are carried over
+INCHES = "\x01"  # stands for a lone quote in a comment or between blanks, which opens no cell
 _NEXT_LINE = re.compile(rb"[\r\n]([^\r\n]+)")
 
 Row = list[str]
@@ -37,9 +38,13 @@ class Table:
 
     def split(self, data: bytes) -> Iterator[Row]:
         text, blanks = io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", KEEP_BYTES), self.delimiter == BLANKS
-        lines = (line.expandtabs(1).strip() if blanks or line.isspace() else line for line in text)
-        lines = (line.removesuffix("\x1a") for line in lines)  # DOS ends a file with Ctrl-Z
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+
+        def plain(line: str) -> str:
+            line = line.expandtabs(1).strip() if blanks or line.isspace() else line
+            is_lone = line.count('"') % 2 and (blanks or line.startswith(("#", "%", "//")))
+            return (line.replace('"', INCHES) if is_lone else line).removesuffix("\x1a")  # DOS ends in Ctrl-Z
+
+        return csv.reader(map(plain, text), delimiter=self.delimiter, skipinitialspace=True)
 
     @functools.cached_property
     def rows(self) -> list[Row]:

@@ -1,5 +1,6 @@
 """The spacing of a time column."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
 
@@ -23,14 +24,24 @@ def uneven_steps(times: Floats) -> np.ndarray:
 
 def seconds(stamps: pd.Series) -> Iterator[Floats]:
     """In each way that dates or times of day can be read, as 01/02/2024 has two. Infinity for the others."""
+
+    def known(times: pd.Series) -> Floats:
+        values = ((times - times.min()) / _SECOND).to_numpy()
+        return np.where(times.isna() & stamps.notna(), np.inf, values)
+
     if is_clock := ":" in (first := str(stamps[stamps.first_valid_index()]))[:4]:
-        elapsed = pd.to_timedelta(stamps.str.replace(",", "."), errors="coerce")
-        yield (elapsed / _SECOND).fillna(np.inf).to_numpy()
+        elapsed = "0:" * (first.count(":") == 1) + stamps.str.replace(",", ".")
+        yield known(pd.to_timedelta(elapsed, errors="coerce"))
         stamps, first = "2000-01-01 " + stamps, "2000-01-01 " + first
-    for day_first in (False, True):
+    is_read = False
+    for is_mixed, day_first in itertools.product((False, True), repeat=2):
+        if is_mixed and is_read:  # each stamp in a form of its own is slow
+            return
+        text = stamps.replace(r" [A-Z]{3,4}$", "", regex=True) if is_mixed else stamps  # a zone's name
         with warnings.catch_warnings(action="ignore"):  # of a guess against the order that was asked for
-            form = guess_datetime_format(first, day_first) or "mixed"
-            moments = pd.to_datetime(stamps, format=form, dayfirst=day_first, utc=True, errors="coerce")
-        times = ((moments - moments.min()) / _SECOND).to_numpy()
-        times = np.unwrap(times, period=_DAY) if is_clock else times  # it may pass midnight
-        yield np.where(moments.isna() & stamps.notna(), np.inf, times)
+            form = "mixed" if is_mixed else guess_datetime_format(first, day_first) or "ISO8601"
+            times = known(pd.to_datetime(text, format=form, dayfirst=day_first, utc=True, errors="coerce"))
+        is_read |= not is_mixed and not np.isinf(times).any()
+        yield (
+            np.unwrap(times, period=_DAY) if is_clock and np.isfinite(times).all() else times
+        )  # past midnight
