@@ -22,8 +22,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Options = Mapping[str, object]
 
-# Of all the programs that are kept. That is about a gigabyte of code, in a fifth of the maps.
-_MOST_STEPS = 200_000
+# Of all the programs that are kept. A map serves three steps or more, so that is under a third of the maps.
+_MOST_STEPS = 60_000
 
 # The older generator compiles in half the time. Its code is as fast, except where it gathers much.
 FEWER_KERNELS: Options = {"xla_cpu_use_fusion_emitters": False}

@@ -57,7 +57,7 @@ def settings() -> dict[str, object]:
 def mends(warning: str) -> bool:
     """Whether it is about the cache, whose faults only cost time. JAX would never get over them."""
     if not (fault := re.match(r"Error (\w+) persistent compilation cache entry for '(.*?)'", warning)):
-        return False
+        return warning.startswith("Cache value for key")  # which is too large to keep
     with contextlib.suppress(OSError, ValueError):  # as in a named folder, which has no times of use
         folder = Path(jax.config.values[_FOLDER])
         if fault[1] == "reading":  # it names only the function, but has just noted the time for the entry

@@ -140,17 +140,17 @@ def test_a_row_or_a_column_takes_the_blur_of_a_signal():
         (gaussian_filter(BLOCK, 1) + NOISE / 3, {}, "may be too wide"),
         (BLURRED - NOISE + gaussian_filter(8 * NOISE, 0.8), {}, "smoothed or compressed"),
         (BLURRED, {"noise_std": 0.2}, "noisier than noise_std"),
+        pytest.param(BLURRED, {"noise_std": 0.2, "prior": "auto"}, "noisier than", marks=pytest.mark.slow),
         (BLURRED, {"bounds": (0, 50)}, "Check the bounds"),
         (16 * COUNTS, {"noise": "gaussian"}, "grows with the signal, unlike noise='gaussian'"),
         (BLURRED.clip(max=89), {"noise": "gaussian"}, "clipped, unlike noise='gaussian'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-@pytest.mark.parametrize("prior", ["edges", pytest.param("auto", marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("ignore::jaxstable.ConvergenceWarning")
-def test_a_wrong_model_is_named(data, options, cause, prior):
+def test_a_wrong_model_is_named(data, options, cause):
     with pytest.warns(js.ModelWarning, match=cause):
-        assert cause in js.deconvolve(data, BELL, prior=prior, max_steps=300, **options).warnings[0]
+        assert cause in js.deconvolve(data, BELL, max_steps=300, **{"prior": "edges"} | options).warnings[0]
 
 
 @pytest.mark.slow

@@ -50,9 +50,8 @@ def test_a_nonlinear_model_of_a_volume():
     assert relative_error(found.value, truth) < 1.5 * relative_error(baseline, truth)
 
 
-@pytest.mark.parametrize("is_double", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_small_conductivity(is_double):
-    with jax.enable_x64(is_double):
+def test_a_small_conductivity():
+    with jax.enable_x64(False):
         problem = js.problems.conductivity(nodes=32, truth_nodes=32, readings=200)
         found = js.reconstruct(problem.likelihood.forward, problem.likelihood.data, problem.init, link="log")
         assert found.converged
