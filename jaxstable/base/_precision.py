@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from . import _fingerprint
+from ._arguments import concrete, is_staging, is_traced
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,7 +34,7 @@ def is_single(tree: object) -> bool:
     return all(leaf.dtype in _DOUBLES for leaf in jax.tree.leaves(tree))
 
 
-def _outgrows_single(data: ArrayLike, gain: float = 1.0) -> bool:
+def _outgrows_single(data: ArrayLike, gain: float) -> bool:
     """Whether a solver would leave float32's range, or its digits, on these data and a model of this gain.
 
     Its curvatures reach the fourth power of a size, and its last steps need the lower half of the digits.
@@ -46,9 +47,12 @@ def _outgrows_single(data: ArrayLike, gain: float = 1.0) -> bool:
     return bool(is_far or 0 < change < np.sqrt(limits.eps) * level)
 
 
-def needs_double(model: Callable[[Any], object], like: Any, data: ArrayLike, gain: float = 1.0) -> bool:
-    """Of known data, and a model for arguments `like` these."""
-    return is_single(like) and _outgrows_single(data, gain) and not needs_single(model, like)
+def needs_double(model: Callable[[Any], object], like: Any, data: object, gain: float = 1.0) -> bool:
+    """For arguments `like` these. Never under a trace, whose derivatives would run outside `in_double`."""
+    known = concrete(data) if is_single(like) and not (is_traced(like) or is_staging()) else None
+    if known is None or known.dtype.kind != "f" or not _outgrows_single(known, gain):
+        return False
+    return not (is_traced(jax.make_jaxpr(lambda u: model(u))(like).consts) or needs_single(model, like))
 
 
 def in_double(function: Callable[[Any], T], tree: object) -> T:

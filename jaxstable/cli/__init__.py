@@ -37,11 +37,9 @@ def _parser() -> argparse.ArgumentParser:
 def _tidy_if_terminated() -> Iterator[None]:
     """By an exception, which removes a half-written output. What nohup ignores stays ignored."""
     with contextlib.ExitStack() as stack:
+        is_main = threading.current_thread() is threading.main_thread()
         for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-            if (
-                threading.current_thread() is threading.main_thread()
-                and signal.getsignal(number) == signal.SIG_DFL
-            ):
+            if is_main and signal.getsignal(number) == signal.SIG_DFL:
                 stack.callback(signal.signal, number, signal.signal(number, lambda n, _: sys.exit(128 + n)))
         yield
 

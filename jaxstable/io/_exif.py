@@ -25,10 +25,8 @@ def tags(raw: bytes, xmp: bytes | None, dots_per_inch: tuple[float, float] | Non
         found["is_srgb"] = exif.get_ifd(ExifTags.IFD.Exif).get(tag.ColorSpace) == 1
         with contextlib.suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
             units, across = UNITS_IN_AN_INCH[exif.get(tag.ResolutionUnit, 2)], exif[tag.XResolution]
-            dots_per_inch = dots_per_inch or (
-                units * float(across),
-                units * float(exif.get(tag.YResolution, across)),
-            )
+            down = exif.get(tag.YResolution, across)
+            dots_per_inch = dots_per_inch or (units * float(across), units * float(down))
     except Exception:  # of many kinds, and the pixels may well be sound
         warnings.warn("the EXIF data are damaged, so any orientation tag is ignored", stacklevel=1)
     return {**found, "dots_per_inch": dots_per_inch}

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ..restoration._size import MAX_NODES, require_size
 from . import _exif, _pictures
-from ._contents import Choices, Contents
+from ._contents import Choices, Colours, Contents
 
 _LONGEST_SIDE = 65_500
 
@@ -24,13 +24,10 @@ def read(path: Path, _: Choices) -> Contents:
         if "mp" in image.info:
             warnings.warn(f"{path} holds further pictures or previews; only the first is read", stacklevel=1)
         pixels, info = np.atleast_3d(np.asarray(image)), image.info
-    # Where JFIF states no resolution, Pillow may make one up.
-    tags = _exif.tags(
-        info.get("exif", b""), info.get("xmp"), info["dpi"] if info.get("jfif_unit") in (1, 2) else None
-    )
-    return _pictures.picture(
-        pixels, "cmyk" if pixels.shape[-1] == 4 else "rgb", colour_profile=info.get("icc_profile"), **tags
-    )
+    dots = info["dpi"] if info.get("jfif_unit") in (1, 2) else None  # else Pillow may have made them up
+    tags = _exif.tags(info.get("exif", b""), info.get("xmp"), dots)
+    colours: Colours = "cmyk" if pixels.shape[-1] == 4 else "rgb"
+    return _pictures.picture(pixels, colours, colour_profile=info.get("icc_profile"), **tags)
 
 
 def require_can_hold(contents: Contents) -> None:

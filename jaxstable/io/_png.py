@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import io
-import re
 import struct
 import zlib
 from pathlib import Path
@@ -21,19 +20,21 @@ from ._spacing import INCH
 
 _OF_PIXELS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _CHANNELS, _PALETTE = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}, 3  # by colour type
-_MOST_UNPACKED_BYTES = 1 << 26
+_XMP, _IN_DIGITS = b"XML:com.adobe.xmp", (b"Raw profile type exif", b"Raw profile type APP1")
+_KEYWORDS, _MOST_BYTES = (b"iCCP", b"exif", _XMP, *_IN_DIGITS), 1 << 26
 
 
-def _text(chunks: list[tuple[bytes, bytes]], *keywords: bytes) -> bytes:
-    """The first under one of these keywords; with none, the colour profile."""
-    for name, data in chunks:
-        keyword, _, rest = data.partition(b"\0")
-        if (name in (b"tEXt", b"zTXt", b"iTXt") and keyword in keywords) if keywords else name == b"iCCP":
-            text = rest[2:].split(b"\0", 2)[-1] if name == b"iTXt" else rest[name != b"tEXt" :]
-            is_plain = name == b"tEXt" or (name == b"iTXt" and not rest[0])
+def _texts(chunks: list[tuple[bytes, bytes]]) -> dict[bytes, bytes]:
+    """Unpacked, by their keywords. The colour profile is among them, as iCCP."""
+    found = {}
+    for name, data in (chunk for chunk in chunks if chunk[0] in (b"tEXt", b"zTXt", b"iTXt", b"iCCP")):
+        keyword, _, text = data.partition(b"\0")
+        if (key := name if name == b"iCCP" else keyword) in _KEYWORDS:
+            is_packed = text.startswith(b"\1") if name == b"iTXt" else name != b"tEXt"
+            text = text[2:].split(b"\0", 2)[-1] if name == b"iTXt" else text[is_packed:]
             with contextlib.suppress(zlib.error):  # the pixels may well be sound
-                return text if is_plain else zlib.decompressobj().decompress(text, _MOST_UNPACKED_BYTES)
-    return b""
+                found[key] = zlib.decompressobj().decompress(text, _MOST_BYTES) if is_packed else text
+    return found
 
 
 def read(path: Path, _: Choices) -> Contents:
@@ -45,16 +46,16 @@ def read(path: Path, _: Choices) -> Contents:
     png.write_chunks(bare := io.BytesIO(), (chunk for chunk in chunks if chunk[0] in _OF_PIXELS))
     with diverted_log("imagecodecs"):  # libpng raises on damage, and only remarks on what is harmless
         pixels = np.atleast_3d(imagecodecs.png_decode(bare.getvalue()))
+    texts = _texts(chunks)
     # ImageMagick writes EXIF as three lines, and then hexadecimal digits.
-    digits = _text(chunks, b"Raw profile type exif", b"Raw profile type APP1").split(b"\n", 3)[-1]
-    raw = bytes.fromhex(digits.decode()) if re.fullmatch(rb"(\s*[\da-fA-F]{2})*\s*", digits) else digits
-    exif = named.get(b"eXIf") or _text(chunks, b"exif") or raw
+    raw = next(filter(None, map(texts.get, _IN_DIGITS)), b"").split(b"\n", 3)[-1]
+    with contextlib.suppress(ValueError):  # which then counts as damaged EXIF
+        raw = bytes.fromhex(raw.decode())
     across, down, is_metric = struct.unpack(">IIB", named.get(b"pHYs", bytes(9)))
-    tags = _exif.tags(
-        exif, _text(chunks, b"XML:com.adobe.xmp"), (across * INCH, down * INCH) if is_metric else None
-    )
+    dots = (across * INCH, down * INCH) if is_metric else None
+    tags = _exif.tags(named.get(b"eXIf") or texts.get(b"exif") or raw, texts.get(_XMP), dots)
     own = {name: data for name, data in named.items() if name in _colour_tags.PNG_CHUNKS}
-    tags |= {"colour_profile": (profile := _text(chunks) or None), "from_palette": colour_type == _PALETTE}
+    tags |= {"colour_profile": (profile := texts.get(b"iCCP")), "from_palette": colour_type == _PALETTE}
     contents = _pictures.picture(pixels, "rgb", opacity_at={2: 1, 4: 3}.get(pixels.shape[-1]), **tags)
     gamma = contents.gamma if profile and b"cICP" not in own else _colour_tags.of_png(own) or contents.gamma
     return dataclasses.replace(contents, colour_chunks=own, gamma=gamma)
@@ -68,10 +69,8 @@ def require_can_hold(contents: Contents) -> None:
 
 
 def write(file: BinaryIO, pixels: np.ndarray, like: Contents) -> None:
-    (header, *rest), tags = (
-        png.Reader(bytes=imagecodecs.png_encode(pixels)).chunks(),
-        dict(like.colour_chunks or {}),
-    )
+    header, *rest = png.Reader(bytes=imagecodecs.png_encode(pixels)).chunks()
+    tags = dict(like.colour_chunks or {})
     if like.colour_profile:
         tags.pop(b"sRGB", None)  # libpng rejects the two together
         tags[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(like.colour_profile)

@@ -132,9 +132,8 @@ def find_map(
     init, flat_bounds = _coordinates.checked_start(posterior, init, options["bounds"])
     unknowns = sum(leaf.size for leaf in jax.tree.leaves(init))
     _arguments.require_room("history, for these unknowns,", history, unknowns)
-    data: Any = getattr(getattr(posterior, "likelihood", None), "data", None)
-    is_known = eqx.is_array(data) and not (_arguments.is_staging() or _arguments.is_traced((posterior, init)))
-    if is_known and needs_double(posterior.log_prob, init, data):
+    data = getattr(getattr(posterior, "likelihood", None), "data", None)
+    if eqx.is_array(data) and needs_double(posterior.log_prob, init, data):
         return in_double(lambda init: find_map(posterior, init, **options), init)
     if coordinates == "log":
         for leaf in jax.tree.leaves(init):

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 import numbers
 import re
 from typing import TYPE_CHECKING
@@ -57,22 +56,15 @@ def frame_letter(header: "Header", axis: int) -> str | None:
 def spacing(header: "Header", axis: int) -> Step | None:
     unit = header.get(f"CUNIT{axis}") or ("deg" if _CELESTIAL.match(_type(header, axis)) else None)
     own = "[12]" if axis <= 2 else axis  # a picture may be turned on the sky
-    cards = {
-        key: header[key] for key in header if re.fullmatch(rf"(CDELT|CROTA|(CD|PC)0*{own}_?0*){own}", key)
-    }
+    form = re.compile(rf"(CDELT|CROTA|(CD|PC)0*{own}_?0*){own}")
+    cards = {key: header[key] for key in header if form.fullmatch(key)}
     if unit and cards and all(isinstance(value, numbers.Real) for value in cards.values()):
         from astropy import wcs
 
         with contextlib.suppress(ValueError):  # a singular matrix
-            size = wcs.utils.proj_plane_pixel_scales(wcs.WCS(cards | {"WCSAXES": max(axis, 2)}, fix=False))[
-                axis - 1
-            ]
+            sizes = wcs.utils.proj_plane_pixel_scales(wcs.WCS(cards | {"WCSAXES": max(axis, 2)}, fix=False))
             # A mere rotation has the default of 1, which nobody has stated.
-            if (
-                not math.isclose(size, 1, rel_tol=1e-3)
-                or f"CDELT{axis}" in cards
-                or f"CD{axis}_{axis}" in cards
-            ):
-                return step(size, unit)
+            if cards.keys() & {f"CDELT{axis}", f"CD{axis}_{axis}"} or abs(sizes[axis - 1] - 1) > 1e-3:
+                return step(sizes[axis - 1], unit)
     # Programs that model a telescope's blur state it so.
     return step(header.get("PIXSCALE", header.get("PIXELSCL")), "arcsec") if axis <= 2 else None

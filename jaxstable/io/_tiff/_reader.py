@@ -49,11 +49,8 @@ def _alpha(page: TiffPage, samples: int) -> tuple[int | None, bool]:
 def _as_measured(contents: Contents, page: TiffPage, *, is_measured: bool) -> Contents:
     """With GDAL's marker as NaN, and ImageJ's signed numbers, which it stores 32,768 higher, as they were."""
     values, imagej = Lazy.of(contents.values), (contents.tiff and contents.tiff.imagej) or {}
-    is_signed = values.dtype == np.uint16 and [imagej.get(key) for key in ("cf", "c0", "c1")] == [
-        0,
-        -32768,
-        1,
-    ]
+    line = tuple(map(imagej.get, ("cf", "c0", "c1")))
+    is_signed = values.dtype == np.uint16 and line == (0, -32768, 1)
     if (marker := _colours.no_data_marker(page, is_measured=is_measured)) is not None:
         values = values.mapped(lambda shown: np.where(shown == marker, np.nan, shown))
     if is_signed:
