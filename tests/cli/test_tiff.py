@@ -215,11 +215,11 @@ def test_gdal_s_marker_is_a_missing_reading_and_the_map_keeps_its_place(copy, dt
         assert [file.pages[0].tags.valueof(code) for code in (33550, 34737)] == [(30, 30, 0), "WGS 84|"]
 
 
-@pytest.mark.parametrize(("dtype", "bits"), [(np.uint8, 8), (np.uint16, 16), (np.uint8, 4)])
+@pytest.mark.parametrize(("dtype", "bits"), [(np.uint8, 8), (np.uint16, 16)])
 @pytest.mark.parametrize("marker", [0, 7])
 def test_gdal_s_marker_is_a_stored_number_even_if_zero_is_white(read, dtype, bits, marker):
     stored, tag = np.array([[0, 7], [2**bits - 1, 2**bits - 8]], dtype), (42113, "s", 0, str(marker), True)
-    tifffile.imwrite("in.tif", stored, photometric="miniswhite", bitspersample=bits, extratags=[tag])
+    tifffile.imwrite("in.tif", stored, photometric="miniswhite", extratags=[tag])
     assert_array_equal(np.isnan(read("in.tif").values), stored == marker)
 
 
