@@ -23,6 +23,12 @@ def is_staging() -> bool:
     return is_traced(jnp.zeros(()))
 
 
+def is_known(forward: Callable[[Any], object], like: object) -> bool:
+    """Whether nothing that `forward` holds or closes over is being traced."""
+    used = jax.make_jaxpr(lambda u: forward(u))(like).consts
+    return not is_traced((forward, used))
+
+
 def concrete(value: object) -> np.ndarray | None:
     """`value` as a NumPy array, or None while JAX is tracing it or if other processes hold parts of it."""
     if is_traced(value):

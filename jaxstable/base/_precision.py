@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from . import _fingerprint
-from ._arguments import concrete, is_staging, is_traced
+from ._arguments import concrete, is_known, is_staging, is_traced
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -52,7 +52,7 @@ def needs_double(model: Callable[[Any], object], like: Any, data: object, gain: 
     known = concrete(data) if is_single(like) and not (is_traced(like) or is_staging()) else None
     if known is None or known.dtype.kind != "f" or not _outgrows_single(known, gain):
         return False
-    return not (is_traced(jax.make_jaxpr(lambda u: model(u))(like).consts) or needs_single(model, like))
+    return is_known(model, like) and not needs_single(model, like)
 
 
 def in_double(function: Callable[[Any], T], tree: object) -> T:

@@ -21,12 +21,6 @@ _PROBES = 256
 _SIZES = (1e-6, 1e-3, 1.0, 1e3, 1e6)  # of the arrays on which linearity is tried
 
 
-def is_known(forward: Callable[[Array], object], like: Array | np.ndarray) -> bool:
-    """Whether nothing that `forward` holds or closes over is being traced."""
-    used = jax.make_jaxpr(lambda u: forward(u))(like).consts
-    return not _arguments.is_traced((forward, used))
-
-
 @jit
 def _at_each(forward: Forward, arrays: Array | np.ndarray) -> Array:
     return jax.lax.map(forward, arrays)
@@ -34,7 +28,7 @@ def _at_each(forward: Forward, arrays: Array | np.ndarray) -> Array:
 
 def is_linear(forward: Forward, like: Array) -> bool:
     """Up to a constant offset. A traced model cannot be tried, so there the program decides."""
-    if not is_known(forward, like):
+    if not _arguments.is_known(forward, like):
         return is_affine(forward, like)
     rng = np.random.default_rng(0)
     for size in _SIZES:

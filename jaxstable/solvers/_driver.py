@@ -146,9 +146,9 @@ def estimate(
             least_gain = min(1e-9 * max(1, u.size / 256) ** 3, WINDOW * route.tolerance)
         if not is_traced and is_mode and least_gain >= usual and tolerance is None:
             return Estimate(inside(u, task.bounds), steps, jnp.int32(Status.CONVERGED))
-        history, most = _HISTORY if u.size < LARGE else _SHORT_HISTORY, min(max_steps, 2**31 - 1)
+        history = _HISTORY if u.size < LARGE else _SHORT_HISTORY
         settings = _descent.Settings(
-            jnp.asarray(most, np.int32), jnp.asarray(least_gain, u.dtype), history, None, None
+            jnp.asarray(max_steps, np.int32), jnp.asarray(least_gain, u.dtype), history, None, None
         )
         if task.contrast and problem is not None and not problem.data.structure.takes_any_precisions:
             problem = None  # a preconditioner would cost more than the few steps left

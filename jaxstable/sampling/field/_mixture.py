@@ -10,11 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ...base import _arguments
 from ...base._compilation import jit
 from ...base._threads import at_once
 from ...model._potential import Potential
 from ...model._term import Outputs, Term
-from .. import _host, _linear
+from .. import _host
 from . import _fit
 
 Component = tuple[Array, Array]  # its precision, and the logarithm of its weight
@@ -47,7 +48,7 @@ class Mixture(eqx.Module):
         def fit() -> _fit.ScaleMixture:
             return _host.call(_fit.fit, _fit.ScaleMixture(many, many, one), *table(squares))
 
-        self.fit = at_once(fit) if _linear.is_known(table, squares) else fit()
+        self.fit = at_once(fit) if _arguments.is_known(table, squares) else fit()
         self.term = term
 
     @staticmethod

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...base import _arguments
 from ...base._compilation import jit
 from .. import _linear
 from .._linear import Forward, LinearModel
@@ -34,7 +35,7 @@ def _holds_within(forward: Forward, like: Array, size: int, negligible: float) -
 def block_size(forward: Forward, like: Array) -> int:
     """The distance over which the likelihood couples nodes, or the whole length."""
     nodes, negligible = like.size, _NEGLIGIBLE * float(jnp.finfo(like.dtype).eps)
-    if nodes <= _MOST_ALONE or not _linear.is_known(forward, like):
+    if nodes <= _MOST_ALONE or not _arguments.is_known(forward, like):
         return nodes
     places = np.linspace(0, nodes - 1, _PROBES).astype(int)[:, None]
     distances = np.abs(np.arange(nodes) - places)
